@@ -1,0 +1,29 @@
+// Metrics, sensors and multigrid on a DMDA in one to three dimensions.
+//
+// The grid is uniform, with one unknown a node and no periodic side. It covers the bounding box of
+// its coordinates, or the unit cube if it has none. Every call is collective.
+#pragma once
+
+#include <petscdmda.h>
+
+#include <array>
+#include <vector>
+
+#include "ivanov/core.hpp"
+
+namespace ivanov {
+
+/// |x|^2 = int x^2, by the trapezoidal rule.
+IVANOV_API Metric l2_metric(DM grid);
+
+/// |x|^2 = int x^2 + length^2 |grad x|^2, inverted by multigrid.
+IVANOV_API Metric h1_metric(DM grid, double length);
+
+/// Interpolates a grid function multilinearly: row i reads it at points[i]. All ranks pass all points.
+IVANOV_API Ref<Mat> point_observations(DM grid, const std::vector<std::array<double, 3>>& points);
+
+/// Preconditions `ksp` by geometric multigrid with Galerkin operators. The grid is halved while it has
+/// an even number of cells a side; algebraic multigrid takes over if what remains is large.
+IVANOV_API void use_multigrid(KSP ksp, DM grid);
+
+}  // namespace ivanov

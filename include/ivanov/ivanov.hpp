@@ -1,0 +1,9 @@
+// The whole C++ interface.
+#pragma once
+
+#include "ivanov/grid.hpp"
+#include "ivanov/io.hpp"
+#include "ivanov/pde.hpp"
+#include "ivanov/program.hpp"
+#include "ivanov/solver.hpp"
+#include "ivanov/subproblem.hpp"

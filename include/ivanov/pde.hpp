@@ -1,0 +1,53 @@
+// From a state equation c(u, x) = 0 to a forward model. See docs/tutorial.md.
+#pragma once
+
+#include "ivanov/problem.hpp"
+
+namespace ivanov {
+
+/// Where a callback is evaluated.
+struct PdePoint {
+  int source;  ///< From 0 to sources - 1.
+  Vec u;       ///< The state.
+  Vec x;       ///< The unknown coefficient.
+};
+
+/// A discretised PDE. Every callback is collective, and overwrites its output.
+struct Pde {
+  int sources = 1;
+  /// c = A(x) u - f, with one A for all sources: a KSP solves it. Otherwise a SNES does.
+  bool linear = true;
+  /// dc/du is symmetric positive definite: the default is then conjugate gradients, not GMRES.
+  bool symmetric = false;
+
+  /// Storage for dc/du: preallocated or, for a linear PDE, a shell. It also lays out the state.
+  Ref<Mat> matrix;
+  /// Takes a state to the readings of the sensors.
+  Ref<Mat> observation;
+
+  /// Sets c = c(u, x).
+  std::function<void(const PdePoint& at, Vec c)> residual;
+  /// Fills and assembles dc/du.
+  std::function<void(const PdePoint& at, Mat matrix)> state_jacobian;
+  /// Sets out = (dc/dx) v.
+  std::function<void(const PdePoint& at, Vec v, Vec out)> parameter_product;
+  /// Sets out = (dc/dx)^T p.
+  std::function<void(const PdePoint& at, Vec p, Vec out)> parameter_transpose;
+  /// Optional. Applies the Hessian of p^T c(u, x), in (u, x), to (du, dx).
+  std::function<void(const PdePoint& at, Vec p, Vec du, Vec dx, Vec out_u, Vec out_x)> second_order;
+
+  /// Optional. Sets the first guess of a SNES, which is otherwise zero.
+  std::function<void(int source, Vec u)> initial_state;
+  /// Optional. Sets up a linear solver, before its options are read.
+  std::function<void(KSP)> configure;
+  /// The linear solver reads -<prefix>ksp_*; a SNES reads -<prefix>snes_* and -<prefix>newton_ksp_*.
+  std::string prefix = "state_";
+};
+
+/// F(x): the observed states of all sources. A state solve that fails refuses the point. Collective.
+IVANOV_API Model pde_model(const Pde& pde);
+
+/// A zero vector laid out like F(x): entry `sensor * sources + source`. Collective.
+IVANOV_API Ref<Vec> data_vector(const Pde& pde);
+
+}  // namespace ivanov

@@ -1,0 +1,115 @@
+// What an inversion is made of. Every callback is collective, and may throw.
+#pragma once
+
+#include <petscdm.h>
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "ivanov/core.hpp"
+
+namespace ivanov {
+
+/// One line of the derivative check.
+struct DerivativeTest {
+  std::string callback;  ///< The callback that is at fault if the test fails.
+  std::string measure;   ///< What `value` is.
+  double value = 0;
+  bool passed = false;
+};
+
+/// The relative residuals that a model's inner solves should reach.
+struct Accuracy {
+  double state = 1e-10;    ///< For F(x) and for the gradient.
+  double product = 1e-10;  ///< For the products inside a subproblem.
+};
+
+/// The forward model F. Give `evaluate`, and either `jacobian` or both `product` and `transpose`.
+/// Derivatives are only asked for at the x of the latest `evaluate`, so a model may keep state.
+struct Model {
+  /// Sets y = F(x). Return false, on any rank, to refuse the point: the step is then shortened.
+  std::function<bool(Vec x, Vec y)> evaluate;
+  /// Returns F'(x), with MatMult and MatMultTranspose. The model keeps ownership. Called once a point.
+  std::function<Mat(Vec x)> jacobian;
+  /// Sets out = F'(x) v.
+  std::function<void(Vec x, Vec v, Vec out)> product;
+  /// Sets out = F'(x)^T w.
+  std::function<void(Vec x, Vec w, Vec out)> transpose;
+  /// Optional. Sets out = F''(x)[v, .]^T w. Without it the solver uses Gauss-Newton.
+  std::function<void(Vec x, Vec v, Vec w, Vec out)> second_order;
+  /// A promise that F is linear or affine, so that one cache of products serves the whole run.
+  bool linear = false;
+
+  // The rest is for models with inner solves. `pde_model` fills it in.
+
+  /// Sets out = F'(x)^T z + F''(x)[v, .]^T w in one adjoint solve. Called right after F'(x) v.
+  std::function<void(Vec x, Vec v, Vec w, Vec z, Vec out)> transpose_and_second_order;
+  /// Hears how accurate the coming evaluations must be.
+  std::function<void(const Accuracy&)> set_accuracy;
+  /// Returns the number of linear PDE solves so far, for the summary.
+  std::function<long()> solves;
+  /// Tests the model's own parts at x, ahead of the derivative check on F.
+  std::function<std::vector<DerivativeTest>(Vec x)> check_parts;
+};
+
+/// F(x) = A x. Not collective.
+IVANOV_API Model linear_model(Mat matrix);
+
+/// A distance S(y) of a prediction y from the data, convex in y. All members are collective.
+class IVANOV_API Misfit {
+ public:
+  virtual ~Misfit() = default;
+  /// Returns S(y), the same on every rank. Infinity refuses the point.
+  virtual double value(Vec y) = 0;
+  virtual void gradient(Vec y, Vec out) = 0;
+  /// Sets out = S''(y) v.
+  virtual void hessian(Vec y, Vec v, Vec out) = 0;
+  /// A curvature that is safer than S'' far from the solution, such as that of reweighted least squares.
+  virtual void safe_hessian(Vec y, Vec v, Vec out) { hessian(y, v, out); }
+  /// The value that noise alone is expected to give, if known. It is the default delta.
+  virtual std::optional<double> expected_value() { return std::nullopt; }
+  virtual bool quadratic() const { return false; }
+};
+
+/// The misfit r(x) given directly, instead of a model and data.
+/// Derivatives are only asked for at the x of the latest `value`.
+struct Objective {
+  /// Returns r(x), the same on every rank. Infinity or NaN refuses the point.
+  std::function<double(Vec x)> value;
+  std::function<void(Vec x, Vec out)> gradient;
+  /// Sets out = r''(x) v.
+  std::function<void(Vec x, Vec v, Vec out)> hessian;
+  /// A promise that r is convex. Skips the search for negative curvature.
+  bool convex = false;
+};
+
+/// Minimise r(x) subject to |x - prior|_M^2 <= rho. Give `model` and `data`, or `objective`.
+struct Problem {
+  Model model;
+  Ref<Vec> data;
+  Ref<Vec> sigma;                  ///< Optional standard deviations. They give a default noise level.
+  Ref<Vec> weights;                ///< Optional factors on the misfit's terms, as of a quadrature rule.
+  std::shared_ptr<Misfit> misfit;  ///< Optional, instead of the misfit that the options name.
+  Objective objective;
+
+  Ref<Vec> prior;  ///< The ball's centre x0. Zero if absent.
+  Metric metric;
+  Ref<Vec> truth;  ///< Optional. Only used to report the relative error.
+
+  // For a level of a hierarchy: give `dm` on every level, or `interpolation` on all but the coarsest.
+  Ref<DM> dm;              ///< Lays out x.
+  Ref<Mat> interpolation;  ///< Takes x from the next coarser level to this one.
+};
+
+struct DerivativeReport {
+  bool passed = false;
+  std::string culprit;  ///< The callback of the first test that failed.
+  std::vector<DerivativeTest> tests;
+};
+
+/// Taylor, adjoint and symmetry tests of the problem's callbacks at x. Collective.
+IVANOV_API DerivativeReport check_derivatives(const Problem& problem, Vec x);
+
+}  // namespace ivanov

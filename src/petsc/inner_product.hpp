@@ -1,0 +1,40 @@
+// A Metric at work: products, solves and norms.
+#pragma once
+
+#include <string>
+
+#include "petsc/event.hpp"
+
+namespace ivanov {
+
+class InnerProduct {
+ public:
+  /// The solver reads the options -<prefix>ivanov_metric_*, unless it has a prefix of its own.
+  InnerProduct(const Metric& metric, Vec like, const std::string& prefix);
+
+  bool identity() const { return !matrix_; }
+  /// out = M in
+  void apply(Vec in, Vec out);
+  /// out = M^-1 in
+  void solve(Vec in, Vec out);
+  /// M in, in a vector that stays valid until the next call.
+  Vec image(Vec in);
+  double squared_norm(Vec vector);
+  /// Solves with a random right-hand side, which exposes a singular or indefinite M.
+  void probe();
+
+  long solves() const { return solves_; }
+  double seconds() const { return event_.seconds(); }
+
+ private:
+  void guarded(const std::function<void()>& work);
+
+  Ref<Mat> matrix_;
+  Ref<KSP> solver_;
+  Ref<Vec> image_;
+  bool shell_ = false;
+  long solves_ = 0;
+  Event event_{"IvanovMetric"};
+};
+
+}  // namespace ivanov

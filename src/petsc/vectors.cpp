@@ -1,0 +1,209 @@
+#include "petsc/vectors.hpp"
+
+#include <petscdmda.h>
+
+#include "petsc/errors.hpp"
+
+namespace ivanov {
+namespace {
+
+DM grid_of(Vec vector) {
+  DM dm = nullptr;
+  check(VecGetDM(vector, &dm));
+  return dm && has_type(dm, DMDA) ? dm : nullptr;
+}
+
+Ref<Vec> zero_vector(MPI_Comm comm, PetscInt local, PetscInt global) {
+  Ref<Vec> vector;
+  check(VecCreate(comm, vector.out()));
+  check(VecSetSizes(vector, local, global));
+  check(VecSetType(vector, VECSTANDARD));
+  return vector;
+}
+
+void require_same_ranks(MPI_Comm first, const std::string& first_name, MPI_Comm second,
+                        const std::string& second_name) {
+  int relation = MPI_UNEQUAL;
+  MPI_Comm_compare(first, second, &relation);
+  require(relation == MPI_IDENT || relation == MPI_CONGRUENT, first_name, " and ", second_name,
+          " live on different communicators");
+}
+
+}  // namespace
+
+PetscInt size(Vec vector) {
+  PetscInt entries = 0;
+  check(VecGetSize(vector, &entries));
+  return entries;
+}
+
+PetscInt local_size(Vec vector) {
+  PetscInt entries = 0;
+  check(VecGetLocalSize(vector, &entries));
+  return entries;
+}
+
+double dot(Vec first, Vec second) {
+  double value = 0;
+  check(VecDot(first, second, &value));
+  return value;
+}
+
+double norm(Vec vector) { return std::sqrt(dot(vector, vector)); }
+
+bool equal(Vec first, Vec second) {
+  PetscBool same = PETSC_FALSE;
+  check(VecEqual(first, second, &same));
+  return same;
+}
+
+Ref<Vec> duplicate(Vec like) {
+  require(like, "duplicate needs a vector");
+  Ref<Vec> vector;
+  check(VecDuplicate(like, vector.out()));
+  check(VecZeroEntries(vector));
+  return vector;
+}
+
+Ref<Vec> copy_of(Vec vector) {
+  Ref<Vec> copy = duplicate(vector);
+  check(VecCopy(vector, copy));
+  return copy;
+}
+
+Ref<Vec> displaced(Vec point, double length, Vec direction) {
+  Ref<Vec> result = duplicate(point);
+  check(VecWAXPY(result, length, direction, point));
+  return result;
+}
+
+Ref<Vec> make_vector(MPI_Comm comm, PetscInt size) { return zero_vector(comm, PETSC_DECIDE, size); }
+
+Ref<Vec> make_local_vector(MPI_Comm comm, PetscInt local) {
+  return zero_vector(comm, local, PETSC_DETERMINE);
+}
+
+Ref<Vec> domain_vector(Mat matrix) {
+  Ref<Vec> vector;
+  check(MatCreateVecs(matrix, vector.out(), nullptr));
+  return vector;
+}
+
+Ref<Vec> range_vector(Mat matrix) {
+  Ref<Vec> vector;
+  check(MatCreateVecs(matrix, nullptr, vector.out()));
+  return vector;
+}
+
+void require_same_layout(Vec first, const std::string& first_name, Vec second,
+                         const std::string& second_name) {
+  require_same_ranks(comm_of(first), first_name, comm_of(second), second_name);
+  require(size(first) == size(second), first_name, " has ", size(first), " entries, but ", second_name,
+          " has ", size(second));
+  collectively(comm_of(first), [&] {
+    require(local_size(first) == local_size(second), "on rank ", rank_in(comm_of(first)), ", ", first_name,
+            " has ", local_size(first), " entries, but ", second_name, " has ", local_size(second));
+  });
+}
+
+void require_shape(Mat matrix, const std::string& name, Vec range, const std::string& range_name, Vec domain,
+                   const std::string& domain_name) {
+  require_same_ranks(comm_of(matrix), name, comm_of(domain), domain_name);
+  const auto compare = [&](const std::string& where, auto get_sizes, PetscInt (*entries)(Vec)) {
+    PetscInt rows = 0;
+    PetscInt columns = 0;
+    check(get_sizes(matrix, &rows, &columns));
+    const bool rows_fit = rows == entries(range);
+    require(rows_fit && columns == entries(domain), where, name, " is ", rows, " x ", columns, ", but ",
+            rows_fit ? domain_name : range_name, " has ", entries(rows_fit ? domain : range), " entries");
+  };
+  compare("", MatGetSize, size);
+  collectively(comm_of(domain), [&] {
+    compare(text("on rank ", rank_in(comm_of(domain)), ", "), MatGetLocalSize, local_size);
+  });
+}
+
+void require_entries(Vec vector, const std::string& name, const std::string& rule, bool (*holds)(double)) {
+  collectively(comm_of(vector), [&] {
+    const ReadView entries(vector);
+    for (PetscInt i = 0; i < entries.size(); ++i) {
+      if (!std::isfinite(entries[i]) || !holds(entries[i])) {
+        throw InputError(
+            text(name, " must be ", rule, ", but entry ", entries.first() + i + 1, " is ", entries[i]));
+      }
+    }
+  });
+}
+
+void require_finite(Vec vector, const std::string& name) {
+  require_entries(vector, name, "finite", [](double) { return true; });
+}
+
+void require_symmetric(Mat matrix, const std::string& name) {
+  const Ref<Vec> u = domain_vector(matrix);
+  const Ref<Vec> v = duplicate(u);
+  const Ref<Vec> image = duplicate(u);
+  fill_normal(u, 1);
+  fill_normal(v, 2);
+  check(MatMult(matrix, u, image));
+  const double one_way = dot(v, image);
+  const double scale = norm(image);
+  check(MatMult(matrix, v, image));
+  const double defect = std::abs(one_way - dot(u, image)) / (scale + norm(image));
+  require(!(defect > 1e-9), name, " is not symmetric: it differs from its transpose by about ", defect,
+          " of its norm");
+}
+
+std::uint64_t mix(std::uint64_t bits) {
+  bits += 0x9e3779b97f4a7c15U;
+  bits = (bits ^ (bits >> 30U)) * 0xbf58476d1ce4e5b9U;
+  bits = (bits ^ (bits >> 27U)) * 0x94d049bb133111ebU;
+  return bits ^ (bits >> 31U);
+}
+
+// PetscRandom draws a stream for each rank. Hashing the index instead makes runs on any ranks agree.
+void fill_normal(Vec vector, std::uint64_t seed) {
+  const auto uniform = [stream = mix(seed)](std::uint64_t counter) {
+    return std::ldexp(static_cast<double>(mix(stream ^ mix(counter)) >> 12U) + 0.5, -52);
+  };
+  fill_in_natural_order(vector, [&](Vec natural) {
+    const WriteView entries(natural);
+    for (PetscInt i = 0; i < entries.size(); ++i) {
+      const auto counter = 2 * static_cast<std::uint64_t>(entries.first() + i);
+      entries[i] = std::sqrt(-2 * std::log(uniform(counter))) * std::cos(2 * M_PI * uniform(counter + 1));
+    }
+  });
+}
+
+Ref<Vec> in_natural_order(Vec vector) {
+  DM grid = grid_of(vector);
+  if (!grid) return vector;
+  Ref<Vec> natural;
+  check(DMDACreateNaturalVector(grid, natural.out()));
+  check(DMDAGlobalToNaturalBegin(grid, vector, INSERT_VALUES, natural));
+  check(DMDAGlobalToNaturalEnd(grid, vector, INSERT_VALUES, natural));
+  return natural;
+}
+
+void fill_in_natural_order(Vec vector, const std::function<void(Vec)>& fill) {
+  DM grid = grid_of(vector);
+  if (!grid) return fill(vector);
+  Ref<Vec> natural;
+  check(DMDACreateNaturalVector(grid, natural.out()));
+  fill(natural);
+  check(DMDANaturalToGlobalBegin(grid, natural, INSERT_VALUES, vector));
+  check(DMDANaturalToGlobalEnd(grid, natural, INSERT_VALUES, vector));
+}
+
+std::vector<long> grid_shape(Vec vector) {
+  DM grid = grid_of(vector);
+  if (!grid) return {size(vector)};
+  DMDALocalInfo info;
+  check(DMDAGetLocalInfo(grid, &info));
+  std::vector<long> shape = {info.mx, info.my, info.mz};
+  shape.resize(info.dim);
+  if (info.dof > 1) shape.insert(shape.begin(), info.dof);
+  return shape;
+}
+
+}  // namespace ivanov
