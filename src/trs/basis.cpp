@@ -1,0 +1,95 @@
+#include "trs/basis.hpp"
+
+#include <algorithm>
+
+#include "petsc/vectors.hpp"
+
+namespace ivanov {
+namespace {
+
+constexpr int panel_width = 16;
+
+}  // namespace
+
+Ref<BV> Basis::make_panel(int first_column) const {
+  Ref<BV> panel;
+  check(BVCreate(comm_of(like_.get()), panel.out()));
+  check(BVSetSizesFromVec(panel, like_, std::min(panel_width, capacity_ - first_column)));
+  check(BVSetType(panel, BVMAT));
+  return panel;
+}
+
+void Basis::for_each_panel(int first, int last, const std::function<void(BV, int)>& visit) const {
+  while (first < last) {
+    const int start = first - first % panel_width;
+    const int end = std::min(last, start + panel_width);
+    BV panel = panels_[first / panel_width];
+    check(BVSetActiveColumns(panel, first - start, end - start));
+    visit(panel, first);
+    first = end;
+  }
+}
+
+void Basis::append(Vec vector, double factor) {
+  if (size_ / panel_width == static_cast<int>(panels_.size())) panels_.push_back(make_panel(size_));
+  BV panel = panels_[size_ / panel_width];
+  Vec column = nullptr;
+  check(BVGetColumn(panel, size_ % panel_width, &column));
+  check(VecAXPBY(column, factor, 0, vector));
+  check(BVRestoreColumn(panel, size_ % panel_width, &column));
+  ++size_;
+}
+
+void Basis::copy_column(int column, Vec out) const {
+  check(BVCopyVec(panels_[column / panel_width], column % panel_width, out));
+}
+
+void Basis::add_to_column(int column, double factor, Vec vector) {
+  BV panel = panels_[column / panel_width];
+  Vec target = nullptr;
+  check(BVGetColumn(panel, column % panel_width, &target));
+  check(VecAXPY(target, factor, vector));
+  check(BVRestoreColumn(panel, column % panel_width, &target));
+}
+
+Coordinates Basis::dots(Vec dual, int first, Vec extra, double& extra_dot) const {
+  Coordinates result(size_);
+  for_each_panel(first, size_, [&](BV panel, int at) { check(BVDotVecBegin(panel, dual, &result[at])); });
+  check(VecDotBegin(dual, extra, &extra_dot));
+  for_each_panel(first, size_, [&](BV panel, int at) { check(BVDotVecEnd(panel, dual, &result[at])); });
+  check(VecDotEnd(dual, extra, &extra_dot));
+  return result;
+}
+
+void Basis::accumulate(double factor, const Coordinates& weights, Vec out) const {
+  const auto first = std::find_if(weights.begin(), weights.end(), [](double weight) { return weight != 0; });
+  for_each_panel(
+      static_cast<int>(first - weights.begin()), std::min(size_, static_cast<int>(weights.size())),
+      [&](BV panel, int at) { check(BVMultVec(panel, factor, 1, out, const_cast<double*>(&weights[at]))); });
+}
+
+void Basis::transform(const std::vector<Coordinates>& combinations) {
+  const int count = static_cast<int>(combinations.size());
+  std::vector<Ref<BV>> fresh;
+  for (int start = 0; start < count; start += panel_width) {
+    const int width = std::min(panel_width, count - start);
+    fresh.push_back(make_panel(start));
+    check(BVSetActiveColumns(fresh.back(), 0, width));
+    for_each_panel(0, size_, [&](BV panel, int at) {
+      const int height = std::min(panel_width, size_ - at);
+      std::vector<double> block(static_cast<std::size_t>(height) * width);
+      for (int j = 0; j < width; ++j) {
+        const Coordinates& weights = combinations[start + j];
+        const int known = std::min(height, static_cast<int>(weights.size()) - at);
+        for (int i = 0; i < known; ++i) block[i + j * height] = weights[at + i];
+      }
+      Ref<Mat> factor;
+      check(MatCreateSeqDense(PETSC_COMM_SELF, height, width, block.data(), factor.out()));
+      check(BVMult(fresh.back(), 1, 1, panel, factor));
+    });
+  }
+  panels_ = std::move(fresh);
+  size_ = count;
+}
+
+}  // namespace ivanov

@@ -1,0 +1,43 @@
+// Storage for the cache's distributed vectors.
+#pragma once
+
+#include <slepcbv.h>
+
+#include "ivanov/core.hpp"
+#include "trs/dense.hpp"
+
+namespace ivanov {
+
+/// Columns in narrow SLEPc BVs. Memory is taken only as the basis grows, growing copies nothing, and no
+/// BV is so large that a 32-bit index into it overflows.
+class Basis {
+ public:
+  Basis(Vec like, int capacity) : like_(like), capacity_(capacity) {}
+
+  int size() const { return size_; }
+  void clear() { size_ = 0; }
+  /// Appends factor times the vector.
+  void append(Vec vector, double factor);
+  void copy_column(int column, Vec out) const;
+  void add_to_column(int column, double factor, Vec vector);
+
+  /// The dot products of `dual` with the columns from `first` on, and with `extra` in `extra_dot`, in
+  /// one reduction.
+  Coordinates dots(Vec dual, int first, Vec extra, double& extra_dot) const;
+  /// out += factor V weights. Leading zero weights cost nothing.
+  void accumulate(double factor, const Coordinates& weights, Vec out) const;
+  /// Replaces the columns by the given combinations of them.
+  void transform(const std::vector<Coordinates>& combinations);
+
+ private:
+  /// Calls visit(panel, offset of its first active column) with the columns [first, last) active.
+  void for_each_panel(int first, int last, const std::function<void(BV, int)>& visit) const;
+  Ref<BV> make_panel(int first_column) const;
+
+  Ref<Vec> like_;
+  int capacity_;
+  int size_ = 0;
+  std::vector<Ref<BV>> panels_;
+};
+
+}  // namespace ivanov

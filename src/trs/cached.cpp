@@ -1,0 +1,122 @@
+#include "trs/cached.hpp"
+
+namespace ivanov {
+
+CachedEngine::CachedEngine(Vec like, InnerProduct& metric, const EngineSettings& settings)
+    : cache_(like, metric, settings.cache_size),
+      cycle_(cache_, comm_of(like), settings.prefix),
+      curvature_(cache_, metric, like) {
+  for (Coordinates* vector : {&anchor_, &gradient_, &step_}) cache_.track(*vector);
+}
+
+void CachedEngine::set_anchor(const Anchor& anchor) {
+  semidefinite_ = anchor.semidefinite;
+  if (anchor.same_matrix) {
+    make_room(3);
+  } else {
+    cache_.reset(anchor.product);
+    spectrum_stamp_ = -1;
+  }
+  const double rounding = 1e-13 * (norm(anchor_) + norm(step_));
+  step_.clear();
+  anchor_ = anchor.point ? cache_.add(anchor.point, rounding) : Coordinates();
+  if (norm(anchor_, cache_.applied()) > rounding) cache_.grow(anchor_);
+  anchor_.resize(cache_.applied());
+  gradient_ = cache_.add(anchor.residual, anchor.same_matrix ? anchor.negligible : 0);
+  add_scaled(gradient_, -anchor.multiplier, anchor_);
+}
+
+const Spectrum& CachedEngine::spectrum() {
+  if (const long stamp = cache_.products() + cache_.restarts(); stamp != spectrum_stamp_) {
+    spectrum_ = eigendecompose(cache_.images());
+    spectrum_stamp_ = stamp;
+  }
+  return spectrum_;
+}
+
+void CachedEngine::make_room(int columns) {
+  if (!cache_.has_room(columns)) cache_.restart({anchor_, step_}, spectrum());
+}
+
+/// Only the frontier entries are those of the residual. The others are zero at a projected solution.
+Coordinates CachedEngine::residual() const {
+  Coordinates residual = cache_.image_of(step_);
+  add_scaled(residual, 1, gradient_);
+  return residual;
+}
+
+Coordinates CachedEngine::border(double damping) const {
+  Coordinates border = cache_.image_of(anchor_);
+  add_scaled(border, damping, anchor_);
+  add_scaled(border, -1, gradient_);
+  return border;
+}
+
+ModelStep CachedEngine::project(const Request& request) {
+  ProjectedStep projected = solve_projected(spectrum(), anchor_, gradient_, semidefinite_, request);
+  step_ = std::move(projected.step);
+  projected.summary.residual = norm(residual(), cache_.applied());
+  projected.summary.centre_gradient = norm(border(0));
+  return projected.summary;
+}
+
+// A long cycle saves dense work, but may run past the tolerance. With one frontier vector the Krylov
+// space does not depend on t, so nothing else is lost. With more, a fresh residual is the better direction.
+int CachedEngine::cycle_length(double residual_ratio) const {
+  double products = cache_.applied() / 16.0;
+  if (cache_.size() == cache_.applied() + 1)
+    products = std::max(products, std::min(8.0, 1.5 * std::log10(residual_ratio)));
+  return std::max(1, static_cast<int>(products));
+}
+
+Below CachedEngine::check_hard_case(const ModelStep& step, const Request& request,
+                                    const std::function<bool()>& stop) {
+  const long before = cache_.products();
+  make_room(2);
+  curvature_.seed();
+  // An eigenvalue within this margin of -lambda changes the value by less than the tolerance.
+  const double margin =
+      std::max({request.rtol * step.multiplier, request.rtol * std::abs(step.change) / request.squared_radius,
+                1e-13 * spectrum().radius(), 1e-150});
+  const Below answer = curvature_.eigenvalue_below(
+      -step.multiplier - step.damping - margin,
+      [&] {
+        return std::vector{anchor_, step_};
+      },
+      stop);
+  check_products_ += cache_.products() - before;
+  return answer;
+}
+
+ModelStep CachedEngine::solve(const Request& request) {
+  const long first = cache_.products();
+  const auto stop = [&] { return cache_.products() - first >= request.max_products || interrupted(); };
+  bool unchecked = request.check_hard_case && !semidefinite_;
+  double checked_multiplier = -infinity;
+  while (true) {
+    ModelStep step = project(request);
+    const double rounding = epsilon * (step.highest * step.length + norm(gradient_));
+    const double tolerance = std::max(request.tolerance(step), rounding);
+    // Until the gradient has had a product, the candidate says nothing about the tolerance.
+    const bool informed = cache_.products() > first || step.length > 0 || step.residual == 0;
+    if (step.residual <= tolerance && informed) {
+      step.converged = !unchecked;
+      if (step.converged || step.multiplier == checked_multiplier) return step;
+      checked_multiplier = step.multiplier;
+      const Below answer = check_hard_case(step, request, stop);
+      if (answer == Below::unknown) return project(request);
+      unchecked = answer == Below::found;
+    } else if (stop()) {
+      return step;
+    } else if (!cache_.has_room()) {
+      make_room(1);
+    } else {
+      Coordinates point = anchor_;
+      add_scaled(point, 1, step_);
+      cycle_.run({border(step.damping), point, step.multiplier, step.damping}, residual(),
+                 cache_.applied() ? cycle_length(step.residual / tolerance) : 1, stop);
+    }
+  }
+}
+
+}  // namespace ivanov

@@ -1,0 +1,44 @@
+// The cached subproblem solver.
+#pragma once
+
+#include "trs/curvature.hpp"
+#include "trs/projected.hpp"
+
+namespace ivanov {
+
+/// Alternates the projected subproblem with Krylov-Schur cycles that grow the cache, until the residual
+/// of the projected solution x is small. (1, x) is then the lowest eigenvector of D(t).
+class CachedEngine : public Engine {
+ public:
+  CachedEngine(Vec like, InnerProduct& metric, const EngineSettings& settings);
+
+  void set_anchor(const Anchor& anchor) override;
+  ModelStep solve(const Request& request) override;
+  void get_step(Vec out) override { cache_.expand(step_, out); }
+  EngineCounts counts() const override {
+    return {cache_.products(), check_products_, cycle_.count(), cache_.restarts()};
+  }
+
+ private:
+  const Spectrum& spectrum();
+  /// Solves the projected problem, and sets `step_`.
+  ModelStep project(const Request& request);
+  Coordinates residual() const;
+  Coordinates border(double damping) const;
+  void make_room(int columns);
+  int cycle_length(double residual_ratio) const;
+  Below check_hard_case(const ModelStep& step, const Request& request, const std::function<bool()>& stop);
+
+  Cache cache_;
+  Cycle cycle_;
+  CurvatureCheck curvature_;
+  Coordinates anchor_;
+  Coordinates gradient_;
+  Coordinates step_;
+  bool semidefinite_ = false;
+  Spectrum spectrum_;
+  long spectrum_stamp_ = -1;
+  long check_products_ = 0;
+};
+
+}  // namespace ivanov

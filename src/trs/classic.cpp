@@ -1,0 +1,130 @@
+#include "trs/classic.hpp"
+
+namespace ivanov {
+
+ClassicEngine::ClassicEngine(Vec like, InnerProduct& metric, const EngineSettings& settings)
+    : metric_(metric),
+      pencil_(like, metric, settings.prefix),
+      anchor_(duplicate(like)),
+      gradient_(duplicate(like)),
+      border_(duplicate(like)),
+      step_(duplicate(like)),
+      work_(duplicate(like)) {}
+
+void ClassicEngine::multiply(Vec in, Vec out) {
+  product_(in, out);
+  ++products_;
+  const double form = dot(in, out);
+  if (!std::isfinite(form)) throw NotFinite("a product holds NaN or Inf");
+  if (const double squared = metric_.squared_norm(in); squared > 0) {
+    lowest_ = std::min(lowest_, form / squared);
+    highest_ = std::max(highest_, std::abs(form) / squared);
+  }
+}
+
+double ClassicEngine::dual_norm(Vec dual) {
+  metric_.solve(dual, work_);
+  return std::sqrt(std::max(0.0, dot(dual, work_)));
+}
+
+void ClassicEngine::set_anchor(const Anchor& anchor) {
+  product_ = anchor.product;
+  semidefinite_ = anchor.semidefinite;
+  multiplier_ = anchor.multiplier;
+  lowest_ = infinity;
+  highest_ = 0;
+  check(anchor.point ? VecCopy(anchor.point, anchor_) : VecZeroEntries(anchor_));
+  check(VecWAXPY(work_, -anchor.multiplier, anchor_, anchor.residual));
+  metric_.apply(work_, gradient_);
+
+  // One product gives the scale of A.
+  if (norm(work_) == 0) fill_normal(work_, 4);
+  multiply(work_, border_);
+  const double length = std::sqrt(metric_.squared_norm(work_));
+  highest_ = dual_norm(border_) / length;
+  check(VecZeroEntries(border_));
+  if (anchor.point) multiply(anchor_, border_);
+  check(VecAXPY(border_, -1, gradient_));
+}
+
+ModelStep ClassicEngine::solve_damped(const Request& request, double damping,
+                                      const std::function<bool()>& stop) {
+  const Ref<Vec> border = copy_of(border_);
+  check(VecAXPY(border, damping, metric_.image(anchor_)));
+  const double border_norm = dual_norm(border);
+  const double floor = std::max(request.min_multiplier, request.min_multiplier_ratio * highest_);
+  // Where only the multiplier is given, take a ball that holds the solution of a convex model.
+  const double radius =
+      request.squared_radius < infinity ? std::sqrt(request.squared_radius) : 2 * border_norm / floor;
+  const double scale = std::max({highest_ + damping, border_norm / radius, 1e-150});
+  check(VecScale(border, 1 / (radius * scale)));
+  const Product scaled_product = [this, damping, scale](Vec in, Vec out) {
+    multiply(in, out);
+    if (damping > 0) check(VecAXPY(out, damping, metric_.image(in)));
+    check(VecScale(out, 1 / scale));
+  };
+  pencil_.set(scaled_product, border, 0.01 * request.rtol);
+
+  RootSearch search(metric_, border_norm / (radius * scale), floor / scale);
+  ModelStep step;
+  step.damping = damping;
+  step.centre_gradient = border_norm;
+  Candidate best;
+  std::optional<double> t = dot(border, anchor_) / radius - std::max(multiplier_, floor) / scale;
+  for (int iteration = 0; t && iteration < 200 && !stop(); ++iteration) {
+    auto pair = pencil_.lowest(*t, search.latest(), request.check_hard_case && !semidefinite_, stop);
+    if (!pair) break;
+    search.add(std::move(*pair));
+    best = search.best();
+    step.kind = best.kind;
+    step.multiplier = best.multiplier * scale;
+    step.squared_norm = best.squared_norm * radius * radius;
+    step.lowest = std::max(lowest_, 0.0);
+    step.length = std::sqrt(step.squared_norm);
+    step.residual = best.residual * radius * scale;
+    step.converged =
+        best.residual <= std::max(0.5 * request.tolerance(step) / (radius * scale), 16 * epsilon);
+    if (step.converged) break;
+    t = search.next();
+    step.converged = !t;
+  }
+  check(VecZeroEntries(step_));
+  if (best.residual < infinity) {
+    search.form(best, step_);
+    check(VecAXPBY(step_, -1, radius, anchor_));
+  }
+  measure(step);
+  return step;
+}
+
+/// Spends one product to state the value and the residual of the step exactly.
+void ClassicEngine::measure(ModelStep& step) {
+  const Ref<Vec> residual = duplicate(step_);
+  multiply(step_, residual);
+  step.slope = dot(gradient_, step_);
+  step.change = step.slope + dot(step_, residual) / 2;
+  step.anchor_slope = dot(anchor_, metric_.image(step_));
+  step.length = std::sqrt(metric_.squared_norm(step_));
+  check(VecWAXPY(work_, 1, anchor_, step_));
+  step.squared_norm = metric_.squared_norm(work_);
+  check(VecAXPBY(work_, step.damping, step.multiplier, step_));
+  check(VecAXPBYPCZ(residual, 1, 1, 1, gradient_, metric_.image(work_)));
+  step.residual = dual_norm(residual);
+  step.highest = highest_;
+  step.lowest = lowest_ < infinity ? lowest_ : 0;
+  step.nonconvex =
+      !semidefinite_ && (step.lowest < -64 * epsilon * highest_ || step.kind == SubproblemCase::hard);
+}
+
+ModelStep ClassicEngine::solve(const Request& request) {
+  const long first = products_;
+  const auto stop = [&] { return products_ - first >= request.max_products || interrupted(); };
+  ModelStep step = solve_damped(request, 0, stop);
+  while (step.length > request.max_length && !stop()) {
+    const double mean_curvature = std::abs(step.change) / (step.length * step.length);
+    step = solve_damped(request, std::max({4 * step.damping, mean_curvature, 1e-12 * highest_}), stop);
+  }
+  return step;
+}
+
+}  // namespace ivanov

@@ -1,0 +1,116 @@
+#include "trs/dense.hpp"
+
+#include <slepcds.h>
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "ivanov/core.hpp"
+
+namespace ivanov {
+namespace {
+
+double dot(const double* first, const double* second, std::size_t count) {
+  return std::transform_reduce(first, first + count, second, 0.0);
+}
+
+}  // namespace
+
+double dot(const Coordinates& first, const Coordinates& second) {
+  return dot(first.data(), second.data(), std::min(first.size(), second.size()));
+}
+
+double norm(const Coordinates& vector, int first) {
+  const std::size_t skipped = std::min<std::size_t>(first, vector.size());
+  return std::sqrt(dot(vector.data() + skipped, vector.data() + skipped, vector.size() - skipped));
+}
+
+void add_scaled(Coordinates& y, double factor, const Coordinates& x) {
+  if (y.size() < x.size()) y.resize(x.size());
+  for (std::size_t i = 0; i < x.size(); ++i) y[i] += factor * x[i];
+}
+
+Coordinates scaled(double factor, Coordinates vector) {
+  for (double& entry : vector) entry *= factor;
+  return vector;
+}
+
+Coordinates combine(const std::vector<Coordinates>& columns, const Coordinates& weights) {
+  Coordinates sum;
+  for (std::size_t j = 0; j < std::min(columns.size(), weights.size()); ++j) {
+    add_scaled(sum, weights[j], columns[j]);
+  }
+  return sum;
+}
+
+Coordinates project(const std::vector<Coordinates>& columns, const Coordinates& vector) {
+  Coordinates weights(columns.size());
+  for (std::size_t j = 0; j < columns.size(); ++j) weights[j] = dot(columns[j], vector);
+  return weights;
+}
+
+void extend_orthonormal(std::vector<Coordinates>& columns, Coordinates vector, double negligible) {
+  for (int pass = 0; pass < 2; ++pass) add_scaled(vector, -1, combine(columns, project(columns, vector)));
+  const double length = norm(vector);
+  if (length > negligible) columns.push_back(scaled(1 / length, std::move(vector)));
+}
+
+double Spectrum::radius() const { return values.empty() ? 0 : std::max(-values.front(), values.back()); }
+
+Spectrum eigendecompose(const std::vector<Coordinates>& columns) {
+  const std::size_t order = columns.size();
+  if (order == 0) return {};
+  if (order == 1) return {{columns[0][0]}, {{1.0}}};
+  constexpr PetscInt divide_and_conquer = 2;
+  Ref<DS> solver;
+  check(DSCreate(PETSC_COMM_SELF, solver.out()));
+  check(DSSetType(solver, DSHEP));
+  check(DSSetMethod(solver, divide_and_conquer));
+  check(DSAllocate(solver, static_cast<PetscInt>(order)));
+  check(DSSetDimensions(solver, static_cast<PetscInt>(order), 0, static_cast<PetscInt>(order)));
+  double* entries = nullptr;
+  check(DSGetArray(solver, DS_MAT_A, &entries));
+  for (std::size_t j = 0; j < order; ++j) {
+    std::copy_n(columns[j].begin(), std::min(order, columns[j].size()), entries + j * order);
+  }
+  check(DSRestoreArray(solver, DS_MAT_A, &entries));
+  check(DSSetState(solver, DS_STATE_RAW));
+
+  Spectrum spectrum{std::vector<double>(order), {}};
+  check(DSSolve(solver, spectrum.values.data(), nullptr));  // LAPACK returns them ascending.
+  check(DSGetArray(solver, DS_MAT_Q, &entries));
+  for (std::size_t j = 0; j < order; ++j) {
+    spectrum.vectors.emplace_back(entries + j * order, entries + (j + 1) * order);
+  }
+  check(DSRestoreArray(solver, DS_MAT_Q, &entries));
+  return spectrum;
+}
+
+void GrowingCholesky::substitute_forward(Coordinates& vector) const {
+  vector.resize(rows_.size());
+  for (std::size_t i = 0; i < rows_.size(); ++i) {
+    vector[i] = (vector[i] - dot(rows_[i].data(), vector.data(), i)) / rows_[i][i];
+  }
+}
+
+bool GrowingCholesky::append(const Coordinates& column, double shift) {
+  Coordinates row = column;
+  substitute_forward(row);
+  const double pivot = column[rows_.size()] + shift - dot(row, row);
+  if (!(pivot > 0)) return false;
+  row.push_back(std::sqrt(pivot));
+  rows_.push_back(std::move(row));
+  return true;
+}
+
+Coordinates GrowingCholesky::solve(Coordinates right_side) const {
+  substitute_forward(right_side);
+  for (std::size_t i = rows_.size(); i-- > 0;) {
+    right_side[i] /= rows_[i][i];
+    for (std::size_t j = 0; j < i; ++j) right_side[j] -= right_side[i] * rows_[i][j];
+  }
+  return right_side;
+}
+
+}  // namespace ivanov

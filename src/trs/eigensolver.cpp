@@ -1,0 +1,81 @@
+#include "trs/eigensolver.hpp"
+
+#include "petsc/vectors.hpp"
+
+namespace ivanov {
+
+Ref<Mat> Eigensolver::guarded_shell(Vec like, const Product& product) {
+  // After a failure the shell is the identity, on which any eigensolver soon ends.
+  const Product guarded = [this, product](Vec in, Vec out) {
+    error_.guard([&] { product(in, out); });
+    if (error_.held()) check(VecCopy(in, out));
+  };
+  Ref<Mat> shell = shell_matrix(like, like, guarded, guarded);
+  check(MatSetOption(shell, MAT_SYMMETRIC, PETSC_TRUE));
+  return shell;
+}
+
+Eigensolver::Eigensolver(Vec like, const Product& product) : matrix_(guarded_shell(like, product)) {
+  check(EPSCreate(comm_of(like), eps_.out()));
+  check(EPSSetOperators(eps_, matrix_, nullptr));
+  check(EPSSetProblemType(eps_, EPS_HEP));
+  check(EPSSetType(eps_, EPSKRYLOVSCHUR));
+  check(EPSSetWhichEigenpairs(eps_, EPS_SMALLEST_REAL));
+  const auto stop = [](EPS eps, PetscInt iterations, PetscInt most, PetscInt converged, PetscInt wanted,
+                       EPSConvergedReason* reason, void* context) {
+    auto* self = static_cast<Eigensolver*>(context);
+    const bool over = self->error_.held() || self->give_up();
+    return EPSStoppingBasic(eps, iterations, over ? 0 : most, converged, wanted, reason, nullptr);
+  };
+  check(EPSSetStoppingTestFunction(eps_, stop, this, nullptr));
+}
+
+void Eigensolver::set_metric(Vec like, const Product& apply, const Product& solve) {
+  check(EPSSetOperators(eps_, matrix_, guarded_shell(like, apply)));
+  check(EPSSetProblemType(eps_, EPS_GHEP));
+  check(EPSSetPurify(eps_, PETSC_FALSE));
+  ST transform = nullptr;
+  KSP solver = nullptr;
+  PC inverse = nullptr;
+  check(EPSGetST(eps_, &transform));
+  check(STSetPreconditionerMat(transform, guarded_shell(like, solve)));
+  check(STGetKSP(transform, &solver));
+  check(KSPSetType(solver, KSPPREONLY));
+  check(KSPGetPC(solver, &inverse));
+  check(PCSetType(inverse, PCMAT));
+}
+
+void Eigensolver::read_options(const std::string& prefix, bool silent) {
+  prefix_ = prefix + "ivanov_";
+  check(EPSSetOptionsPrefix(eps_, prefix_.c_str()));
+  try {
+    check(EPSSetFromOptions(eps_));
+  } catch (const Error& error) {
+    throw InputError(text("a bad -", prefix_, "eps_* option: ", error.what()));
+  }
+  EPSWhich which = EPS_SMALLEST_REAL;
+  check(EPSGetWhichEigenpairs(eps_, &which));
+  require(which == EPS_SMALLEST_REAL, "the -", prefix_,
+          "eps_* options may not choose the eigenvalue: the method needs the smallest");
+  if (silent) {
+    check(EPSMonitorCancel(eps_));
+    check(EPSSetOptionsPrefix(eps_, "ivanov_silent_"));
+  }
+}
+
+void Eigensolver::solve(Vec start) {
+  ++solves_;
+  check(EPSSetInitialSpace(eps_, 1, &start));
+  try {
+    check(EPSSolve(eps_));
+  } catch (const Error& error) {
+    error_.rethrow();
+    EPSType type = nullptr;
+    check(EPSGetType(eps_, &type));
+    throw InputError(text("the eigensolver ", type, " cannot run with these -", prefix_,
+                          "eps_* options on D(t), which offers only products; it says: ", error.what()));
+  }
+  error_.rethrow();
+}
+
+}  // namespace ivanov

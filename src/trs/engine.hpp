@@ -1,0 +1,92 @@
+// What the two subproblem solvers have in common.
+//
+// About an anchor x_k, the model is m(x) = g^T s + 1/2 s^T A s with s = x - x_k. The ball is centred on
+// zero. Norms are those of M, or of its inverse for gradients.
+#pragma once
+
+#include <memory>
+
+#include "ivanov/subproblem.hpp"
+#include "petsc/inner_product.hpp"
+#include "petsc/vectors.hpp"
+
+namespace ivanov {
+
+struct Anchor {
+  Product product;            ///< Applies A.
+  bool semidefinite = false;  ///< A promise about A.
+  bool same_matrix = false;   ///< A is that of the last anchor, so its products still hold.
+  Vec point = nullptr;        ///< x_k, or null for zero.
+  Vec residual = nullptr;     ///< M^-1 g + multiplier x_k. Stating g so avoids cancellation near a solution.
+  double multiplier = 0;
+  double negligible = 0;  ///< A part of the residual this small may be dropped.
+};
+
+struct ModelStep {
+  SubproblemCase kind = SubproblemCase::interior;
+  bool converged = false;
+  bool nonconvex = false;
+  bool on_target = false;  ///< Whether the request's target chose the multiplier.
+  double multiplier = 0;   ///< lambda
+  double damping = 0;      ///< sigma, the weight of 1/2 |s|^2 that keeps the step short.
+  double squared_norm = 0;
+  double length = 0;        ///< |s|
+  double change = 0;        ///< m(x)
+  double slope = 0;         ///< g^T s
+  double anchor_slope = 0;  ///< x_k^T M s
+  double residual = 0;
+  double lowest = 0;  ///< The extreme curvatures met.
+  double highest = 0;
+  double centre_gradient = 0;  ///< The model's gradient at the ball's centre: the scale of all gradients.
+};
+
+/// The step takes the largest multiplier that any of the limits asks for.
+struct Request {
+  double squared_radius = infinity;
+  double min_multiplier = 0;
+  double min_multiplier_ratio = 0;   ///< The same, relative to the highest curvature.
+  double target = -infinity;         ///< m(x) should not fall below this. Only the cached solver takes it.
+  double max_multiplier = infinity;  ///< Bounds what the target may ask for.
+  double max_length = infinity;
+
+  /// The residual at which a candidate is good enough.
+  std::function<double(const ModelStep&)> tolerance;
+  double rtol = 1e-8;  ///< The relative accuracy of eigenvalues.
+  long max_products = 0;
+  bool check_hard_case = false;
+  bool fill_hard_case = true;  ///< Whether the hard case goes on to the sphere along its eigenvector.
+};
+
+struct EngineCounts {
+  long products = 0;
+  long check_products = 0;
+  long eigensolves = 0;
+  long restarts = 0;
+};
+
+class Engine {
+ public:
+  virtual ~Engine() = default;
+  virtual void set_anchor(const Anchor& anchor) = 0;
+  virtual ModelStep solve(const Request& request) = 0;
+  /// Sets `out` to the step s of the last solve.
+  virtual void get_step(Vec out) = 0;
+  virtual EngineCounts counts() const = 0;
+
+  /// While this is true, a solve returns its current candidate.
+  std::function<bool()> interrupted = [] { return false; };
+};
+
+struct EngineSettings {
+  SubproblemType type;
+  int cache_size;
+  std::string prefix;
+};
+
+std::unique_ptr<Engine> make_engine(Vec like, InnerProduct& metric, const EngineSettings& settings);
+
+/// The residual that bounds the relative error of x by rtol. Inside the ball, the lowest curvature
+/// stands in for the multiplier.
+double final_tolerance(const ModelStep& step, double rtol);
+
+}  // namespace ivanov
