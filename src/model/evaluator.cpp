@@ -1,0 +1,136 @@
+#include "model/evaluator.hpp"
+
+#include "model/misfits.hpp"
+#include "petsc/errors.hpp"
+#include "petsc/vectors.hpp"
+
+namespace ivanov {
+
+Evaluator::Evaluator(const Problem& problem, const Options& options, Vec like, Poll poll)
+    : problem_(problem), poll_(std::move(poll)), jacobian_(problem.model), x_(duplicate(like)) {
+  validate_callbacks(problem);
+  if (problem.objective.value) {
+    require(options.misfit == MisfitType::squares, "-ivanov_misfit needs a model and data, not an objective");
+    require(options.hessian != HessianType::gauss_newton,
+            "-ivanov_hessian gauss_newton needs a model with a Jacobian, not an objective");
+    return;
+  }
+  misfit_ = make_misfit(problem, options);
+  require(options.hessian != HessianType::full || has_full_hessian(),
+          "-ivanov_hessian full needs second derivatives, which the model does not give");
+  for (Ref<Vec>* vector : {&prediction_, &misfit_gradient_, &tangent_, &weighted_})
+    *vector = duplicate(problem.data);
+  reset();
+}
+
+void Evaluator::reset() {
+  value_.reset();
+  counts_ = {};
+  if (problem_.model.solves) earlier_solves_ = problem_.model.solves();
+}
+
+bool Evaluator::guarded(Event& event, const std::function<bool()>& work) {
+  constexpr unsigned refused = 1;
+  constexpr unsigned interrupted = 2;
+  constexpr unsigned out_of_time = 4;
+  const Event::Scope scope(event);
+  const unsigned flags = agree_on_flags(comm_of(x_.get()), [&] {
+    const unsigned result = work() ? 0 : refused;
+    const auto stop = poll_();
+    return result | (!stop ? 0 : *stop == Reason::time_limit ? out_of_time : interrupted);
+  });
+  if (flags & out_of_time) stop_request_ = Reason::time_limit;
+  if (flags & interrupted) stop_request_ = Reason::interrupted;
+  return !(flags & refused);
+}
+
+void Evaluator::call(const std::function<void()>& work) {
+  guarded(products_, [&] {
+    work();
+    return true;
+  });
+}
+
+void Evaluator::call_misfit(const std::function<void()>& work) { problem_.misfit ? call(work) : work(); }
+
+void Evaluator::set_accuracy(const Accuracy& accuracy) {
+  if (!inexact()) return;
+  accuracy_ = accuracy;
+  call([&] { problem_.model.set_accuracy(accuracy); });
+}
+
+std::optional<double> Evaluator::value(Vec x) {
+  if (value_ && value_accuracy_ <= 3 * accuracy_.state && equal(x, x_)) return value_;
+  value_.reset();
+  value_accuracy_ = accuracy_.state;
+  check(VecCopy(x, x_));
+  ++counts_.forward;
+  double value = 0;
+  const bool accepted = guarded(evaluations_, [&] {
+    if (misfit_) return problem_.model.evaluate(x_, prediction_);
+    value = problem_.objective.value(x_);
+    return std::isfinite(value);
+  });
+  if (accepted && misfit_) call_misfit([&] { value = misfit_->value(prediction_); });
+  if (accepted && std::isfinite(value)) value_ = value;
+  return value_;
+}
+
+void Evaluator::gradient(Vec out) {
+  ++counts_.adjoint;
+  value_error_ = 64 * epsilon * std::abs(value_.value());
+  if (!misfit_) return call([&] { problem_.objective.gradient(x_, out); });
+  call_misfit([&] { misfit_->gradient(prediction_, misfit_gradient_); });
+  {
+    const Event::Scope scope(evaluations_);
+    jacobian_.move_to(x_, prediction_);
+  }
+  call([&] { jacobian_.apply_transpose(misfit_gradient_, out); });
+
+  double sensitivity = 0;
+  check(VecPointwiseMult(weighted_, misfit_gradient_, prediction_));
+  check(VecNorm(weighted_, NORM_1, &sensitivity));
+  value_error_ += std::max(8 * epsilon, 0.1 * value_accuracy_) * sensitivity;
+}
+
+bool Evaluator::semidefinite(Curvature curvature) const {
+  if (!misfit_) return problem_.objective.convex;
+  return curvature != Curvature::full || problem_.model.linear || !problem_.model.second_order;
+}
+
+void Evaluator::model_hessian(Curvature curvature, Vec v, Vec out) {
+  const Model& model = problem_.model;
+  ++counts_.jacobian;
+  call([&] { jacobian_.apply(v, tangent_); });
+  call_misfit([&] {
+    if (curvature == Curvature::safe) return misfit_->safe_hessian(prediction_, tangent_, weighted_);
+    misfit_->hessian(prediction_, tangent_, weighted_);
+  });
+  ++counts_.adjoint;
+  if (semidefinite(curvature)) return call([&] { jacobian_.apply_transpose(weighted_, out); });
+  ++counts_.hessian;
+  if (model.transpose_and_second_order) {
+    return call([&] { model.transpose_and_second_order(x_, v, misfit_gradient_, weighted_, out); });
+  }
+  if (!work_) work_ = duplicate(x_);
+  call([&] { jacobian_.apply_transpose(weighted_, out); });
+  call([&] { model.second_order(x_, v, misfit_gradient_, work_); });
+  check(VecAXPY(out, 1, work_));
+}
+
+Product Evaluator::hessian(Curvature curvature) {
+  return [this, curvature](Vec v, Vec out) {
+    ++counts_.products;
+    if (misfit_) return model_hessian(curvature, v, out);
+    ++counts_.hessian;
+    call([&] { problem_.objective.hessian(x_, v, out); });
+  };
+}
+
+Counts Evaluator::counts() const {
+  Counts counts = counts_;
+  if (problem_.model.solves) counts.pde_solves = problem_.model.solves() - earlier_solves_;
+  return counts;
+}
+
+}  // namespace ivanov

@@ -1,0 +1,80 @@
+// The misfit r(x) and its derivatives, from a model and a misfit or from an objective.
+#pragma once
+
+#include "ivanov/options.hpp"
+#include "ivanov/summary.hpp"
+#include "model/forward.hpp"
+#include "petsc/event.hpp"
+
+namespace ivanov {
+
+enum class Curvature {
+  safe,          ///< J^T S~ J, with the misfit's safe curvature S~.
+  gauss_newton,  ///< J^T S'' J
+  full,          ///< r''
+};
+
+/// Returns why this rank wants to stop, if it does.
+using Poll = std::function<std::optional<Reason>()>;
+
+/// Counts and times every call to the user's code, and turns an exception on one rank into one on all.
+/// The reduction that this takes also carries requests to stop, so that all ranks see them at once.
+class Evaluator {
+ public:
+  Evaluator(const Problem& problem, const Options& options, Vec like, Poll poll);
+
+  /// r(x), or nothing if the point is refused. Asking again for the latest point costs nothing.
+  std::optional<double> value(Vec x);
+
+  // These are about the latest point, which must not have been refused.
+  void gradient(Vec out);
+  /// Valid once `gradient` has been called.
+  Product hessian(Curvature curvature);
+  /// How far rounding and inexact solves may have moved the value. Valid once `gradient` has been called.
+  double value_error() const { return value_error_; }
+  Vec prediction() const { return prediction_; }
+
+  /// Starts the counts afresh, and forgets the latest point, after others have used the model.
+  void reset();
+  void set_accuracy(const Accuracy& accuracy);
+  const Accuracy& accuracy() const { return accuracy_; }
+  bool inexact() const { return static_cast<bool>(problem_.model.set_accuracy); }
+  bool quadratic() const { return problem_.model.linear && misfit_ && misfit_->quadratic(); }
+  bool has_full_hessian() const { return !misfit_ || problem_.model.linear || problem_.model.second_order; }
+  bool semidefinite(Curvature curvature) const;
+  /// Null for an objective.
+  Misfit* misfit() const { return misfit_.get(); }
+
+  std::optional<Reason> stop_request() const { return stop_request_; }
+  Counts counts() const;
+  double seconds() const { return evaluations_.seconds() + products_.seconds(); }
+
+ private:
+  /// Returns whether `work` returned true on all ranks.
+  bool guarded(Event& event, const std::function<bool()>& work);
+  void call(const std::function<void()>& work);
+  void call_misfit(const std::function<void()>& work);
+  void model_hessian(Curvature curvature, Vec v, Vec out);
+
+  const Problem& problem_;
+  Poll poll_;
+  std::shared_ptr<Misfit> misfit_;
+  Jacobian jacobian_;
+  Ref<Vec> x_;
+  Ref<Vec> work_;
+  Ref<Vec> prediction_;
+  Ref<Vec> misfit_gradient_;
+  Ref<Vec> tangent_;
+  Ref<Vec> weighted_;
+  std::optional<double> value_;
+  double value_error_ = 0;
+  Accuracy accuracy_{0, 0};
+  double value_accuracy_ = 0;
+  std::optional<Reason> stop_request_;
+  Counts counts_;
+  long earlier_solves_ = 0;
+  Event evaluations_{"IvanovEvaluate"};
+  Event products_{"IvanovProduct"};
+};
+
+}  // namespace ivanov

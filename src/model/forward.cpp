@@ -1,0 +1,59 @@
+#include "model/forward.hpp"
+
+#include "petsc/errors.hpp"
+#include "petsc/vectors.hpp"
+
+namespace ivanov {
+
+Model linear_model(Mat matrix) {
+  require(matrix, "linear_model needs a matrix");
+  Model model;
+  const Ref<Mat> kept = matrix;
+  model.evaluate = [kept](Vec x, Vec y) {
+    require_shape(kept, "the matrix", y, "the data", x, "x");
+    check(MatMult(kept, x, y));
+    return true;
+  };
+  model.jacobian = [kept](Vec) { return kept.get(); };
+  model.linear = true;
+  return model;
+}
+
+void validate_callbacks(const Problem& problem) {
+  const Model& model = problem.model;
+  const Objective& objective = problem.objective;
+  require(model.evaluate || objective.value, "the problem needs model.evaluate or objective.value");
+  require(!model.evaluate || !objective.value, "the problem has both a model and an objective; give one");
+  if (objective.value) {
+    require(objective.gradient && objective.hessian, "the objective needs a gradient and a Hessian action");
+    require(!problem.data && !problem.sigma && !problem.weights && !problem.misfit,
+            "data, sigma, weights and a misfit go with a model, not with an objective");
+  } else {
+    require(model.jacobian || (model.product && model.transpose),
+            "the model needs `jacobian`, or both `product` and `transpose`");
+  }
+}
+
+void Jacobian::move_to(Vec x, Vec y) {
+  x_ = x;
+  if (!model_.jacobian) return;
+  Mat matrix = nullptr;
+  collectively(comm_of(x), [&] {
+    matrix = model_.jacobian(x);
+    require(matrix, "model.jacobian returned no matrix");
+  });
+  require_shape(matrix, "the Jacobian", y, "the data", x, "x");
+  matrix_ = matrix;
+}
+
+void Jacobian::apply(Vec v, Vec out) const {
+  if (matrix_) return check(MatMult(matrix_, v, out));
+  model_.product(x_, v, out);
+}
+
+void Jacobian::apply_transpose(Vec w, Vec out) const {
+  if (matrix_) return check(MatMultTranspose(matrix_, w, out));
+  model_.transpose(x_, w, out);
+}
+
+}  // namespace ivanov
