@@ -1,0 +1,32 @@
+// Splitting a line of text into cells, and reading a cell as a number.
+#pragma once
+
+#include <optional>
+#include <string_view>
+#include <vector>
+
+#include "io/lines.hpp"
+
+namespace ivanov {
+
+using Cells = std::vector<std::string_view>;
+
+/// Stands for any run of spaces and tabs as the delimiter.
+constexpr char whitespace = ' ';
+
+inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
+std::string_view trimmed(std::string_view cell);
+/// Cells come trimmed, and without their quotes.
+void split(std::string_view line, char delimiter, Cells& cells);
+
+/// The finite number that the cell spells, with C or Fortran exponents.
+std::optional<double> parse_number(std::string_view cell, char decimal_mark);
+/// The same, or an error that says why the cell is no number. `column` counts from 1.
+double require_number(std::string_view cell, char decimal_mark, std::size_t column, const Lines& lines);
+
+/// Whether the cell is what programs write for a missing or overflowed value.
+bool marks_missing_value(std::string_view cell);
+/// Whether the cell was meant as a value, even if it is not a good one.
+bool looks_like_value(std::string_view cell);
+
+}  // namespace ivanov

@@ -1,0 +1,92 @@
+#include "io/files.hpp"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cstring>
+#include <filesystem>
+
+#include "petsc/errors.hpp"
+
+namespace ivanov {
+
+std::ifstream open_input(const std::string& path) {
+  struct stat status = {};
+  if (stat(path.c_str(), &status) != 0)
+    throw InputError(text("cannot read ", path, ": ", std::strerror(errno)));
+  require(S_ISREG(status.st_mode), "cannot read ", path, ": it is ",
+          S_ISDIR(status.st_mode) ? "a folder" : "not a regular file");
+  std::ifstream stream(path, std::ios::binary);
+  if (!stream) throw InputError(text("cannot read ", path, ": ", std::strerror(errno)));
+  return stream;
+}
+
+std::int64_t length_of(std::istream& stream) {
+  stream.clear();
+  const std::int64_t length = stream.seekg(0, std::ios::end).tellg();
+  stream.seekg(0);
+  return length;
+}
+
+std::string extension(const std::string& path) {
+  return lower_case(std::filesystem::path(path).extension().string());
+}
+
+AtomicFile::AtomicFile(const std::string& path) : path_(path), target_(path) {
+  struct stat status = {};
+  const bool exists = stat(path.c_str(), &status) == 0;
+  if (exists && S_ISDIR(status.st_mode)) fail(EISDIR);
+  if (exists && access(path.c_str(), W_OK) != 0) fail(errno);
+  if (exists && !S_ISREG(status.st_mode)) {
+    partial_ = path;
+    descriptor_ = open(path.c_str(), O_WRONLY | O_CLOEXEC);
+  } else {
+    if (exists) target_ = std::filesystem::canonical(path).string();
+    // One fixed name, so that a run cleans up after one that was killed.
+    partial_ = target_ + ".partial";
+    unlink(partial_.c_str());
+    descriptor_ = open(partial_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+    if (exists && descriptor_ >= 0) fchmod(descriptor_, status.st_mode & 0777U);
+  }
+  if (descriptor_ < 0) fail(errno);
+}
+
+AtomicFile::~AtomicFile() {
+  if (descriptor_ >= 0) close(descriptor_);
+  if (partial_ != target_) unlink(partial_.c_str());
+}
+
+void AtomicFile::fail(int error) const {
+  throw InputError(text("cannot write ", path_, ": ", std::strerror(error)));
+}
+
+void AtomicFile::write(std::string_view bytes) {
+  while (!bytes.empty()) {
+    const ssize_t written = ::write(descriptor_, bytes.data(), bytes.size());
+    if (written < 0 && errno != EINTR) fail(errno);
+    if (written > 0) bytes.remove_prefix(written);
+  }
+}
+
+void AtomicFile::probe_space(std::int64_t bytes) {
+  if (partial_ == target_) fail(ESPIPE);
+  const int error = posix_fallocate(descriptor_, 0, bytes);
+  if (error == ENOSPC || error == EDQUOT || error == EFBIG) fail(error);
+  if (ftruncate(descriptor_, 0) != 0) fail(errno);
+}
+
+void AtomicFile::commit() {
+  if (partial_ == target_) return;
+  if (fsync(descriptor_) != 0 || close(std::exchange(descriptor_, -1)) != 0) fail(errno);
+  if (rename(partial_.c_str(), target_.c_str()) != 0) fail(errno);
+  partial_ = target_;
+}
+
+void check_writable(MPI_Comm comm, const std::string& path) {
+  on_root(comm, [&] {
+    if (!std::filesystem::is_fifo(path)) AtomicFile{path};
+  });
+}
+
+}  // namespace ivanov
