@@ -1,0 +1,15 @@
+// The corner of an L-curve.
+#pragma once
+
+#include "ivanov/summary.hpp"
+
+namespace ivanov {
+
+/// The index at which log misfit against log rho turns most sharply from steep to flat, if it does so
+/// clearly anywhere. The points come in order of falling lambda.
+std::optional<std::size_t> find_corner(const std::vector<CurvePoint>& curve);
+
+/// How steeply the curve falls at the point, in radians. It is exact, as dr/drho = -lambda/2.
+double steepness(const CurvePoint& point);
+
+}  // namespace ivanov

@@ -1,0 +1,132 @@
+#include "solver/options.hpp"
+
+#include <cmath>
+
+#include "petsc/database.hpp"
+#include "petsc/errors.hpp"
+
+namespace ivanov {
+namespace {
+
+using Choices = std::vector<std::string>;
+
+/// Calls visit(name, member, meaning) for every option, with the choices too for an enumeration.
+template <class Visit>
+void for_each_option(Options& o, Visit visit) {
+  visit("rho", o.rho, "a fixed squared radius; overrides any noise level");
+  visit("delta", o.delta, "the noise level, in the misfit's units");
+  visit("noise_norm", o.noise_norm, "the norm E of the noise: delta = E^2/2");
+  visit("noise_relative", o.noise_relative, "the norm of the noise over that of the data");
+  visit("lcurve", o.lcurve, "no noise level is known: take the L-curve's corner");
+  visit("tau", o.tau, "the window is delta + eta_lower < misfit <= tau delta + eta_upper");
+  visit("eta", o.eta, "if positive, how far the misfit may lie above its minimum in the ball");
+  visit("eta_lower", o.eta_lower, "shifts the window's lower edge");
+  visit("eta_upper", o.eta_upper, "shifts the window's upper edge");
+  visit("misfit", o.misfit, "the distance from the data", Choices{"squares", "poisson", "huber", "lp"});
+  visit("huber_threshold", o.huber_threshold, "where huber turns linear, in deviations");
+  visit("lp_exponent", o.lp_exponent, "the p of lp");
+  visit("rtol", o.rtol, "converged when |r' + lambda M x| <= rtol lambda |x|");
+  visit("max_it", o.max_it, "the most Newton steps on a level");
+  visit("max_time", o.max_time, "stop cleanly after this many seconds");
+  visit("radius_update", o.radius_update, "how rho is found", Choices{"coupled", "nested"});
+  visit("hessian", o.hessian, "the subproblem's matrix", Choices{"auto", "full", "gauss_newton"});
+  visit("trs_type", o.trs_type, "the subproblem solver", Choices{"cached", "classic"});
+  visit("cache_size", o.cache_size, "the most vectors in the cache of products");
+  visit("hard_case", o.hard_case, "follow negative curvature that the gradient hides");
+  visit("stop_early", o.stop_early, "stop at the first level that is fine enough for delta");
+  visit("certify", o.certify, "compute the smallest eigenvalue of the Lagrangian's Hessian");
+  visit("check_derivatives", o.check_derivatives, "run Taylor, adjoint and symmetry tests first");
+  visit("monitor", o.monitor, "print a line for each step");
+  visit("view", o.view, "print the settings and the result");
+  visit("converged_reason", o.converged_reason, "print why the run ended");
+  visit("summary", o.summary, "write the summary to this JSON file");
+  visit("checkpoint", o.checkpoint, "save the state to this HDF5 file after each step");
+  visit("resume", o.resume, "go on from this checkpoint");
+}
+
+template <class Member, class Value>
+void assign(Member& member, const std::optional<Value>& value) {
+  if (value) member = static_cast<Member>(*value);
+}
+
+void read(const std::string& option, double& member) { assign(member, find_real(option)); }
+void read(const std::string& option, std::optional<double>& member) { assign(member, find_real(option)); }
+void read(const std::string& option, int& member) { assign(member, find_integer(option)); }
+void read(const std::string& option, bool& member) { assign(member, find_flag(option)); }
+void read(const std::string& option, std::string& member) { assign(member, find_text(option)); }
+template <class Enumeration>
+void read(const std::string& option, Enumeration& member, const Choices& choices) {
+  assign(member, find_choice(option, choices));
+}
+
+std::string show(double value) { return text(value); }
+std::string show(int value) { return text(value); }
+std::string show(const std::optional<double>& value) { return value ? text(*value) : "none"; }
+std::string show(bool value) { return value ? "true" : "false"; }
+std::string show(const std::string& value) { return value.empty() ? "none" : value; }
+template <class Enumeration>
+std::string show(Enumeration value, const Choices& choices) {
+  return choices.at(static_cast<std::size_t>(value));
+}
+
+}  // namespace
+
+void read_options(const std::string& prefix, Options& options) {
+  Options changed = options;
+  // A noise level on the command line replaces the one that the program set.
+  const std::string start = "-" + prefix + "ivanov_";
+  if (is_set(start + "delta") || is_set(start + "noise_norm") || is_set(start + "noise_relative") ||
+      find_flag(start + "lcurve").value_or(false)) {
+    changed.delta = changed.noise_norm = changed.noise_relative = std::nullopt;
+    changed.lcurve = false;
+  }
+  for_each_option(changed, [&](const char* name, auto& member, const char*, const auto&... choices) {
+    read(start + name, member, choices...);
+  });
+  validate(changed, prefix);
+  options = changed;
+}
+
+void validate(const Options& options, const std::string& prefix) {
+  const std::string start = "-" + prefix + "ivanov_";
+  const auto demand = [&](const char* name, double value, bool holds, const char* rule) {
+    require(holds && std::isfinite(value), start, name, " ", value, ": must be ", rule);
+  };
+  const auto positive = [&](const char* name, const std::optional<double>& value) {
+    if (value) demand(name, *value, *value > 0, "positive");
+  };
+  positive("rho", options.rho);
+  positive("delta", options.delta);
+  positive("noise_norm", options.noise_norm);
+  positive("noise_relative", options.noise_relative);
+  positive("max_time", options.max_time);
+  positive("huber_threshold", options.huber_threshold);
+  demand("tau", options.tau, options.tau > 1, "greater than 1");
+  demand("eta", options.eta, options.eta >= 0, "zero or positive");
+  demand("eta_lower", options.eta_lower, true, "finite");
+  demand("eta_upper", options.eta_upper, true, "finite");
+  demand("lp_exponent", options.lp_exponent, options.lp_exponent > 1, "greater than 1");
+  demand("rtol", options.rtol, options.rtol > 0 && options.rtol < 1, "between 0 and 1");
+  demand("max_it", options.max_it, options.max_it >= 0, "zero or positive");
+  demand("cache_size", options.cache_size, options.cache_size >= 16, "at least 16");
+  const int ways = !!options.delta + !!options.noise_norm + !!options.noise_relative + options.lcurve;
+  require(ways <= 1, "give only one of ", start, "delta, ", start, "noise_norm, ", start,
+          "noise_relative and ", start, "lcurve");
+}
+
+std::string list_options(Options options, const std::string& prefix, bool explain) {
+  const std::string start = "  -" + prefix + "ivanov_";
+  std::string lines;
+  for_each_option(options, [&](const char* name, auto& member, const char* meaning, const auto&... choices) {
+    lines += text(start, name, " <", show(member, choices...), ">");
+    if (explain) lines += text(": ", meaning, (" (" + join(choices, ", ") + ")")...);
+    lines += "\n";
+  });
+  if (explain) {
+    lines += text(start, "eps_*: SLEPc's options for the eigensolver\n", start, "metric_ksp_*, ",
+                  start.substr(2), "metric_pc_*: PETSc's options for solves with the metric\n");
+  }
+  return lines;
+}
+
+}  // namespace ivanov

@@ -1,0 +1,14 @@
+// Reading, checking and listing the solver's options.
+#pragma once
+
+#include "ivanov/options.hpp"
+
+namespace ivanov {
+
+/// Overrides `options` from PETSc's database. If a value is bad, it throws and changes nothing.
+void read_options(const std::string& prefix, Options& options);
+void validate(const Options& options, const std::string& prefix);
+/// A line for each option, with its value, and with what it means if `explain`.
+std::string list_options(Options options, const std::string& prefix, bool explain);
+
+}  // namespace ivanov

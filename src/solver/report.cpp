@@ -1,0 +1,66 @@
+#include "solver/report.hpp"
+
+#include <cmath>
+#include <iomanip>
+
+#include "petsc/errors.hpp"
+#include "solver/reasons.hpp"
+
+namespace ivanov {
+
+void print(MPI_Comm comm, const std::string& lines) { check(PetscPrintf(comm, "%s", lines.c_str())); }
+
+std::string monitor_heading() {
+  return "level  step           rho        lambda        misfit   residual  products\n";
+}
+
+std::string monitor_line(const Step& step) {
+  using std::setw;
+  const double scale = step.lambda * std::sqrt(step.rho);
+  const std::string residual =
+      scale > 0 ? text(std::scientific, std::setprecision(2), step.residual / scale) : "-";
+  return text(setw(5), step.level, setw(6), step.step, std::scientific, std::setprecision(6), setw(14),
+              step.rho, setw(14), step.lambda, setw(14), step.misfit, setw(11), residual, setw(10),
+              step.counts.products, step.nonconvex ? "  nonconvex\n" : "\n");
+}
+
+std::string reason_line(const Summary& summary) {
+  return text(summary.converged ? "Converged (" : "Not converged (", name(summary.reason), ") after ",
+              summary.steps, summary.steps == 1 ? " step. " : " steps. ", summary.message, "\n");
+}
+
+std::string result_lines(const Summary& summary) {
+  std::string lines = reason_line(summary);
+  const auto digits = std::setprecision(10);
+  if (summary.misfit) {
+    lines += text("  misfit   ", digits, *summary.misfit);
+    if (summary.window_upper)
+      lines += text("   (window ", *summary.window_lower, " to ", *summary.window_upper, ")");
+    lines += text("\n  rho      ", digits, summary.rho.value_or(0), "\n  lambda   ",
+                  summary.lambda.value_or(0), "\n");
+  }
+  if (summary.relative_error)
+    lines += text("  error    ", std::setprecision(3), *summary.relative_error, " of the truth's norm\n");
+  if (summary.verdict != Verdict::not_checked) {
+    const auto& eigenvalue = summary.lagrangian_min_eigenvalue;
+    lines += text("  evidence ", eigenvalue ? text("smallest eigenvalue ", *eigenvalue, ". ") : "",
+                  sentence(summary.verdict), "\n");
+  }
+  const Counts& counts = summary.counts;
+  lines += text("  cost     ", counts.forward, " forward, ", counts.jacobian, " Jacobian, ", counts.adjoint,
+                " adjoint, ", counts.hessian, " Hessian; ",
+                counts.pde_solves ? text(counts.pde_solves, " PDE solves; ") : "", std::setprecision(3),
+                summary.seconds, " s\n");
+  return lines;
+}
+
+std::string derivative_lines(const DerivativeReport& report) {
+  std::string lines = "Derivative check:\n";
+  for (const DerivativeTest& test : report.tests) {
+    lines += text(test.passed ? "  ok      " : "  FAILED  ", test.callback, ": ", test.measure, ": ",
+                  std::setprecision(3), test.value, "\n");
+  }
+  return lines;
+}
+
+}  // namespace ivanov

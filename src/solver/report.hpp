@@ -1,0 +1,17 @@
+// What a run prints when asked to. Rank 0 prints.
+#pragma once
+
+#include "ivanov/summary.hpp"
+
+namespace ivanov {
+
+void print(MPI_Comm comm, const std::string& lines);
+
+std::string monitor_heading();
+std::string monitor_line(const Step& step);
+std::string reason_line(const Summary& summary);
+/// The result in a few lines.
+std::string result_lines(const Summary& summary);
+std::string derivative_lines(const DerivativeReport& report);
+
+}  // namespace ivanov

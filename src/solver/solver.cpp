@@ -1,0 +1,46 @@
+// The public Solver: checks before an inversion, and reports after it.
+#include "io/files.hpp"
+#include "petsc/database.hpp"
+#include "petsc/errors.hpp"
+#include "solver/inversion.hpp"
+#include "solver/options.hpp"
+#include "solver/report.hpp"
+
+namespace ivanov {
+
+void Solver::set_from_options(MPI_Comm comm) {
+  const QuietErrors quiet;
+  if (help_wanted()) print(comm, "Ivanov options:\n" + list_options(options, prefix, true));
+  read_options(prefix, options);
+}
+
+Summary Solver::solve(const Problem& problem, Vec x) { return run({problem}, x, false); }
+
+Summary Solver::solve_from(const Problem& problem, Vec x) { return run({problem}, x, true); }
+
+Summary Solver::solve(const std::vector<Problem>& levels, Vec x) { return run(levels, x, false); }
+
+Summary Solver::run(const std::vector<Problem>& levels, Vec x, bool from_guess) {
+  const QuietErrors quiet;
+  require(x, "solve needs a vector for x");
+  MPI_Comm comm = comm_of(x);
+  validate(options, prefix);
+  if (from_guess) require_finite(x, "the starting guess");
+  if (!options.summary.empty()) check_writable(comm, options.summary);
+  if (!options.checkpoint.empty()) check_writable(comm, options.checkpoint);
+
+  Event event("IvanovSolve");
+  const Event::Scope scope(event);
+  prediction_ = nullptr;
+  Summary summary = Inversion(*this, levels, x).solve(from_guess ? x : nullptr, prediction_);
+
+  if (options.view) {
+    print(comm, text("Ivanov solver on ", ranks_in(comm), " ranks, with ", size(x), " unknowns:\n",
+                     list_options(options, prefix, false), result_lines(summary)));
+  }
+  if (options.converged_reason) print(comm, reason_line(summary));
+  if (!options.summary.empty()) write_summary(comm, options.summary, summary);
+  return summary;
+}
+
+}  // namespace ivanov
