@@ -1,0 +1,11 @@
+// The derivative check of a PDE's own callbacks.
+#pragma once
+
+#include "ivanov/pde.hpp"
+
+namespace ivanov {
+
+/// Tests the callbacks about a state. It overwrites the PDE's matrix. Collective.
+std::vector<DerivativeTest> check_pde(const Pde& pde, const PdePoint& at);
+
+}  // namespace ivanov
