@@ -1,0 +1,46 @@
+cmake_minimum_required(VERSION 3.21)
+project(Ivanov VERSION 0.1.0 LANGUAGES C CXX
+        DESCRIPTION "Ivanov regularisation of large inverse problems, on PETSc and SLEPc")
+
+# As a subproject, Ivanov builds its library and nothing else.
+option(IVANOV_PROGRAMS "Build ivanov, ivanov-plot and the examples" ${PROJECT_IS_TOP_LEVEL})
+option(IVANOV_INSTALL "Add install and package rules" ${PROJECT_IS_TOP_LEVEL})
+option(IVANOV_TESTS "Build the tests and benchmarks" OFF)
+option(IVANOV_WERROR "Treat warnings as errors, in all but the tests" OFF)
+
+if(PROJECT_IS_TOP_LEVEL)
+  if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+  endif()
+  set(CMAKE_CXX_STANDARD 17)
+  set(CMAKE_CXX_EXTENSIONS OFF)
+  set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+  set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+  set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
+endif()
+
+include(GNUInstallDirs)
+include(cmake/IvanovPetsc.cmake)
+if(IVANOV_PETSC_PROBLEM)
+  message(FATAL_ERROR "${IVANOV_PETSC_PROBLEM}")
+endif()
+include(cmake/PrivateDependencies.cmake)
+
+function(ivanov_warnings target)
+  if(PROJECT_IS_TOP_LEVEL AND CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+    target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic -Wshadow -Wno-missing-field-initializers
+                           $<$<BOOL:${IVANOV_WERROR}>:-Werror>)
+  endif()
+endfunction()
+
+add_subdirectory(src)
+if(IVANOV_PROGRAMS)
+  add_subdirectory(examples)
+endif()
+if(IVANOV_INSTALL)
+  include(cmake/Install.cmake)
+endif()
+if(IVANOV_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

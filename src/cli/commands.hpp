@@ -1,0 +1,12 @@
+// The commands of the `ivanov` program.
+#pragma once
+
+#include "ivanov/program.hpp"
+
+namespace ivanov {
+
+/// Runs the command that the first argument names, and returns the exit status.
+/// The library exports it for that program alone: it is not part of the interface.
+IVANOV_API int command_line(int argc, char** argv);
+
+}  // namespace ivanov

@@ -1,0 +1,173 @@
+#include "ivanov/program.hpp"
+
+#include <slepcsys.h>
+
+#include <chrono>
+#include <csignal>
+#include <thread>
+
+#include "cli/checks.hpp"
+#include "io/files.hpp"
+#include "ivanov/io.hpp"
+#include "petsc/database.hpp"
+#include "petsc/errors.hpp"
+#include "solver/options.hpp"
+#include "solver/report.hpp"
+
+namespace ivanov {
+namespace {
+
+/// A signal handler can reach nothing but a global. Only Program::main installs one.
+volatile std::sig_atomic_t signalled = 0;
+
+class StopSignals {
+ public:
+  StopSignals() {
+    signalled = 0;
+    for (std::size_t i = 0; i < std::size(signals); ++i) {
+      struct sigaction action = {};
+      action.sa_flags = SA_RESTART;
+      action.sa_handler = [](int) { signalled = 1; };
+      // A file-size limit should fail the write, not end the run.
+      if (signals[i] == SIGXFSZ) action.sa_handler = [](int) {};
+      sigaction(signals[i], &action, &before_[i]);
+    }
+  }
+  StopSignals(const StopSignals&) = delete;
+  StopSignals& operator=(const StopSignals&) = delete;
+  ~StopSignals() {
+    for (std::size_t i = 0; i < std::size(signals); ++i) sigaction(signals[i], &before_[i], nullptr);
+  }
+
+ private:
+  static constexpr int signals[] = {SIGTERM, SIGUSR1, SIGXFSZ};
+  struct sigaction before_[std::size(signals)] = {};
+};
+
+/// Prints the error once. If other ranks do not arrive with it, they are stuck in a collective call.
+void report_failure(MPI_Comm comm, const char* message) {
+  MPI_Request request = MPI_REQUEST_NULL;
+  MPI_Ibarrier(comm, &request);
+  int all_here = 0;
+  for (const double start = MPI_Wtime(); !all_here && MPI_Wtime() - start < 20;) {
+    MPI_Test(&request, &all_here, MPI_STATUS_IGNORE);
+    if (!all_here) std::this_thread::sleep_for(std::chrono::milliseconds(1));
+  }
+  if (!all_here || rank_in(comm) == 0) std::fprintf(stderr, "error: %s\n", message);
+  if (!all_here) MPI_Abort(comm, 2);
+}
+
+void warn_of_unread_options() {
+  for (const std::string& option : unread_options()) {
+    // PETSc reads these as it finalises.
+    const auto starts = [&](const char* word) { return option.rfind(word, 0) == 0; };
+    if (starts("-log_") || starts("-options_") || starts("-malloc") || starts("-objects_") ||
+        starts("-memory_") || starts("-citations"))
+      continue;
+    check(PetscFPrintf(PETSC_COMM_WORLD, stderr, "warning: the option %s had no effect\n", option.c_str()));
+  }
+}
+
+int run_body(const char* help, const std::function<int(Program&)>& body) {
+  const StopSignals signals;
+  const QuietErrors quiet;
+  MPI_Comm errors = MPI_COMM_NULL;
+  MPI_Comm_dup(PETSC_COMM_WORLD, &errors);
+  int status = 0;
+  try {
+    Program program;
+    program.solver.options.monitor = true;
+    program.solver.interrupt = [] { return signalled != 0; };
+    if (help_wanted() || is_set("--help")) {
+      print(PETSC_COMM_WORLD, text(help_wanted() ? "\n" : "", help, "\nIvanov options:\n",
+                                   list_options(program.solver.options, "", true)));
+    } else {
+      status = body(program);
+      warn_of_unread_options();
+    }
+  } catch (const std::exception& error) {
+    report_failure(errors, error.what());
+    status = 2;
+  }
+  MPI_Comm_free(&errors);
+  return status;
+}
+
+}  // namespace
+
+int Program::main(int argc, char** argv, const char* help, const std::function<int(Program&)>& body) {
+  const bool ours = !PetscInitializeCalled;
+  if (ours && SlepcInitialize(&argc, &argv, nullptr, nullptr)) return 2;
+  const int status = run_body(help, body);
+  return ours && SlepcFinalize() ? 2 : status;
+}
+
+long Program::integer(const std::string& option, long fallback, long least) const {
+  const long value = find_integer(option).value_or(fallback);
+  require(value >= least, option, " ", value, ": must be at least ", least);
+  return value;
+}
+
+double Program::real(const std::string& option, double fallback, double least) const {
+  const double value = find_real(option).value_or(fallback);
+  require(value >= least, option, " ", value, ": must be at least ", least);
+  return value;
+}
+
+std::string Program::text(const std::string& option, const std::string& fallback) const {
+  return find_text(option).value_or(fallback);
+}
+
+int Program::solve(const Problem& problem, Vec x, bool from_guess) {
+  return run(problem, x,
+             [&] { return from_guess ? solver.solve_from(problem, x) : solver.solve(problem, x); });
+}
+
+int Program::solve(const std::vector<Problem>& levels, Vec x) {
+  require(!levels.empty(), "the hierarchy has no levels");
+  return run(levels.back(), x, [&] { return solver.solve(levels, x); });
+}
+
+int Program::run(const Problem& finest, Vec x, const std::function<Summary()>& solve) {
+  MPI_Comm comm = PETSC_COMM_WORLD;
+  solver.set_from_options();
+  refuse_unknown_solver_options();
+
+  std::vector<std::function<void()>> writes;
+  std::vector<std::string> paths;
+  const auto output = [&](const char* option, const char* label, bool possible,
+                          const std::function<Vec()>& vector) {
+    const std::string path = text(option);
+    if (path.empty()) return;
+    require(possible, option, ": this problem has no ", label);
+    check_output(comm, path);
+    paths.push_back(path);
+    writes.emplace_back([=] {
+      if (vector()) write_vector(path, vector(), label);
+    });
+  };
+  output("-output", "solution", true, [&] { return x; });
+  output("-output_fit", "fit", finest.data, [&] { return solver.prediction(); });
+  output("-output_data", "data", finest.data, [&] { return finest.data.get(); });
+  output("-output_truth", "truth", finest.truth, [&] { return finest.truth.get(); });
+  // The summary is written here, so that a failure to write it cannot lose the solution.
+  const std::string summary_path = std::exchange(solver.options.summary, "");
+  if (!summary_path.empty()) {
+    check_writable(comm, summary_path);
+    paths.push_back(summary_path);
+    writes.emplace_back([&] { write_summary(comm, summary_path, summary); });
+  }
+  for (const std::string& path : paths) {
+    require(std::count(paths.begin(), paths.end(), path) == 1 && path != solver.options.checkpoint,
+            "two outputs would both be written to ", path);
+  }
+
+  summary = solve();
+  solver.options.summary = summary_path;
+  if (!solver.options.view) print(comm, result_lines(summary));
+  write_all(writes);
+  if (!paths.empty()) print(comm, "  written  " + join(paths, ", ") + "\n");
+  return summary.converged ? 0 : 1;
+}
+
+}  // namespace ivanov
