@@ -1,5 +1,7 @@
 #include "solver/newton.hpp"
 
+#include "trs/curvature.hpp"
+
 namespace ivanov {
 namespace {
 
@@ -12,6 +14,7 @@ constexpr int max_trials = 40;
 Newton::Newton(Level& level, const Options& options, Progress& progress, const std::string& prefix)
     : level_(level),
       options_(options),
+      prefix_(prefix),
       progress_(progress),
       engine_(make_engine(level.layout, level.metric, {options.trs_type, options.cache_size, prefix})),
       residual_(duplicate(level.layout)),
@@ -142,7 +145,12 @@ ModelStep Newton::solve(const Request& request, bool counts_as_new) {
 /// The residual at which a subproblem is solved well enough.
 double Newton::forcing(const ModelStep& step, double looseness) const {
   const double final = final_tolerance(step, rtol(step.multiplier, step.squared_norm));
-  if (level_.evaluator.quadratic()) return 0.9 * final;
+  if (level_.evaluator.quadratic()) {
+    if (step.multiplier > 0 || step.squared_norm == 0) return 0.9 * final;
+    // Inside the ball, also ask that no point ten times as far out could lower the misfit by rtol.
+    const double flat = options_.rtol * std::abs(current_.misfit + step.change) / (10 * std::sqrt(step.squared_norm));
+    return std::min(0.9 * final, std::max(flat, epsilon * step.centre_gradient));
+  }
   const double first = std::hypot(current_.residual_norm,
                                   (step.multiplier - current_.multiplier) * std::sqrt(current_.squared_norm));
   const double scale = step.multiplier * std::sqrt(step.squared_norm) + step.damping * step.length;
@@ -162,6 +170,13 @@ bool Newton::at_interior_minimiser(const ModelStep& step) const {
           -step.change <= level_.evaluator.value_error());
 }
 
+// A subproblem's own Krylov space need not reach its negative curvature. This makes the count exact.
+bool Newton::hides_negative_curvature() {
+  const EigenvalueSearch search = {level_.evaluator.hessian(Curvature::full), 0, true, options_.cache_size, prefix_, engine_->interrupted, 200, true};
+  const LowestEigenvalue lowest = lowest_eigenvalue(search, level_.metric, duplicate(step_));
+  return lowest.value < -lowest.resolution;
+}
+
 Outcome Newton::ball_step(double squared_radius) {
   const Curvature curvature = choose_curvature();
   Outcome outcome;
@@ -176,6 +191,10 @@ Outcome Newton::ball_step(double squared_radius) {
   for (int trial = 0; trial < max_trials; ++trial) {
     request.max_length = progress_.max_length > 0 ? progress_.max_length : infinity;
     const ModelStep& model = outcome.model = solve(request, trial == 0);
+    if (trial == 0 && options_.certify && outcome.full_hessian && !model.nonconvex && hides_negative_curvature()) {
+      outcome.model.nonconvex = true;
+      ++level_.other_counts.nonconvex_subproblems;
+    }
     outcome.interior = trial == 0 && at_interior_minimiser(model);
     if (outcome.interior || model.length <= epsilon * std::sqrt(current_.squared_norm)) break;
 

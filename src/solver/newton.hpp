@@ -63,11 +63,13 @@ class Newton {
   double rtol(double multiplier, double squared_norm) const;
   double forcing(const ModelStep& step, double looseness) const;
   bool at_interior_minimiser(const ModelStep& step) const;
+  bool hides_negative_curvature();
   void accept(Vec offset, double misfit);
   void take(Vec offset, double misfit, Outcome& outcome);
 
   Level& level_;
   const Options& options_;
+  const std::string& prefix_;
   Progress& progress_;
   std::unique_ptr<Engine> engine_;
   EngineCounts counted_;

@@ -23,6 +23,8 @@ void CachedEngine::set_anchor(const Anchor& anchor) {
   if (norm(anchor_, cache_.applied()) > rounding) cache_.grow(anchor_);
   anchor_.resize(cache_.applied());
   gradient_ = cache_.add(anchor.residual, anchor.same_matrix ? anchor.negligible : 0);
+  // With the gradient in the subspace, a short enough step always descends, at no further cost.
+  if (!anchor.same_matrix && norm(gradient_, cache_.applied()) > 0) cache_.grow(Coordinates(gradient_));
   add_scaled(gradient_, -anchor.multiplier, anchor_);
 }
 
@@ -97,9 +99,7 @@ ModelStep CachedEngine::solve(const Request& request) {
     ModelStep step = project(request);
     const double rounding = epsilon * (step.highest * step.length + norm(gradient_));
     const double tolerance = std::max(request.tolerance(step), rounding);
-    // Until the gradient has had a product, the candidate says nothing about the tolerance.
-    const bool informed = cache_.products() > first || step.length > 0 || step.residual == 0;
-    if (step.residual <= tolerance && informed) {
+    if (step.residual <= tolerance) {
       step.converged = !unchecked;
       if (step.converged || step.multiplier == checked_multiplier) return step;
       checked_multiplier = step.multiplier;
@@ -114,7 +114,7 @@ ModelStep CachedEngine::solve(const Request& request) {
       Coordinates point = anchor_;
       add_scaled(point, 1, step_);
       cycle_.run({border(step.damping), point, step.multiplier, step.damping}, residual(),
-                 cache_.applied() ? cycle_length(step.residual / tolerance) : 1, stop);
+                 cycle_length(step.residual / tolerance), stop);
     }
   }
 }

@@ -46,12 +46,11 @@ Below CurvatureCheck::eigenvalue_below(double bound, const std::function<std::ve
 }
 
 LowestEigenvalue lowest_eigenvalue(const EigenvalueSearch& search, InnerProduct& metric, Vec vector) {
-  constexpr long max_products = 5000;
   constexpr double relative_margin = 1e-2;
   Cache cache(vector, metric, search.cache_size);
   Cycle cycle(cache, comm_of(vector), search.prefix);
   CurvatureCheck curvature(cache, metric, vector);
-  const auto stop = [&] { return cache.products() >= max_products || search.interrupted(); };
+  const auto stop = [&] { return cache.products() >= search.max_products || search.interrupted(); };
   const auto nothing = [] { return std::vector<Coordinates>(); };
   cache.reset(search.product);
   curvature.seed();
@@ -63,7 +62,7 @@ LowestEigenvalue lowest_eigenvalue(const EigenvalueSearch& search, InnerProduct&
     const double margin =
         std::max({relative_margin * std::abs(lowest + search.shift), 1e-2 * relative_margin * search.shift,
                   1e-13 * spectrum.radius(), 1e-150});
-    if (proven > -infinity || stop()) {
+    if (proven > -infinity || stop() || (search.convexity_only && lowest + search.shift < -margin)) {
       cache.expand(spectrum.vectors.front(), vector);
       return {lowest + search.shift, std::max(0.0, lowest - proven), margin, cycle.count()};
     }

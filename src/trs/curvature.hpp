@@ -46,6 +46,9 @@ struct EigenvalueSearch {
   int cache_size = 0;
   std::string prefix;
   std::function<bool()> interrupted;
+  long max_products = 5000;
+  /// Also stop at the first clearly negative Ritz value, however poor its vector.
+  bool convexity_only = false;
 };
 
 /// Sets `vector` to the M-normalised Ritz vector.

@@ -1,5 +1,6 @@
 #include "trs/eigensolver.hpp"
 
+#include "petsc/slepc.hpp"
 #include "petsc/vectors.hpp"
 
 namespace ivanov {
@@ -16,6 +17,7 @@ Ref<Mat> Eigensolver::guarded_shell(Vec like, const Product& product) {
 }
 
 Eigensolver::Eigensolver(Vec like, const Product& product) : matrix_(guarded_shell(like, product)) {
+  ensure_slepc();
   check(EPSCreate(comm_of(like), eps_.out()));
   check(EPSSetOperators(eps_, matrix_, nullptr));
   check(EPSSetProblemType(eps_, EPS_HEP));
