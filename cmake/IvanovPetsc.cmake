@@ -61,12 +61,11 @@ its multipliers fall below 1e-7 of the Hessian's norm, and its tolerances and fi
   endif()
 
   get_property(languages GLOBAL PROPERTY ENABLED_LANGUAGES)
-  if("C" IN_LIST languages)
-    set(language C)
-  else()
+  if("CXX" IN_LIST languages)
     set(language CXX)
+  else()
+    set(language C)
   endif()
-  set(MPI_CXX_SKIP_MPICXX ON)
   find_package(MPI REQUIRED QUIET COMPONENTS ${language})
 
   add_library(Ivanov::petsc INTERFACE IMPORTED GLOBAL)

@@ -37,8 +37,9 @@ struct Options {
   HessianType hessian = HessianType::automatic;
   SubproblemType trs_type = SubproblemType::cached;
   int cache_size = 400;
-  bool hard_case = true;    ///< Whether steps may follow negative curvature that the gradient hides.
-  bool stop_early = false;  ///< Stop at the first level that is fine enough for delta.
+  bool hard_case = true;       ///< Whether steps may follow negative curvature that the gradient hides.
+  bool coarse_hessian = true;  ///< Whether a coarser level's Hessian preconditions a level's subproblems.
+  bool stop_early = false;     ///< Stop at the first level that is fine enough for delta.
 
   bool certify = false;
   bool check_derivatives = false;

@@ -30,6 +30,7 @@ class StopSignals {
       action.sa_handler = [](int) { signalled = 1; };
       // A file-size limit should fail the write, not end the run.
       if (signals[i] == SIGXFSZ) action.sa_handler = [](int) {};
+      if (signals[i] == SIGPIPE) action.sa_handler = SIG_DFL;  // PETSc would report a crash under `| head`.
       sigaction(signals[i], &action, &before_[i]);
     }
   }
@@ -40,7 +41,7 @@ class StopSignals {
   }
 
  private:
-  static constexpr int signals[] = {SIGTERM, SIGUSR1, SIGXFSZ};
+  static constexpr int signals[] = {SIGTERM, SIGUSR1, SIGXFSZ, SIGPIPE};
   struct sigaction before_[std::size(signals)] = {};
 };
 

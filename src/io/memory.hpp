@@ -1,7 +1,7 @@
 // How much memory a rank may still take.
 #pragma once
 
-#include <mpi.h>
+#include <petscsys.h>
 
 namespace ivanov {
 

@@ -7,7 +7,7 @@ namespace ivanov {
 namespace {
 
 /// A grid of at most this many nodes is solved directly, on each rank.
-constexpr double direct_limit = 2500;
+constexpr double direct_limit = 3000;
 
 bool can_halve(DM grid) {
   const UniformGrid geometry(grid);

@@ -27,22 +27,25 @@ Request plan(const Run& run) {
   return request;
 }
 
-/// Counts the steps since the run last came closer to the window, or to stationarity near it.
+/// Counts the steps since the run last came closer to the window, or near it to a stationary or smaller x.
 class Headway {
  public:
   int idle_steps(const Iterate& point, const Window& window) {
     const double distance = window.distance(point.misfit);
     const double residual = point.residual_norm / (point.multiplier * std::sqrt(point.squared_norm));
     const bool closer = distance < 0.98 * distance_;
-    const bool flatter = distance <= window.upper - window.lower && residual < 0.9 * residual_;
+    const bool near = distance <= window.upper - window.lower;
+    const bool better = near && (residual < 0.9 * residual_ || point.squared_norm < 0.998 * squared_norm_);
     if (closer) distance_ = distance;
-    if (closer || flatter) residual_ = residual;
-    return idle_ = closer || flatter ? 0 : idle_ + 1;
+    if (closer || better) residual_ = residual;
+    if (near) squared_norm_ = std::min(squared_norm_, point.squared_norm);
+    return idle_ = closer || better ? 0 : idle_ + 1;
   }
 
  private:
   double distance_ = infinity;
   double residual_ = infinity;
+  double squared_norm_ = infinity;
   int idle_ = 0;
 };
 
@@ -51,26 +54,29 @@ class Headway {
 std::optional<Reason> solve_coupled(Run& run) {
   Progress& progress = run.progress;
   Headway headway;
-  bool trust_curvature = true;
+  // Each time exact curvature misleads, Gauss-Newton takes over for twice as long.
+  int distrust = 1;
+  int safe_steps = 0;
   while (!run.window().contains(run.current().misfit) || !run.newton.stationary()) {
     if (run.current().squared_norm == 0 && run.prior_fits()) return Reason::prior_fits;
     if (run.current().gradient_norm == 0) return std::nullopt;
     run.check_budget();
     const bool near = run.current().misfit <= 2 * run.window().target();
     const bool was_exact = exact(run);
-    progress.near_target = near && trust_curvature;
+    progress.near_target = near && safe_steps == 0;
     const Outcome outcome = run.newton.penalty_step(plan(run), near ? 0.1 : 0.5);
     const ModelStep& model = outcome.model;
     if (outcome.moved) {
-      // After a shortened step, the multiplier rises instead of falling.
-      progress.least_multiplier =
-          model.multiplier * (outcome.fraction == 1 ? 1.0 / 30 : std::min(0.5 / outcome.fraction, 100.0));
+      // After a shortened step the multiplier may not fall, and far from the target it rises.
+      const double rise = near ? 0.5 : std::min(0.5 / outcome.fraction, 100.0);
+      progress.least_multiplier = model.multiplier * (outcome.fraction == 1 ? 1.0 / 30 : rise);
       run.record(outcome);
     }
     if (const auto stop = run.level.evaluator.stop_request()) return stop;
 
-    trust_curvature =
-        !progress.near_target || (outcome.fraction == 1 && (model.on_target || !model.nonconvex));
+    const bool misled =
+        progress.near_target && (outcome.fraction < 1 || (model.nonconvex && !model.on_target));
+    safe_steps = misled ? std::exchange(distrust, std::min(2 * distrust, 16)) : std::max(safe_steps - 1, 0);
     if (run.current().misfit <= run.window().lower && !model.on_target && run.prior_fits())
       return Reason::prior_fits;
 

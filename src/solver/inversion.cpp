@@ -6,6 +6,7 @@
 #include "solver/counts.hpp"
 #include "solver/reasons.hpp"
 #include "solver/report.hpp"
+#include "trs/preconditioner.hpp"
 
 namespace ivanov {
 namespace {
@@ -84,8 +85,21 @@ Ref<Vec> Inversion::feasible(Vec offset) {
 }
 
 Inversion::Ending Inversion::solve_on_level(Vec offset, bool from_guess, bool resumed) {
-  Run run(level(), options_, solver_.prefix, progress_, summary_);
+  // A coarse level that cannot be the answer only has to give a good start.
+  Options options = options_;
+  if (progress_.level + 1 < levels_.size() && !options.stop_early) {
+    options.rtol = std::max(options.rtol, 0.05);
+    options.certify = false;
+  }
+  Run run(level(), options, solver_.prefix, progress_, summary_);
   run.after_step = [&] { after_step(run); };
+  if (options_.coarse_hessian && options_.trs_type == SubproblemType::cached) {
+    if (const Product coarse = levels_.coarse_hessian(progress_.level)) {
+      run.newton.preconditioner =
+          make_preconditioner(coarse, level().layout, level().metric,
+                              {SubproblemType::cached, options_.cache_size, solver_.prefix});
+    }
+  }
   summary_.verdict = Verdict::not_checked;
   summary_.lagrangian_min_eigenvalue.reset();
   Ending ending;
@@ -95,6 +109,7 @@ Inversion::Ending Inversion::solve_on_level(Vec offset, bool from_guess, bool re
     if (!prior_fits) run.start(feasible(offset));
     if (!resumed) run.record({});
     ending.reason = solve_level(run);
+    level().holds_solution = is_converged(ending.reason) && run.newton.model_holds_current();
   } catch (const Stop& stop) {
     ending = {stop.reason, stop.detail, {}};
   } catch (const NotFinite& error) {
@@ -155,8 +170,8 @@ Ref<Vec> Inversion::advance(const Ending& ending) {
     next.least_multiplier = next.multiplier / 30;
     next.near_target = true;
   }
-  // Halving the mesh at least halves the error in the prediction, and so quarters its share of the misfit.
-  if (next.level + 1 < levels_.size() && !options_.rho) next.eta = change.value_or(0) / 4;
+  // For a second-order method, halving the mesh divides the squared error by 16.
+  if (next.level + 1 < levels_.size() && !options_.rho) next.eta = change.value_or(0) / 16;
   progress_ = next;
   return ending.point.squared_norm > 0 ? level().offset(x) : duplicate(x);
 }

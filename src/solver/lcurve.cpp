@@ -51,12 +51,13 @@ bool add_solved_point(Run& run, double multiplier) {
   return true;
 }
 
-/// Once the curve is flat and rho is far past the corner, only noise is left to fit.
+/// Once rho is far past the corner, and sooner if the curve is flat, only noise is left to fit.
 bool trace_is_over(const std::vector<CurvePoint>& curve) {
   if (curve.empty()) return false;
   if (curve.back().lambda < 1e-13 * curve.front().lambda) return true;
   const auto corner = find_corner(curve);
-  return corner && curve.back().rho > 4 * curve[*corner].rho && steepness(curve.back()) < M_PI / 18;
+  const double growth = corner ? curve.back().rho / curve[*corner].rho : 0;
+  return growth > (steepness(curve.back()) < M_PI / 18 ? 4 : 10);
 }
 
 }  // namespace

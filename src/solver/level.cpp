@@ -83,4 +83,33 @@ Ref<Vec> Hierarchy::refine(int level, Vec x) const {
   return fine;
 }
 
+Product Hierarchy::coarse_hessian(int level) const {
+  // Take the finest level that is much cheaper than this one, or else the cheapest.
+  std::vector<Ref<Vec>> work(level + 1);
+  int from = level;
+  for (int k = level - 1; k >= 0 && (from == level || std::int64_t{6} * ivanov::size(work[from]) >
+                                                          ivanov::size(levels_[level]->layout));
+       --k) {
+    PetscBool transposable = PETSC_FALSE;
+    check(MatHasOperation(interpolations_[k], MATOP_MULT_TRANSPOSE, &transposable));
+    if (!transposable) break;
+    work[k] = duplicate(levels_[k]->layout);
+    if (levels_[k]->holds_solution && levels_[k]->evaluator.semidefinite(Curvature::gauss_newton)) from = k;
+  }
+  if (from == level) return {};
+  Level& coarse = *levels_[from];
+  return [=, &coarse, other = duplicate(coarse.layout),
+          hessian = coarse.evaluator.hessian(Curvature::gauss_newton)](Vec in, Vec out) {
+    Vec fine = levels_[level]->metric.image(in);
+    for (int k = level - 1; k >= from; --k)
+      check(MatMultTranspose(interpolations_[k], k + 1 == level ? fine : work[k + 1].get(), work[k]));
+    coarse.metric.solve(work[from], other);
+    hessian(other, work[from]);
+    coarse.metric.solve(work[from], other);
+    for (int k = from; k < level; ++k)
+      check(
+          MatMult(interpolations_[k], k == from ? other : work[k], k + 1 == level ? out : work[k + 1].get()));
+  };
+}
+
 }  // namespace ivanov

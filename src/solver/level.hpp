@@ -25,6 +25,8 @@ struct Level {
   std::optional<double> delta;
   /// What the subproblems add, and whatever a checkpoint carried over.
   Counts other_counts;
+  /// Whether the level has converged, and its model still holds the solution.
+  bool holds_solution = false;
 };
 
 /// The levels of `problems`, of which the finest is laid out like `x`, and the interpolations onto each.
@@ -38,6 +40,9 @@ class Hierarchy {
   Level& finest() const { return *levels_.back(); }
   /// Carries x from `level` to the next.
   Ref<Vec> refine(int level, Vec x) const;
+  /// M^-1 B, where B = M P M_c^-1 A_c M_c^-1 P^T M lifts the Gauss-Newton Hessian A_c of a coarser level,
+  /// at its solution, by the interpolation P. It takes no solve on `level`. Empty if no level can serve.
+  Product coarse_hessian(int level) const;
 
  private:
   std::vector<std::unique_ptr<Level>> levels_;

@@ -42,16 +42,42 @@ double first_radius(const Run& run) {
                                  : 1;
 }
 
-/// Newton's step on r(rho), whose slope is -lambda / 2, kept inside the bracket.
-double next_radius(const Run& run) {
+/// Newton's step on r(rho), whose slope is -lambda / 2, kept inside the bracket. From above it is often
+/// useless, and with no lower end to the bracket the radius then shrinks by `shrink`.
+double next_radius(const Run& run, double shrink) {
   const Progress& progress = run.progress;
   const Iterate& point = run.current();
   const double newton = progress.radius + 2 * (point.misfit - run.window().target()) / point.multiplier;
   if (progress.radius_high == 0) return std::min(newton, 1e4 * progress.radius);
-  if (newton > progress.radius_low && newton < progress.radius_high) return newton;
+  if (newton > std::max(progress.radius_low, shrink * progress.radius_high) && newton < progress.radius_high)
+    return newton;
   return progress.radius_low > 0 ? std::sqrt(progress.radius_low * progress.radius_high)
-                                 : progress.radius_high / 4;
+                                 : shrink * progress.radius_high;
 }
+
+/// Whether a radius outside the window has had enough steps.
+class Enough {
+ public:
+  explicit Enough(const Run& run) : run_(run) {}
+
+  bool operator()(const Outcome& outcome) {
+    const Window window = run_.window();
+    const double distance = window.distance(run_.current().misfit);
+    crawl_ = outcome.decrease < 1e-3 * distance ? crawl_ + 1 : 0;
+    if (crawl_ >= 8) return true;
+    if (run_.options.certify || distance == 0) return false;
+    // Any point below the window proves the ball too large.
+    if (run_.current().misfit <= window.lower) return true;
+    // Above it, the model's predicted decrease stands in for the paper's eta.
+    const ModelStep& model = outcome.model;
+    return model.kind != SubproblemCase::interior && model.damping == 0 &&
+           -model.change <= std::max(0.01 * distance, std::min(run_.options.eta, distance));
+  }
+
+ private:
+  const Run& run_;
+  int crawl_ = 0;
+};
 
 }  // namespace
 
@@ -61,20 +87,15 @@ Reason solve_fixed(Run& run) {
 
 Reason solve_nested(Run& run) {
   Progress& progress = run.progress;
-  // Away from the window, the model's predicted decrease stands in for the paper's eta.
-  const auto good_enough = [&](const Outcome& outcome) {
-    const double distance = run.window().distance(run.current().misfit);
-    return !run.options.certify && distance > 0 && outcome.model.kind != SubproblemCase::interior &&
-           outcome.model.damping == 0 &&
-           -outcome.model.change <= std::max(0.01 * distance, std::min(run.options.eta, distance));
-  };
   if (run.current().squared_norm == 0 && run.prior_fits()) return Reason::prior_fits;
   if (progress.radius == 0) progress.radius = first_radius(run);
   int futile = 0;
-  double promised = 0;
+  double promised = infinity;
+  double shrink = 0.9;
+  int too_large = 0;
   while (true) {
     const double before = run.current().misfit;
-    const auto ending = minimise_in_ball(run, progress.radius, good_enough);
+    const auto ending = minimise_in_ball(run, progress.radius, Enough(run));
     const bool converged = ending && ending != Reason::stalled;
     const Window window = run.window();
     if (ending == Reason::interior && run.current().misfit > window.upper && examine_and_escape(run))
@@ -88,19 +109,27 @@ Reason solve_nested(Run& run) {
       // A larger ball that gives next to nothing, and far less than its slope promised, is futile.
       const double gain = before - misfit;
       futile = gain < 0.01 * window.distance(misfit) && gain < promised / 2 ? futile + 1 : 0;
-      if (ending == Reason::interior || futile >= 3) return Reason::noise_unreachable;
-      if (!on_sphere(run, progress.radius)) return futile > 0 ? Reason::noise_unreachable : Reason::stalled;
+      const bool inside = !on_sphere(run, progress.radius);
+      if (ending == Reason::interior || futile >= 3 || (inside && (ending || futile > 0))) {
+        const bool never_reached = run.best().misfit > window.upper && progress.radius_high == 0;
+        return never_reached && (converged || futile > 0) ? Reason::noise_unreachable : Reason::stalled;
+      }
+      if (inside) continue;
       progress.radius_low = progress.radius;
+      too_large = 0;
     } else {
       if (run.prior_fits()) return Reason::prior_fits;
+      shrink = std::max(shrink * shrink, 0.01);
       progress.radius_high = std::min(progress.radius, run.current().squared_norm);
+      // A misfit that was too high proves nothing once the run has found a better valley.
+      if (++too_large >= 2) progress.radius_low *= std::pow(progress.radius_low / progress.radius_high, 7);
     }
     if (progress.radius_high > 0 &&
         progress.radius_high - progress.radius_low <= 1e-8 * progress.radius_high) {
       throw Stop{Reason::stalled, "The misfit jumps across the window as the radius grows."};
     }
     run.check_budget();
-    const double next = next_radius(run);
+    const double next = next_radius(run, shrink);
     promised = run.current().multiplier * (next - progress.radius) / 2;
     progress.radius = next;
     progress.max_length *= 2;

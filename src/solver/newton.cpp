@@ -1,5 +1,6 @@
 #include "solver/newton.hpp"
 
+#include "solver/accuracy.hpp"
 #include "trs/curvature.hpp"
 
 namespace ivanov {
@@ -56,20 +57,15 @@ bool Newton::move_to(Vec offset) {
 }
 
 void Newton::return_to_current() {
-  if (level_.evaluator.counts().forward > evaluations_ && !move_to(current_.offset)) {
+  if (!model_holds_current() && !move_to(current_.offset)) {
     throw NotFinite("the model refuses a point that it accepted before");
   }
 }
 
-// An error e in the state moves the gradient by about e times the first gradient, and that must stay well
-// below the tolerance. As lambda starts large, so does e.
 void Newton::set_accuracy(double multiplier, double squared_norm) {
   const double share =
       progress_.gradient_scale > 0 ? multiplier * std::sqrt(squared_norm) / progress_.gradient_scale : 0;
-  const double state = share > 0 ? 0.1 * options_.rtol * share : 1e-3 * options_.rtol * options_.rtol;
-  const double product = share > 0 ? 0.01 * share : 1e-3 * options_.rtol;
-  level_.evaluator.set_accuracy(
-      {std::clamp(tightening_ * state, 1e-13, 1e-4), std::clamp(tightening_ * product, 1e-13, 1e-4)});
+  level_.evaluator.set_accuracy(inner_accuracy(options_.rtol, share, tightening_));
 }
 
 bool Newton::tighten() {
@@ -109,6 +105,8 @@ void Newton::anchor(Curvature curvature) {
   anchor.multiplier = current_.multiplier;
   anchor.negligible = std::max(0.01 * options_.rtol * current_.multiplier * std::sqrt(current_.squared_norm),
                                4 * epsilon * progress_.gradient_scale);
+  if (progress_.multiplier > 0) anchor.preconditioner = preconditioner;
+  anchor.expected_multiplier = progress_.multiplier;
   engine_->set_anchor(anchor);
   anchored_ = ever_anchored_ = true;
 }
@@ -148,7 +146,8 @@ double Newton::forcing(const ModelStep& step, double looseness) const {
   if (level_.evaluator.quadratic()) {
     if (step.multiplier > 0 || step.squared_norm == 0) return 0.9 * final;
     // Inside the ball, also ask that no point ten times as far out could lower the misfit by rtol.
-    const double flat = options_.rtol * std::abs(current_.misfit + step.change) / (10 * std::sqrt(step.squared_norm));
+    const double flat =
+        options_.rtol * std::abs(current_.misfit + step.change) / (10 * std::sqrt(step.squared_norm));
     return std::min(0.9 * final, std::max(flat, epsilon * step.centre_gradient));
   }
   const double first = std::hypot(current_.residual_norm,
@@ -158,6 +157,8 @@ double Newton::forcing(const ModelStep& step, double looseness) const {
   const double share = std::min(0.1, first / std::max(scale > 0 ? scale : progress_.gradient_scale, 1e-300));
   if (scale == 0)
     return std::min(std::max(share, options_.rtol) * first, 0.1 * std::max(step.lowest, 0.0) * step.length);
+  // Near a coarser level's solution the model is good, and preconditioned products converge fast.
+  if (preconditioner) return std::max(0.5 * final, 0.2 * share * first);
   return std::max(0.5 * final, std::min(share * first, looseness * scale));
 }
 
@@ -172,7 +173,14 @@ bool Newton::at_interior_minimiser(const ModelStep& step) const {
 
 // A subproblem's own Krylov space need not reach its negative curvature. This makes the count exact.
 bool Newton::hides_negative_curvature() {
-  const EigenvalueSearch search = {level_.evaluator.hessian(Curvature::full), 0, true, options_.cache_size, prefix_, engine_->interrupted, 200, true};
+  const EigenvalueSearch search = {level_.evaluator.hessian(Curvature::full),
+                                   0,
+                                   true,
+                                   options_.cache_size,
+                                   prefix_,
+                                   engine_->interrupted,
+                                   200,
+                                   true};
   const LowestEigenvalue lowest = lowest_eigenvalue(search, level_.metric, duplicate(step_));
   return lowest.value < -lowest.resolution;
 }
@@ -191,7 +199,8 @@ Outcome Newton::ball_step(double squared_radius) {
   for (int trial = 0; trial < max_trials; ++trial) {
     request.max_length = progress_.max_length > 0 ? progress_.max_length : infinity;
     const ModelStep& model = outcome.model = solve(request, trial == 0);
-    if (trial == 0 && options_.certify && outcome.full_hessian && !model.nonconvex && hides_negative_curvature()) {
+    if (trial == 0 && options_.certify && outcome.full_hessian && !model.nonconvex &&
+        hides_negative_curvature()) {
       outcome.model.nonconvex = true;
       ++level_.other_counts.nonconvex_subproblems;
     }

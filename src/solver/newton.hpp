@@ -35,6 +35,7 @@ class Newton {
   bool move_to(Vec offset);
   /// Has the model hold the current point again, after it was evaluated elsewhere.
   void return_to_current();
+  bool model_holds_current() const { return level_.evaluator.counts().forward == evaluations_; }
   std::optional<double> value_at(Vec offset) { return level_.evaluator.value(level_.point(offset)); }
 
   /// Whether the current point minimises the misfit on its own sphere, to the tolerance.
@@ -54,6 +55,9 @@ class Newton {
   void set_accuracy(double multiplier, double squared_norm);
   /// Asks an inexact model for more digits. False if there are no more to ask for.
   bool tighten();
+
+  /// Optional, for the subproblems.
+  Preconditioner preconditioner;
 
  private:
   Curvature choose_curvature() const;

@@ -33,6 +33,7 @@ void for_each_option(Options& o, Visit visit) {
   visit("trs_type", o.trs_type, "the subproblem solver", Choices{"cached", "classic"});
   visit("cache_size", o.cache_size, "the most vectors in the cache of products");
   visit("hard_case", o.hard_case, "follow negative curvature that the gradient hides");
+  visit("coarse_hessian", o.coarse_hessian, "precondition with a coarser level's Hessian");
   visit("stop_early", o.stop_early, "stop at the first level that is fine enough for delta");
   visit("certify", o.certify, "compute the smallest eigenvalue of the Lagrangian's Hessian");
   visit("check_derivatives", o.check_derivatives, "run Taylor, adjoint and symmetry tests first");

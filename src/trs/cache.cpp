@@ -17,7 +17,8 @@ Cache::Cache(Vec like, InnerProduct& metric, int capacity)
       dual_(duplicate(like)),
       basis_(primal_, capacity_) {}
 
-void Cache::reset(Product product) {
+void Cache::reset(Product product, bool solved) {
+  solved_ = solved;
   product_ = std::move(product);
   basis_.clear();
   images_.clear();
@@ -69,23 +70,16 @@ Reflection Cache::turn_frontier(const Coordinates& direction) {
   return reflection;
 }
 
-Reflection Cache::grow(const Coordinates& direction) {
-  Reflection reflection = turn_frontier(direction);
-  const int next = applied();
-  basis_.copy_column(next, primal_);
-  product_(primal_, dual_);
-  ++products_;
-
-  // By symmetry the product lies mostly along columns whose own images reach this one. Taking those out
-  // first is Lanczos's recurrence, and makes the error of the metric solve relative to what is new.
+// By symmetry the product lies mostly along columns whose own images reach the new one. Taking those out
+// first is Lanczos's recurrence, and makes the error of the metric solve relative to what is new.
+Coordinates Cache::absorb_product() {
   int first = 0;
-  for (Coordinates& image : images_) image.resize(size());
-  while (first < next && images_[first][next] == 0) ++first;
+  while (first < applied() && images_[first][applied()] == 0) ++first;
   double squared_length = 0;
-  Coordinates image = basis_.dots(dual_, first, dual_, squared_length);
+  Coordinates image = basis_.dots(solved_ ? metric_.image(dual_) : dual_.get(), first, dual_, squared_length);
   if (!std::isfinite(squared_length)) throw NotFinite("a product holds NaN or Inf");
   Vec rest = dual_;
-  if (metric_.identity()) {
+  if (solved_ || metric_.identity()) {
     basis_.accumulate(-1, image, dual_);
   } else {
     expand(image, primal_);
@@ -94,7 +88,17 @@ Reflection Cache::grow(const Coordinates& direction) {
     rest = primal_;
   }
   add_scaled(image, 1, absorb(rest, epsilon * norm(image)));
+  return image;
+}
 
+Reflection Cache::grow(const Coordinates& direction) {
+  Reflection reflection = turn_frontier(direction);
+  const int next = applied();
+  basis_.copy_column(next, primal_);
+  product_(primal_, dual_);
+  ++products_;
+  for (Coordinates& image : images_) image.resize(size());
+  Coordinates image = absorb_product();
   // Inexact products make V^T A V slightly unsymmetric.
   for (int j = 0; j < next; ++j) images_[j][next] = image[j] = (images_[j][next] + image[j]) / 2;
   images_.push_back(std::move(image));

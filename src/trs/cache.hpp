@@ -19,8 +19,8 @@ class Cache {
  public:
   Cache(Vec like, InnerProduct& metric, int capacity);
 
-  /// Empties the cache, for a new A.
-  void reset(Product product);
+  /// Empties the cache, for a new A. If `solved`, the product applies M^-1 A.
+  void reset(Product product, bool solved = false);
   /// Keeps `vector` valid through changes of basis. It must live as long as the cache.
   void track(Coordinates& vector) { tracked_.push_back(&vector); }
 
@@ -46,6 +46,7 @@ class Cache {
 
  private:
   Coordinates absorb(Vec vector, double negligible);
+  Coordinates absorb_product();
   Reflection turn_frontier(const Coordinates& direction);
 
   InnerProduct& metric_;
@@ -55,6 +56,7 @@ class Cache {
   Ref<Vec> dual_;
   Basis basis_;
   Product product_;
+  bool solved_ = false;
   std::vector<Coordinates> images_;
   std::vector<Coordinates*> tracked_;
   long products_ = 0;

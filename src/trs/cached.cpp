@@ -3,7 +3,8 @@
 namespace ivanov {
 
 CachedEngine::CachedEngine(Vec like, InnerProduct& metric, const EngineSettings& settings)
-    : cache_(like, metric, settings.cache_size),
+    : like_(like),
+      cache_(like, metric, settings.cache_size),
       cycle_(cache_, comm_of(like), settings.prefix),
       curvature_(cache_, metric, like) {
   for (Coordinates* vector : {&anchor_, &gradient_, &step_}) cache_.track(*vector);
@@ -11,10 +12,11 @@ CachedEngine::CachedEngine(Vec like, InnerProduct& metric, const EngineSettings&
 
 void CachedEngine::set_anchor(const Anchor& anchor) {
   semidefinite_ = anchor.semidefinite;
+  preconditioner_ = anchor.preconditioner;
   if (anchor.same_matrix) {
-    make_room(3);
+    make_room(4);
   } else {
-    cache_.reset(anchor.product);
+    cache_.reset(anchor.product, anchor.solved);
     spectrum_stamp_ = -1;
   }
   const double rounding = 1e-13 * (norm(anchor_) + norm(step_));
@@ -23,9 +25,22 @@ void CachedEngine::set_anchor(const Anchor& anchor) {
   if (norm(anchor_, cache_.applied()) > rounding) cache_.grow(anchor_);
   anchor_.resize(cache_.applied());
   gradient_ = cache_.add(anchor.residual, anchor.same_matrix ? anchor.negligible : 0);
-  // With the gradient in the subspace, a short enough step always descends, at no further cost.
-  if (!anchor.same_matrix && norm(gradient_, cache_.applied()) > 0) cache_.grow(Coordinates(gradient_));
+  Coordinates first = gradient_;
   add_scaled(gradient_, -anchor.multiplier, anchor_);
+  // With a direction of descent in the subspace, a short enough step always descends, at no further cost.
+  if (anchor.same_matrix || norm(first, cache_.applied()) == 0) return;
+  if (!preconditioner_) return void(cache_.grow(first));
+  add_scaled(first, anchor.expected_multiplier - anchor.multiplier, anchor_);
+  grow_preconditioned(first, anchor.expected_multiplier);
+}
+
+// Davidson's method: the model stays exact, so a poor preconditioner costs products but never accuracy.
+void CachedEngine::grow_preconditioned(const Coordinates& residual, double shift) {
+  if (!work_) work_ = duplicate(like_);
+  cache_.expand(residual, work_);
+  preconditioner_(work_, shift);
+  const Coordinates direction = cache_.add(work_);
+  cache_.grow(norm(direction, cache_.applied()) > 1e-8 * norm(direction) ? direction : residual);
 }
 
 const Spectrum& CachedEngine::spectrum() {
@@ -108,8 +123,12 @@ ModelStep CachedEngine::solve(const Request& request) {
       unchecked = answer == Below::found;
     } else if (stop()) {
       return step;
-    } else if (!cache_.has_room()) {
-      make_room(1);
+    } else if (const int needed = preconditioner_ ? 2 : 1; !cache_.has_room(needed)) {
+      make_room(needed);
+    } else if (preconditioner_ && step.multiplier > 0) {
+      Coordinates outside = residual();
+      std::fill_n(outside.begin(), cache_.applied(), 0.0);
+      grow_preconditioned(outside, step.multiplier + step.damping);
     } else {
       Coordinates point = anchor_;
       add_scaled(point, 1, step_);

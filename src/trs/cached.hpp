@@ -25,10 +25,14 @@ class CachedEngine : public Engine {
   ModelStep project(const Request& request);
   Coordinates residual() const;
   Coordinates border(double damping) const;
+  void grow_preconditioned(const Coordinates& residual, double shift);
   void make_room(int columns);
   int cycle_length(double residual_ratio) const;
   Below check_hard_case(const ModelStep& step, const Request& request, const std::function<bool()>& stop);
 
+  Ref<Vec> like_;
+  Ref<Vec> work_;
+  Preconditioner preconditioner_;
   Cache cache_;
   Cycle cycle_;
   CurvatureCheck curvature_;

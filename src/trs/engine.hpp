@@ -12,14 +12,21 @@
 
 namespace ivanov {
 
+/// Replaces v by a multiple of roughly (A + shift M)^-1 M v.
+using Preconditioner = std::function<void(Vec vector, double shift)>;
+
 struct Anchor {
   Product product;            ///< Applies A.
+  bool solved = false;        ///< Whether `product` applies M^-1 A instead, which saves the metric solve.
   bool semidefinite = false;  ///< A promise about A.
   bool same_matrix = false;   ///< A is that of the last anchor, so its products still hold.
   Vec point = nullptr;        ///< x_k, or null for zero.
   Vec residual = nullptr;     ///< M^-1 g + multiplier x_k. Stating g so avoids cancellation near a solution.
   double multiplier = 0;
   double negligible = 0;  ///< A part of the residual this small may be dropped.
+  /// Optional. With it, the cache grows by preconditioned residuals, the first for `expected_multiplier`.
+  Preconditioner preconditioner;
+  double expected_multiplier = 0;
 };
 
 struct ModelStep {

@@ -7,11 +7,13 @@ using namespace support;
 
 class Cases : public testing::TestWithParam<std::string> {
  protected:
-  static Summary run(const Problem& problem, Vec x, const std::string& options = "", bool from_guess = false) {
+  static Summary run(const Problem& problem, Vec x, const std::string& options = "",
+                     bool from_guess = false) {
     return solve(problem, x, "-ivanov_radius_update " + GetParam() + " " + options, from_guess);
   }
 };
-INSTANTIATE_TEST_SUITE_P(Solver, Cases, testing::Values("coupled", "nested"), [](const auto& update) { return update.param; });
+INSTANTIATE_TEST_SUITE_P(Solver, Cases, testing::Values("coupled", "nested"),
+                         [](const auto& update) { return update.param; });
 
 TEST_P(Cases, TheAnswerIsTikhonovsForTheMultiplierFound) {
   const Blur blur;
@@ -25,8 +27,13 @@ TEST_P(Cases, TheAnswerIsTikhonovsForTheMultiplierFound) {
 TEST_P(Cases, AStepAcrossZeroIsShortened) {
   int refusals = 0;
   Problem problem;
-  problem.model = small_model([&](const Values& x) { return x[0] > 0 && x[1] > 0 ? Values{std::log(x[0]), std::log(x[1])} : (++refusals, Values()); },
-                              [](const Values& x) { return diagonal({1 / x[0], 1 / x[1]}); });
+  problem.model = small_model(
+      [&](const Values& x) {
+        return x[0] > 0 && x[1] > 0 ? Values{std::log(x[0]), std::log(x[1])} : (++refusals, Values());
+      },
+      [](const Values& x) {
+        return diagonal({1 / x[0], 1 / x[1]});
+      });
   problem.data = vec({-6, 2});
   problem.prior = vec({1, 1});
   const Ref<Vec> x = vec({0, 0});
@@ -63,7 +70,8 @@ TEST_P(Cases, AProductOfNaNEndsTheRunAtTheLastGoodPoint) {
 TEST_P(Cases, AStartNeverMovesTheCentre) {
   Blur blur;
   blur.problem.prior = vec(Values(40, 0.5));
-  const std::string options = GetParam() == "coupled" ? "-ivanov_rtol 1e-8" : "-ivanov_rtol 1e-8 -ivanov_tau 1.0000001";
+  const std::string options =
+      GetParam() == "coupled" ? "-ivanov_rtol 1e-8" : "-ivanov_rtol 1e-8 -ivanov_tau 1.0000001";
   for (const std::string& radius : {options, options + " -ivanov_rho 10"}) {
     run(blur.problem, blur.x, radius);
     const Values expected = gathered(blur.x);
@@ -118,7 +126,8 @@ TEST_P(Cases, RescalingChangesNothingElse) {
   const auto [reference, noise_norm] = volterra::make(PETSC_COMM_WORLD, {});
   Values expected;
   int steps = 0;
-  for (const auto& [data_scale, x_scale] : {std::pair(1.0, 1.0), {1e-12, 1}, {1e12, 1}, {1, 1e-12}, {1, 1e12}}) {
+  for (const auto& [data_scale, x_scale] :
+       {std::pair(1.0, 1.0), {1e-12, 1}, {1e12, 1}, {1, 1e-12}, {1, 1e12}}) {
     const auto scaled = [](Vec vector, double factor) {
       Ref<Vec> result = duplicate(vector);
       check(VecAXPY(result, factor, vector));
@@ -130,9 +139,15 @@ TEST_P(Cases, RescalingChangesNothingElse) {
     Problem problem = reference;
     problem.data = scaled(reference.data, a);
     problem.model.evaluate = [&](Vec x, Vec y) { return model.evaluate(scaled(x, b), y) && !VecScale(y, a); };
-    problem.model.product = [&](Vec x, Vec v, Vec out) { model.product(scaled(x, b), scaled(v, a * b), out); };
-    problem.model.transpose = [&](Vec x, Vec w, Vec out) { model.transpose(scaled(x, b), scaled(w, a * b), out); };
-    problem.model.second_order = [&](Vec x, Vec v, Vec w, Vec out) { model.second_order(scaled(x, b), scaled(v, b), scaled(w, a * b), out); };
+    problem.model.product = [&](Vec x, Vec v, Vec out) {
+      model.product(scaled(x, b), scaled(v, a * b), out);
+    };
+    problem.model.transpose = [&](Vec x, Vec w, Vec out) {
+      model.transpose(scaled(x, b), scaled(w, a * b), out);
+    };
+    problem.model.second_order = [&](Vec x, Vec v, Vec w, Vec out) {
+      model.second_order(scaled(x, b), scaled(v, b), scaled(w, a * b), out);
+    };
     const Ref<Vec> x = duplicate(problem.data);
     const Summary summary = run(problem, x, "-ivanov_noise_relative 0.01");
     EXPECT_TRUE(in_window(summary));
@@ -173,7 +188,9 @@ TEST(Solver, AnInteriorPointIsNotAcceptedForItsSmallGradientAlone) {
 
 TEST(Solver, BadInputIsNamed) {
   Blur blur;
-  const auto refuses = [&](const std::string& options, const std::string& message) { return throws([&] { solve(blur.problem, blur.x, options); }, message); };
+  const auto refuses = [&](const std::string& options, const std::string& message) {
+    return throws([&] { solve(blur.problem, blur.x, options); }, message);
+  };
   EXPECT_TRUE(refuses("-ivanov_tau 0.5", "-ivanov_tau 0.5: must be greater than 1"));
   EXPECT_TRUE(refuses("-ivanov_rho many", "-ivanov_rho many: must be a finite number"));
   EXPECT_TRUE(refuses("-ivanov_hessian exact", "must be one of auto, full, gauss_newton"));

@@ -35,9 +35,14 @@ TEST(Solver, TheCertifiedEigenvalueIsTheDenseOne) {
 /// The misfit falls ever faster along x0, so no multiplier can hold a point there.
 Problem concave_along_the_radius() {
   Problem problem;
-  problem.objective = small_objective([](const Values& x) { return 3 - 2 * std::pow(x[0], 4) + std::pow(x[1] - 0.3, 2) - 0.1 * x[0]; },
-                                      [](const Values& x) { return Values{-8 * std::pow(x[0], 3) - 0.1, 2 * (x[1] - 0.3)}; },
-                                      [](const Values& x) { return diagonal({-24 * x[0] * x[0], 2}); });
+  problem.objective = small_objective(
+      [](const Values& x) { return 3 - 2 * std::pow(x[0], 4) + std::pow(x[1] - 0.3, 2) - 0.1 * x[0]; },
+      [](const Values& x) {
+        return Values{-8 * std::pow(x[0], 3) - 0.1, 2 * (x[1] - 0.3)};
+      },
+      [](const Values& x) {
+        return diagonal({-24 * x[0] * x[0], 2});
+      });
   return problem;
 }
 
@@ -45,14 +50,16 @@ void expect_least_on_its_circle(const Problem& problem, const Summary& summary) 
   double least = INFINITY;
   for (int i = -400; i <= 400; ++i) {
     const double angle = i * M_PI / 400;
-    least = std::min(least, problem.objective.value(vec({std::sqrt(*summary.rho) * std::cos(angle), std::sqrt(*summary.rho) * std::sin(angle)})));
+    least = std::min(least, problem.objective.value(vec({std::sqrt(*summary.rho) * std::cos(angle),
+                                                         std::sqrt(*summary.rho) * std::sin(angle)})));
   }
   EXPECT_NEAR(*summary.misfit, least, 3e-4);
 }
 
 TEST(Solver, FindsAMinimiserThatNoTikhonovWeightYields) {
   const Problem problem = concave_along_the_radius();
-  for (const std::string options : {"-ivanov_rho 1", "-ivanov_delta 1", "-ivanov_rho 1 -ivanov_trs_type classic"}) {
+  for (const std::string options :
+       {"-ivanov_rho 1", "-ivanov_delta 1", "-ivanov_rho 1 -ivanov_trs_type classic"}) {
     EXPECT_TRUE(solve(problem, vec({0, 0}), options).converged) << options;
     const Summary summary = solve(problem, vec({0, 0}), options + " -ivanov_certify");
     ASSERT_TRUE(summary.converged) << options;
@@ -64,8 +71,13 @@ TEST(Solver, FindsAMinimiserThatNoTikhonovWeightYields) {
 
 TEST(Solver, FindsSuchAMinimiserOfALeastSquaresModelToo) {
   Problem problem;
-  problem.model = small_model([](const Values& x) { return Values{std::pow(x[0], 4) + 0.1 * x[0], x[1]}; },
-                              [](const Values& x) { return diagonal({4 * std::pow(x[0], 3) + 0.1, 1}); });
+  problem.model = small_model(
+      [](const Values& x) {
+        return Values{std::pow(x[0], 4) + 0.1 * x[0], x[1]};
+      },
+      [](const Values& x) {
+        return diagonal({4 * std::pow(x[0], 3) + 0.1, 1});
+      });
   problem.model.second_order = [](Vec x, Vec v, Vec w, Vec out) {
     const double at = gathered(x)[0], along = gathered(v)[0], weight = gathered(w)[0];
     scatter({12 * at * at * along * weight, 0}, out);
@@ -79,8 +91,14 @@ TEST(Solver, FindsSuchAMinimiserOfALeastSquaresModelToo) {
 TEST(Solver, LeavesASaddle) {
   // The gradient never has a second entry on the axis, and the curvature across it is -2.
   Problem problem;
-  problem.objective = small_objective([](const Values& x) { return 2 + std::pow(x[0] - 2, 2) / 2 - x[1] * x[1]; },
-                                      [](const Values& x) { return Values{x[0] - 2, -2 * x[1]}; }, [](const Values&) { return diagonal({1, -2}); });
+  problem.objective =
+      small_objective([](const Values& x) { return 2 + std::pow(x[0] - 2, 2) / 2 - x[1] * x[1]; },
+                      [](const Values& x) {
+                        return Values{x[0] - 2, -2 * x[1]};
+                      },
+                      [](const Values&) {
+                        return diagonal({1, -2});
+                      });
   const Ref<Vec> x = vec({0, 0});
   for (const std::string options : {"-ivanov_rho 1", "-ivanov_rho 1 -ivanov_certify"}) {
     const Summary summary = solve(problem, x, options);
@@ -109,7 +127,8 @@ TEST(Solver, LeavesAStartWithNoGradient) {
 TEST(Solver, GaussNewtonSaysThatItCannotTell) {
   Problem problem = volterra::make(PETSC_COMM_WORLD, {}).problem;
   problem.model.second_order = nullptr;
-  const Summary summary = solve(problem, duplicate(problem.truth), "-ivanov_noise_relative 0.01 -ivanov_certify");
+  const Summary summary =
+      solve(problem, duplicate(problem.truth), "-ivanov_noise_relative 0.01 -ivanov_certify");
   EXPECT_EQ(summary.verdict, Verdict::gauss_newton_cannot_tell);
   EXPECT_FALSE(summary.lagrangian_min_eigenvalue);
 }
@@ -127,7 +146,8 @@ TEST(Solver, TheLCurveOfALinearProblemComesFromOneCache) {
   for (std::size_t i = 0; i < summary.curve.size(); i += 7) {
     const Values x = tikhonov(blur.matrix, blur.data, summary.curve[i].lambda);
     EXPECT_NEAR(summary.curve[i].rho, dot(x, x), 3e-3 * dot(x, x));
-    EXPECT_NEAR(summary.curve[i].misfit, std::pow(distance(times(blur.matrix, x), blur.data), 2) / 2, 1e-3 * summary.curve[i].misfit);
+    EXPECT_NEAR(summary.curve[i].misfit, std::pow(distance(times(blur.matrix, x), blur.data), 2) / 2,
+                1e-3 * summary.curve[i].misfit);
   }
 }
 

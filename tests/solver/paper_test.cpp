@@ -5,7 +5,8 @@
 namespace {
 using namespace support;
 
-Summary solve_volterra(const volterra::Settings& settings, const std::string& options, MPI_Comm comm = PETSC_COMM_WORLD, Values* solution = nullptr) {
+Summary solve_volterra(const volterra::Settings& settings, const std::string& options,
+                       MPI_Comm comm = PETSC_COMM_WORLD, Values* solution = nullptr) {
   const auto [problem, noise_norm] = volterra::make(comm, settings);
   const ScopedOptions scoped(options);
   Solver solver;
@@ -17,15 +18,23 @@ Summary solve_volterra(const volterra::Settings& settings, const std::string& op
   return summary;
 }
 
-volterra::Settings with_noise(double noise, double amplitude = 0.1, double smoothness = 0) { return {100, amplitude, smoothness, noise}; }
+volterra::Settings with_noise(double noise, double amplitude = 0.1, double smoothness = 0) {
+  return {100, amplitude, smoothness, noise};
+}
 
 TEST(Paper, ExampleOne) {
   const auto below = [](double x) { return std::min(0.0, x); };
   Problem problem;
   problem.objective = small_objective(
-      [&](const Values& x) { return std::pow(x[0] - 1, 2) / 2 - std::pow(x[0] - 1, 4) / 8 + 3 * std::pow(below(x[0]), 4); },
-      [&](const Values& x) { return Values{x[0] - 1 - std::pow(x[0] - 1, 3) / 2 + 12 * std::pow(below(x[0]), 3)}; },
-      [&](const Values& x) { return Dense{{1 - 1.5 * std::pow(x[0] - 1, 2) + 36 * std::pow(below(x[0]), 2)}}; });
+      [&](const Values& x) {
+        return std::pow(x[0] - 1, 2) / 2 - std::pow(x[0] - 1, 4) / 8 + 3 * std::pow(below(x[0]), 4);
+      },
+      [&](const Values& x) {
+        return Values{x[0] - 1 - std::pow(x[0] - 1, 3) / 2 + 12 * std::pow(below(x[0]), 3)};
+      },
+      [&](const Values& x) {
+        return Dense{{1 - 1.5 * std::pow(x[0] - 1, 2) + 36 * std::pow(below(x[0]), 2)}};
+      });
   for (const std::string type : {"cached", "classic"}) {
     const Ref<Vec> x = vec({0});
     const Summary summary = solve(problem, x, "-ivanov_rho 0.25 -ivanov_certify -ivanov_trs_type " + type);
@@ -38,7 +47,8 @@ TEST(Paper, ExampleOne) {
 }
 
 TEST(Paper, VolterraReferenceValues) {
-  for (const std::string options : {"", "-ivanov_hessian full", "-ivanov_hessian gauss_newton", "-ivanov_trs_type classic", "-ivanov_cache_size 16"}) {
+  for (const std::string options : {"", "-ivanov_hessian full", "-ivanov_hessian gauss_newton",
+                                    "-ivanov_trs_type classic", "-ivanov_cache_size 16"}) {
     const Summary summary = solve_volterra(with_noise(0), "-ivanov_rho 0.004 -ivanov_rtol 1e-9 " + options);
     EXPECT_EQ(summary.reason, Reason::boundary) << options;
     EXPECT_NEAR(*summary.misfit, 1.176591484e-6, 1e-7 * 1.2e-6) << options;
@@ -47,18 +57,23 @@ TEST(Paper, VolterraReferenceValues) {
 }
 
 TEST(Paper, NewtonConvergesQuadratically) {
-  const Summary summary = solve_volterra(with_noise(0), "-ivanov_rho 0.004 -ivanov_rtol 1e-12 -ivanov_hessian full");
+  const Summary summary =
+      solve_volterra(with_noise(0), "-ivanov_rho 0.004 -ivanov_rtol 1e-12 -ivanov_hessian full");
   ASSERT_TRUE(summary.converged);
   Values residuals;
   for (const Step& step : summary.history) {
-    if (step.lambda > 0 && step.residual < 0.1 * step.lambda * std::sqrt(step.rho)) residuals.push_back(step.residual / (step.lambda * std::sqrt(step.rho)));
+    if (step.lambda > 0 && step.residual < 0.1 * step.lambda * std::sqrt(step.rho))
+      residuals.push_back(step.residual / (step.lambda * std::sqrt(step.rho)));
   }
   ASSERT_GE(residuals.size(), 3U);
-  for (std::size_t k = 1; k < residuals.size(); ++k) EXPECT_LE(residuals[k], std::max(10 * std::pow(residuals[k - 1], 2), 1e-12));
+  for (std::size_t k = 1; k < residuals.size(); ++k)
+    EXPECT_LE(residuals[k], std::max(10 * std::pow(residuals[k - 1], 2), 1e-12));
 }
 
 TEST(Paper, TheSlopeOfTheMisfitIsHalfTheMultiplier) {
-  const auto at = [](const std::string& rho) { return solve_volterra(with_noise(0.01), "-ivanov_rtol 1e-9 -ivanov_rho " + rho); };
+  const auto at = [](const std::string& rho) {
+    return solve_volterra(with_noise(0.01), "-ivanov_rtol 1e-9 -ivanov_rho " + rho);
+  };
   const double slope = (*at("0.003001").misfit - *at("0.002999").misfit) / 2e-6;
   EXPECT_NEAR(slope, -*at("0.003").lambda / 2, 1e-6 * std::abs(slope));
 }
@@ -76,8 +91,9 @@ TEST(Paper, CoupledStepsAreFew) {
 }
 
 TEST(Paper, EveryVariantEndsInTheWindowAndRanksAgree) {
-  for (const std::string options : {"", "-ivanov_radius_update nested", "-ivanov_hessian full", "-ivanov_hessian gauss_newton",
-                                    "-ivanov_radius_update nested -ivanov_hessian full", "-ivanov_trs_type classic"}) {
+  for (const std::string options :
+       {"", "-ivanov_radius_update nested", "-ivanov_hessian full", "-ivanov_hessian gauss_newton",
+        "-ivanov_radius_update nested -ivanov_hessian full", "-ivanov_trs_type classic"}) {
     Values parallel;
     Values serial;
     EXPECT_TRUE(in_window(solve_volterra(with_noise(0.01), options, PETSC_COMM_WORLD, &parallel))) << options;
@@ -89,7 +105,10 @@ TEST(Paper, EveryVariantEndsInTheWindowAndRanksAgree) {
 TEST(Paper, TheEtasShiftTheWindow) {
   const double delta = *solve_volterra(with_noise(0.01), "").delta;
   for (const std::string update : {"coupled", "nested"}) {
-    const Summary summary = solve_volterra(with_noise(0.01), "-ivanov_tau 1.5 -ivanov_eta_lower 3e-8 -ivanov_eta_upper 2.5e-8 -ivanov_eta 1e-20 -ivanov_radius_update " + update);
+    const Summary summary = solve_volterra(with_noise(0.01),
+                                           "-ivanov_tau 1.5 -ivanov_eta_lower 3e-8 -ivanov_eta_upper 2.5e-8 "
+                                           "-ivanov_eta 1e-20 -ivanov_radius_update " +
+                                               update);
     EXPECT_TRUE(summary.converged);
     EXPECT_GT(*summary.misfit, delta + 3e-8);
     EXPECT_LE(*summary.misfit, 1.5 * delta + 2.5e-8);
@@ -108,14 +127,16 @@ TEST(Paper, AFinerMeshTakesAboutAsManySteps) {
 
 TEST(Paper, TheClaimsAboutTheNestedIterationHold) {
   for (const double noise : {0.03, 0.01, 0.001}) {
-    const Summary summary = solve_volterra(with_noise(noise), "-ivanov_radius_update nested -ivanov_hessian full -ivanov_certify");
+    const Summary summary = solve_volterra(
+        with_noise(noise), "-ivanov_radius_update nested -ivanov_hessian full -ivanov_certify");
     ASSERT_TRUE(in_window(summary));
     EXPECT_LE(summary.curve.size(), 14U);  // Half Newton steps, as in the paper's line 10, take 16 or more.
     for (std::size_t i = 0; i < summary.curve.size(); ++i) {
       const CurvePoint& point = summary.curve[i];
       EXPECT_LT(point.rho, 0.1 * 0.1 / 2);
       EXPECT_GT(point.lagrangian_min_eigenvalue.value_or(-1), 0);
-      if (i > 0) EXPECT_TRUE(point.rho > summary.curve[i - 1].rho && point.misfit < summary.curve[i - 1].misfit);
+      if (i > 0)
+        EXPECT_TRUE(point.rho > summary.curve[i - 1].rho && point.misfit < summary.curve[i - 1].misfit);
     }
     EXPECT_GT(2 * summary.counts.nonconvex_subproblems, summary.counts.subproblems);
     EXPECT_EQ(summary.verdict, Verdict::strict_minimiser);
@@ -126,7 +147,9 @@ TEST(Paper, TheClaimsAboutTheNestedIterationHold) {
 TEST(Paper, TheErrorFallsLikeTheRootOfTheNoise) {
   volterra::Settings settings;
   settings.amplitude = 1;
-  settings.shape = [](double t) { return 2 * 0.05 * (1 - t) / (1 + std::sqrt(1 - 120 * std::pow(0.05 * (1 - t), 2))); };
+  settings.shape = [](double t) {
+    return 2 * 0.05 * (1 - t) / (1 + std::sqrt(1 - 120 * std::pow(0.05 * (1 - t), 2)));
+  };
   double covariance = 0;
   for (int decade = -2; decade <= 2; ++decade) {
     settings.noise = std::pow(10.0, decade - 3);

@@ -6,7 +6,8 @@ namespace {
 
 class FailuresOnly : public testing::EmptyTestEventListener {
   void OnTestPartResult(const testing::TestPartResult& result) override {
-    if (result.failed()) std::fprintf(stderr, "%s:%d: %s\n", result.file_name(), result.line_number(), result.summary());
+    if (result.failed())
+      std::fprintf(stderr, "%s:%d: %s\n", result.file_name(), result.line_number(), result.summary());
   }
 };
 

@@ -5,8 +5,10 @@
 #include <numeric>
 #include <random>
 
-extern "C" void dsygv_(const int* kind, const char* job, const char* triangle, const int* order, double* matrix, const int* stride, double* metric,
-                       const int* metric_stride, double* values, double* work, const int* work_size, int* info, std::size_t, std::size_t);
+extern "C" void dsygv_(const int* kind, const char* job, const char* triangle, const int* order,
+                       double* matrix, const int* stride, double* metric, const int* metric_stride,
+                       double* values, double* work, const int* work_size, int* info, std::size_t,
+                       std::size_t);
 
 namespace support {
 
@@ -36,7 +38,8 @@ Ref<Vec> vec(const Values& values, MPI_Comm comm) {
 Ref<Mat> mat(const Dense& rows, MPI_Comm comm) {
   const auto columns = static_cast<PetscInt>(rows[0].size());
   Ref<Mat> matrix;
-  check(MatCreateAIJ(comm, PETSC_DECIDE, PETSC_DECIDE, static_cast<PetscInt>(rows.size()), columns, columns, nullptr, columns, nullptr, matrix.out()));
+  check(MatCreateAIJ(comm, PETSC_DECIDE, PETSC_DECIDE, static_cast<PetscInt>(rows.size()), columns, columns,
+                     nullptr, columns, nullptr, matrix.out()));
   PetscInt first = 0;
   PetscInt last = 0;
   check(MatGetOwnershipRange(matrix, &first, &last));
@@ -55,11 +58,14 @@ Values gathered(Vec vector) {
   Values all(size);
   const ReadView own(vector);
   std::copy(own.begin(), own.end(), all.begin() + own.first());
-  MPI_Allreduce(MPI_IN_PLACE, all.data(), static_cast<int>(size), MPI_DOUBLE, MPI_SUM, PetscObjectComm(reinterpret_cast<PetscObject>(vector)));
+  MPI_Allreduce(MPI_IN_PLACE, all.data(), static_cast<int>(size), MPI_DOUBLE, MPI_SUM,
+                PetscObjectComm(reinterpret_cast<PetscObject>(vector)));
   return all;
 }
 
-double dot(const Values& first, const Values& second) { return std::inner_product(first.begin(), first.end(), second.begin(), 0.0); }
+double dot(const Values& first, const Values& second) {
+  return std::inner_product(first.begin(), first.end(), second.begin(), 0.0);
+}
 
 double distance(const Values& first, const Values& second) {
   double sum = 0;
@@ -76,13 +82,15 @@ Values times(const Dense& matrix, const Values& vector) {
 Dense table(std::size_t rows, std::size_t columns, const std::function<double(double, double)>& entry) {
   Dense result(rows, Values(columns));
   for (std::size_t i = 0; i < rows; ++i) {
-    for (std::size_t j = 0; j < columns; ++j) result[i][j] = entry(static_cast<double>(i), static_cast<double>(j));
+    for (std::size_t j = 0; j < columns; ++j)
+      result[i][j] = entry(static_cast<double>(i), static_cast<double>(j));
   }
   return result;
 }
 
 Dense transposed(const Dense& matrix) {
-  return table(matrix[0].size(), matrix.size(), [&](double i, double j) { return matrix[std::lround(j)][std::lround(i)]; });
+  return table(matrix[0].size(), matrix.size(),
+               [&](double i, double j) { return matrix[std::lround(j)][std::lround(i)]; });
 }
 
 Dense times(const Dense& first, const Dense& second) {
@@ -93,7 +101,8 @@ Dense times(const Dense& first, const Dense& second) {
 }
 
 Dense diagonal(const Values& entries) {
-  return table(entries.size(), entries.size(), [&](double i, double j) { return i == j ? entries[std::lround(i)] : 0; });
+  return table(entries.size(), entries.size(),
+               [&](double i, double j) { return i == j ? entries[std::lround(i)] : 0; });
 }
 
 Values normal(std::size_t size, unsigned seed) {
@@ -109,27 +118,31 @@ std::pair<Values, Dense> eigenpairs(const Dense& matrix, const Dense& metric) {
   Values entries;
   Values weights;
   for (const Values& row : matrix) entries.insert(entries.end(), row.begin(), row.end());
-  for (const Values& row : metric.empty() ? diagonal(Values(order, 1)) : metric) weights.insert(weights.end(), row.begin(), row.end());
+  for (const Values& row : metric.empty() ? diagonal(Values(order, 1)) : metric)
+    weights.insert(weights.end(), row.begin(), row.end());
   const int kind = 1;
   const int work_size = 64 * order;
   Values values(order);
   Values work(work_size);
   int info = 0;
-  dsygv_(&kind, "V", "U", &order, entries.data(), &order, weights.data(), &order, values.data(), work.data(), &work_size, &info, 1, 1);
+  dsygv_(&kind, "V", "U", &order, entries.data(), &order, weights.data(), &order, values.data(), work.data(),
+         &work_size, &info, 1, 1);
   EXPECT_EQ(info, 0);
   Dense vectors;
   for (auto row = entries.begin(); row != entries.end(); row += order) vectors.emplace_back(row, row + order);
   return {values, vectors};
 }
 
-double optimal_value(const Dense& hessian, const Values& gradient, double squared_radius, const Dense& metric) {
+double optimal_value(const Dense& hessian, const Values& gradient, double squared_radius,
+                     const Dense& metric) {
   const auto spectrum = eigenpairs(hessian, metric);
   const Values& values = spectrum.first;
   const Values weights = times(spectrum.second, gradient);
   const long double pole = std::max(0.0, -values[0]);
   const auto sum = [&](long double offset, int power) {
     long double total = 0;
-    for (std::size_t i = 0; i < values.size(); ++i) total += std::pow(weights[i], 2) / std::pow(values[i] + pole + offset, power);
+    for (std::size_t i = 0; i < values.size(); ++i)
+      total += std::pow(weights[i], 2) / std::pow(values[i] + pole + offset, power);
     return total;
   };
   long double low = 1e-200L;
@@ -149,19 +162,22 @@ Values tikhonov(const Dense& matrix, const Values& data, double multiplier) {
 }
 
 Blur::Blur(double sigma, unsigned seed, MPI_Comm comm)
-    : matrix(table(60, 40, [](double i, double j) { return std::exp(-std::pow((i / 60 - j / 40) / 0.08, 2)) / 4; })),
+    : matrix(table(60, 40,
+                   [](double i, double j) { return std::exp(-std::pow((i / 60 - j / 40) / 0.08, 2)) / 4; })),
       truth(table(1, 40, [](double, double j) { return std::sin(j / 6) + j / 40; })[0]),
       data(times(matrix, truth)),
       x(make_vector(comm, 40)) {
   const Values noise = normal(data.size(), seed);
-  for (std::size_t i = 0; i < data.size(); ++i) data[i] += sigma * noise[i] * std::sqrt(60 / dot(noise, noise));
+  for (std::size_t i = 0; i < data.size(); ++i)
+    data[i] += sigma * noise[i] * std::sqrt(60 / dot(noise, noise));
   problem.model = linear_model(mat(matrix, comm));
   problem.data = vec(data, comm);
   problem.sigma = vec(Values(data.size(), sigma), comm);
   problem.truth = vec(truth, comm);
 }
 
-Model small_model(const std::function<Values(const Values&)>& function, const std::function<Dense(const Values&)>& jacobian) {
+Model small_model(const std::function<Values(const Values&)>& function,
+                  const std::function<Dense(const Values&)>& jacobian) {
   Model model;
   model.evaluate = [=](Vec x, Vec y) {
     const Values values = function(gathered(x));
@@ -179,7 +195,8 @@ Model small_model(const std::function<Values(const Values&)>& function, const st
   return model;
 }
 
-Objective small_objective(const std::function<double(const Values&)>& value, const std::function<Values(const Values&)>& gradient,
+Objective small_objective(const std::function<double(const Values&)>& value,
+                          const std::function<Values(const Values&)>& gradient,
                           const std::function<Dense(const Values&)>& hessian) {
   Objective objective;
   objective.value = [=](Vec x) { return value(gathered(x)); };
@@ -225,16 +242,20 @@ Summary solve(const Problem& problem, Vec x, const std::string& options, bool fr
 }
 
 testing::AssertionResult in_window(const Summary& summary) {
-  if (summary.converged && summary.misfit > summary.delta && summary.misfit <= *summary.tau * *summary.delta) return testing::AssertionSuccess();
-  return testing::AssertionFailure() << name(summary.reason) << " at misfit " << summary.misfit.value_or(NAN) << ", delta " << summary.delta.value_or(NAN);
+  if (summary.converged && summary.misfit > summary.delta && summary.misfit <= *summary.tau * *summary.delta)
+    return testing::AssertionSuccess();
+  return testing::AssertionFailure() << name(summary.reason) << " at misfit " << summary.misfit.value_or(NAN)
+                                     << ", delta " << summary.delta.value_or(NAN);
 }
 
 testing::AssertionResult throws(const std::function<void()>& work, const std::string& part_of_message) {
   try {
     work();
   } catch (const std::exception& error) {
-    if (std::string(error.what()).find(part_of_message) != std::string::npos) return testing::AssertionSuccess();
-    return testing::AssertionFailure() << "the message '" << error.what() << "' lacks '" << part_of_message << "'";
+    if (std::string(error.what()).find(part_of_message) != std::string::npos)
+      return testing::AssertionSuccess();
+    return testing::AssertionFailure()
+           << "the message '" << error.what() << "' lacks '" << part_of_message << "'";
   }
   return testing::AssertionFailure() << "nothing was thrown";
 }

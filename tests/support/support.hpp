@@ -32,7 +32,8 @@ Values normal(std::size_t size, unsigned seed);
 /// Eigenvalues, ascending, and M-orthonormal eigenvectors as rows, by LAPACK. An empty M is the identity.
 std::pair<Values, Dense> eigenpairs(const Dense& matrix, const Dense& metric = {});
 /// The least value of 1/2 x^T H x + g^T x in the ball, as the greatest value of its dual.
-double optimal_value(const Dense& hessian, const Values& gradient, double squared_radius, const Dense& metric = {});
+double optimal_value(const Dense& hessian, const Values& gradient, double squared_radius,
+                     const Dense& metric = {});
 /// argmin 1/2 |A x - y|^2 + lambda/2 |x|^2
 Values tikhonov(const Dense& matrix, const Values& data, double multiplier);
 
@@ -47,8 +48,10 @@ struct Blur {
 };
 
 /// A small model or objective from functions on whole vectors.
-Model small_model(const std::function<Values(const Values&)>& function, const std::function<Dense(const Values&)>& jacobian);
-Objective small_objective(const std::function<double(const Values&)>& value, const std::function<Values(const Values&)>& gradient,
+Model small_model(const std::function<Values(const Values&)>& function,
+                  const std::function<Dense(const Values&)>& jacobian);
+Objective small_objective(const std::function<double(const Values&)>& value,
+                          const std::function<Values(const Values&)>& gradient,
                           const std::function<Dense(const Values&)>& hessian);
 
 /// Entries in PETSc's options database, for one scope.

@@ -18,18 +18,21 @@ Answer solve_case(const Case& problem, const SubproblemOptions& options) {
   const Ref<Vec> gradient = vec(problem.gradient);
   const Ref<Vec> x = duplicate(gradient);
   const Metric metric = problem.metric.empty() ? Metric() : Metric{mat(problem.metric), nullptr};
-  const SubproblemResult result = solve_subproblem(mat(problem.hessian), gradient, problem.squared_radius, x, options, metric);
+  const SubproblemResult result =
+      solve_subproblem(mat(problem.hessian), gradient, problem.squared_radius, x, options, metric);
   return {result, gathered(x)};
 }
 
 void expect_optimal(const Case& problem, const Answer& answer) {
-  const double optimum = optimal_value(problem.hessian, problem.gradient, problem.squared_radius, problem.metric);
+  const double optimum =
+      optimal_value(problem.hessian, problem.gradient, problem.squared_radius, problem.metric);
   const double value = dot(answer.x, times(problem.hessian, answer.x)) / 2 + dot(answer.x, problem.gradient);
   EXPECT_TRUE(answer.converged);
   EXPECT_NEAR(value, optimum, 1e-8 * std::abs(optimum));
   EXPECT_NEAR(answer.value, value, 1e-10 * std::abs(optimum));
   EXPECT_LE(value - optimum, answer.duality_gap + 1e-11 * std::abs(optimum));
-  EXPECT_LE(dot(answer.x, problem.metric.empty() ? answer.x : times(problem.metric, answer.x)), problem.squared_radius * (1 + 1e-10));
+  EXPECT_LE(dot(answer.x, problem.metric.empty() ? answer.x : times(problem.metric, answer.x)),
+            problem.squared_radius * (1 + 1e-10));
 }
 
 enum class Family { interior, boundary, indefinite, ill_posed, hard, nearly_hard, double_hard, no_gradient };
@@ -37,13 +40,17 @@ enum class Family { interior, boundary, indefinite, ill_posed, hard, nearly_hard
 Dense symmetric_normal(std::size_t n, unsigned seed) {
   const Values entries = normal(n * n, seed);
   const auto size = static_cast<double>(n);
-  return table(n, n, [&](double i, double j) { return entries[std::lround(std::min(i, j) * size + std::max(i, j))]; });
+  return table(
+      n, n, [&](double i, double j) { return entries[std::lround(std::min(i, j) * size + std::max(i, j))]; });
 }
 
 /// H = M U diag(values) U^T M and g = M U weights, for an M-orthonormal U.
 Case random_case(Family family, std::size_t n, bool with_metric, unsigned seed) {
   Case problem;
-  if (with_metric) problem.metric = table(n, n, [](double i, double j) { return i == j ? 2.1 + std::fmod(i, 3) : std::abs(i - j) == 1 ? -1 : 0; });
+  if (with_metric)
+    problem.metric = table(n, n, [](double i, double j) {
+      return i == j ? 2.1 + std::fmod(i, 3) : std::abs(i - j) == 1 ? -1 : 0;
+    });
   Dense basis = eigenpairs(symmetric_normal(n, seed), problem.metric).second;
   if (with_metric) basis = times(basis, problem.metric);
   Values values = normal(n, seed + 1);
@@ -53,7 +60,8 @@ Case random_case(Family family, std::size_t n, bool with_metric, unsigned seed) 
     if (family == Family::ill_posed) values[i] = std::pow(0.5, i), weights[i] *= std::pow(0.7, i);
     if (family == Family::no_gradient) weights[i] = 0;
   }
-  std::sort(values.begin(), values.end(), [&](double a, double b) { return family == Family::ill_posed ? a > b : a < b; });
+  std::sort(values.begin(), values.end(),
+            [&](double a, double b) { return family == Family::ill_posed ? a > b : a < b; });
   if (family >= Family::hard) {
     values[0] = std::min(values[0], 0.0) - 0.5;
     weights[0] *= family == Family::nearly_hard ? std::pow(10.0, -3.0 - seed % 9) : 0;
@@ -62,7 +70,10 @@ Case random_case(Family family, std::size_t n, bool with_metric, unsigned seed) 
   problem.hessian = times(transposed(basis), times(diagonal(values), basis));
   problem.gradient = times(transposed(basis), weights);
   const auto size = static_cast<double>(n);
-  problem.squared_radius = family == Family::interior ? 1e3 * size : family >= Family::hard ? 30 * size : family == Family::ill_posed ? 300 : 0.05;
+  problem.squared_radius = family == Family::interior    ? 1e3 * size
+                           : family >= Family::hard      ? 30 * size
+                           : family == Family::ill_posed ? 300
+                                                         : 0.05;
   return problem;
 }
 
@@ -80,7 +91,8 @@ TEST_P(Subproblem, MatchesADenseEigendecompositionOnRandomFamilies) {
     for (unsigned seed = 0; seed < seeds; ++seed) {
       SCOPED_TRACE(testing::Message() << "family " << family << ", seed " << seed);
       const std::size_t sizes[] = {1, 2, 7, 30, 70};
-      const Case problem = random_case(static_cast<Family>(family), sizes[seed % 5], seed % 2, 100 * family + seed);
+      const Case problem =
+          random_case(static_cast<Family>(family), sizes[seed % 5], seed % 2, 100 * family + seed);
       const Answer answer = solved(problem);
       expect_optimal(problem, answer);
       if (static_cast<Family>(family) == Family::interior) EXPECT_EQ(answer.kind, SubproblemCase::interior);
@@ -122,13 +134,21 @@ TEST_P(Subproblem, GivesTheSamePointAtAnyScale) {
   const Values expected = solved(problem).x;
   for (const double scale : {1e-14, 1e14}) {
     const Dense factor = diagonal(Values(20, scale));
-    EXPECT_LT(distance(solved({times(factor, problem.hessian), times(factor, problem.gradient), problem.squared_radius}).x, expected), 1e-8);
+    EXPECT_LT(distance(solved({times(factor, problem.hessian), times(factor, problem.gradient),
+                               problem.squared_radius})
+                           .x,
+                       expected),
+              1e-8);
   }
 }
 
 TEST_P(Subproblem, GoesOnWhenTheKrylovSpaceBreaksDown) {
   const Dense block = symmetric_normal(8, 3);
-  Case problem = {table(50, 50, [&](double i, double j) { return std::max(i, j) < 8 ? block[std::lround(i)][std::lround(j)] : 0; }), normal(50, 4)};
+  Case problem = {table(50, 50,
+                        [&](double i, double j) {
+                          return std::max(i, j) < 8 ? block[std::lround(i)][std::lround(j)] : 0;
+                        }),
+                  normal(50, 4)};
   expect_optimal(problem, solved(problem));
   std::fill(problem.gradient.begin() + 8, problem.gradient.end(), 0);
   expect_optimal(problem, solved(problem));
@@ -167,7 +187,8 @@ TEST_P(Subproblem, AnotherEigensolverWorksOrSaysWhatItNeeds) {
     try {
       expect_optimal(problem, solved(problem));
     } catch (const InputError& error) {
-      EXPECT_NE(std::string(error.what()).find("the eigensolver " + type + " cannot run"), std::string::npos) << error.what();
+      EXPECT_NE(std::string(error.what()).find("the eigensolver " + type + " cannot run"), std::string::npos)
+          << error.what();
     }
   }
 }
@@ -191,7 +212,8 @@ TEST(Trs, ASmallCacheRestartsAndStillConverges) {
   }
 }
 
-/// The steps that Lanczos with full reorthogonalisation takes to solve (H + lambda) x = -g to the same residual.
+/// The steps that Lanczos with full reorthogonalisation takes to solve (H + lambda) x = -g to the same
+/// residual.
 int lanczos_steps(const Values& curvature, const Values& gradient, double multiplier, double tolerance) {
   Dense basis;
   Values next = gradient;
@@ -226,7 +248,8 @@ TEST(Trs, CachedCostsAboutOneLanczosRun) {
       const Answer answer = solve_case({diagonal(curvature), gradient, squared_radius}, options);
       ASSERT_TRUE(answer.converged);
       ASSERT_GT(answer.multiplier, 0);
-      const int steps = lanczos_steps(curvature, gradient, answer.multiplier, rtol * answer.multiplier * std::sqrt(squared_radius));
+      const int steps = lanczos_steps(curvature, gradient, answer.multiplier,
+                                      rtol * answer.multiplier * std::sqrt(squared_radius));
       EXPECT_LE(answer.products, 1.3 * steps + 5) << "decay " << decay << ", rtol " << rtol;
     }
   }
@@ -237,8 +260,16 @@ TEST(Trs, RefusesBadInput) {
   EXPECT_TRUE(throws([] { solve_case({diagonal({1, 2}), {1, NAN}}, {}); }, "entry 2 is nan"));
   EXPECT_TRUE(throws([] { solve_case({diagonal({1, NAN}), {1, 1}}, {}); }, "NaN"));
   EXPECT_TRUE(throws([] { solve_case({diagonal({1, 2}), {1, 1}, -1}, {}); }, "must be positive"));
-  EXPECT_TRUE(throws([] { solve_case({diagonal({1, 2}), {1, 1}, 1, {{1, 2}, {2, 1}}}, {}); }, "not positive definite"));
-  EXPECT_TRUE(throws([] { solve_case({diagonal({1, 2}), {1, 1}, 1, {{1, 0.5}, {0, 1}}}, {}); }, "not symmetric"));
+  EXPECT_TRUE(throws(
+      [] {
+        solve_case({diagonal({1, 2}), {1, 1}, 1, {{1, 2}, {2, 1}}}, {});
+      },
+      "not positive definite"));
+  EXPECT_TRUE(throws(
+      [] {
+        solve_case({diagonal({1, 2}), {1, 1}, 1, {{1, 0.5}, {0, 1}}}, {});
+      },
+      "not symmetric"));
 }
 
 }  // namespace

@@ -1,0 +1,25 @@
+#include "trs/preconditioner.hpp"
+
+namespace ivanov {
+
+Preconditioner make_preconditioner(Product product, Vec like, InnerProduct& metric,
+                                   const EngineSettings& settings) {
+  Anchor anchor;
+  anchor.product = std::move(product);
+  anchor.solved = anchor.semidefinite = true;
+  const std::shared_ptr<Engine> engine = make_engine(like, metric, settings);
+  return [=, &metric](Vec vector, double shift) mutable {
+    const double length = std::sqrt(metric.squared_norm(vector));
+    anchor.residual = vector;
+    engine->set_anchor(anchor);
+    anchor.same_matrix = true;
+    Request request;
+    request.min_multiplier = shift;
+    request.max_products = 100;
+    request.tolerance = [&](const ModelStep&) { return 0.2 * length; };
+    engine->solve(request);
+    engine->get_step(vector);
+  };
+}
+
+}  // namespace ivanov

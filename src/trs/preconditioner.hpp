@@ -1,0 +1,13 @@
+// Directions for the cache from a cheap stand-in B for A.
+#pragma once
+
+#include "trs/engine.hpp"
+
+namespace ivanov {
+
+/// Solves roughly with B + shift M, in a cache of its own that serves all calls. `product` applies M^-1 B,
+/// for a semidefinite B.
+Preconditioner make_preconditioner(Product product, Vec like, InnerProduct& metric,
+                                   const EngineSettings& settings);
+
+}  // namespace ivanov

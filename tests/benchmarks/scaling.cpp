@@ -1,0 +1,144 @@
+// What one product of `diffusion` communicates, and what a rank holds and does, counted through MPI's
+// profiling interface. With -cache_size, instead the memory that the library takes on `volterra`.
+#include <petscsys.h>
+// PETSc's logging macros would rename the wrappers below.
+#undef MPI_Allreduce
+#undef MPI_Iallreduce
+
+#include <sys/resource.h>
+
+#include "benchmarks/report.hpp"
+#include "diffusion/experiment.hpp"
+#include "volterra/volterra.hpp"
+
+namespace {
+
+struct Traffic {
+  double reductions = 0;
+  double bytes = 0;
+};
+Traffic by_library, by_model;
+int inside_model = 0;
+
+void note(int count, MPI_Datatype type) {
+  int size = 0;
+  PMPI_Type_size(type, &size);
+  Traffic& traffic = inside_model ? by_model : by_library;
+  traffic.reductions += 1;
+  traffic.bytes += count * size;
+}
+
+}  // namespace
+
+extern "C" int MPI_Allreduce(const void* in, void* out, int count, MPI_Datatype type, MPI_Op operation,
+                             MPI_Comm comm) {
+  note(count, type);
+  return PMPI_Allreduce(in, out, count, type, operation, comm);
+}
+
+extern "C" int MPI_Iallreduce(const void* in, void* out, int count, MPI_Datatype type, MPI_Op operation,
+                              MPI_Comm comm, MPI_Request* request) {
+  note(count, type);
+  return PMPI_Iallreduce(in, out, count, type, operation, comm, request);
+}
+
+namespace {
+using namespace benchmark;
+using namespace ivanov;
+
+template <class Function>
+Function counted_as_model(Function function) {
+  return [function](auto... arguments) {
+    struct Inside {
+      Inside() { ++inside_model; }
+      ~Inside() { --inside_model; }
+    } const inside;
+    return function(arguments...);
+  };
+}
+
+/// Wraps the callbacks, and the metric's solves, which count with the model.
+void instrument(Problem& problem) {
+  Model& model = problem.model;
+  const Ref<Mat> jacobian = model.jacobian(problem.truth);
+  model.jacobian = nullptr;
+  model.product = [=](Vec, Vec v, Vec out) { check(MatMult(jacobian, v, out)); };
+  model.transpose = [=](Vec, Vec w, Vec out) { check(MatMultTranspose(jacobian, w, out)); };
+  model.evaluate = counted_as_model(model.evaluate);
+  model.product = counted_as_model(model.product);
+  model.transpose = counted_as_model(model.transpose);
+  model.transpose_and_second_order = counted_as_model(model.transpose_and_second_order);
+  check(KSPSetPreSolve(
+      problem.metric.solver, [](KSP, Vec, Vec, void*) { return PetscErrorCode(++inside_model < 0); },
+      nullptr));
+  check(KSPSetPostSolve(
+      problem.metric.solver, [](KSP, Vec, Vec, void*) { return PetscErrorCode(--inside_model < 0); },
+      nullptr));
+}
+
+double most(double value) {
+  MPI_Allreduce(MPI_IN_PLACE, &value, 1, MPI_DOUBLE, MPI_MAX, PETSC_COMM_WORLD);
+  return value;
+}
+
+void count_traffic(PetscInt cells) {
+  diffusion::Settings settings;
+  settings.cells = cells;
+  settings.sources = 1;
+  auto [levels, noise_norm] = diffusion::make(PETSC_COMM_WORLD, settings);
+  instrument(levels[0]);
+  Solver solver;
+  solver.options.noise_norm = noise_norm;
+  solver.options.rtol = 1e-2;
+  by_library = by_model = {};
+  const double sent = petsc_isend_len + petsc_send_len;
+  const double messages = petsc_isend_ct + petsc_send_ct;
+  const double flops = petsc_TotalFlops;
+  const Summary summary = solver.solve(levels, duplicate(levels[0].truth));
+  const Traffic library = by_library, model = by_model;
+  const auto products = static_cast<double>(summary.counts.products);
+  rusage usage = {};
+  getrusage(RUSAGE_SELF, &usage);
+  report("traffic", {{"products", products},
+                     {"library_reductions", library.reductions / products},
+                     {"library_bytes", library.bytes / products},
+                     {"model_reductions", model.reductions / products},
+                     {"messages", most(petsc_isend_ct + petsc_send_ct - messages) / products},
+                     {"message_bytes", most(petsc_isend_len + petsc_send_len - sent) / products},
+                     {"flops", most(petsc_TotalFlops - flops) / products},
+                     {"seconds", summary.seconds / products},
+                     {"megabytes", most(static_cast<double>(usage.ru_maxrss)) / 1024}});
+}
+
+/// Needs -malloc_debug, under which PETSc tracks its allocations.
+void count_memory(int cache_size) {
+  const PetscInt size = 200000;
+  const auto [problem, noise_norm] = volterra::make(PETSC_COMM_WORLD, {size, 0.1, 0, 1e-4});
+  const Ref<Vec> x = duplicate(problem.truth);
+  Solver solver;
+  solver.options.noise_norm = noise_norm;
+  solver.options.cache_size = cache_size;
+  double before = 0;
+  double peak = 0;
+  check(PetscMallocGetCurrentUsage(&before));
+  check(PetscMallocPushMaximumUsage(0));
+  const Summary summary = solver.solve(problem, x);
+  check(PetscMallocPopMaximumUsage(0, &peak));
+  report("memory", {{"vectors", (peak - before) / (8.0 * size)},
+                    {"converged", summary.converged},
+                    {"products", summary.counts.products},
+                    {"restarts", summary.counts.restarts}});
+}
+
+int run(Program& program) {
+  if (const long cache_size = program.integer("-cache_size", 0, 0)) {
+    count_memory(static_cast<int>(cache_size));
+  } else {
+    count_traffic(static_cast<PetscInt>(program.integer("-cells", 64, 4)));
+  }
+  return 0;
+}
+
+}  // namespace
+
+int main(int argc, char** argv) { return Program::main(argc, argv, "See run.py.\n", run); }

@@ -1,0 +1,197 @@
+#include "diffusion/experiment.hpp"
+#include "support/support.hpp"
+
+namespace {
+using namespace support;
+
+struct Physics {
+  double advection = 0;
+  double cubic = 0;
+  int sources = 2;
+};
+
+/// -u'' + advection u' + exp(x) (u + cubic u^3) = f on 33 nodes, with zero beyond both ends.
+Pde line(const Physics& physics) {
+  constexpr int n = 33;
+  const double h = 1.0 / (n + 1);
+  const Ref<Mat> transport = mat(table(n, n, [&](double i, double j) {
+    return i == j       ? 2 / (h * h) + physics.advection / h
+           : i - j == 1 ? -1 / (h * h) - physics.advection / h
+           : j - i == 1 ? -1 / (h * h)
+                        : 0;
+  }));
+  // Sets out to term(u, exp(x), local index).
+  const auto pointwise = [](const PdePoint& at, Vec out,
+                            const std::function<double(double, double, PetscInt)>& term) {
+    const ReadView u(at.u), x(at.x);
+    const WriteView result(out);
+    for (PetscInt i = 0; i < u.size(); ++i) result[i] = term(u[i], std::exp(x[i]), i);
+  };
+  const double b = physics.cubic;
+  Pde pde;
+  pde.sources = physics.sources;
+  pde.linear = b == 0;
+  pde.symmetric = physics.advection == 0;
+  pde.observation = mat(table(16, n, [](double i, double j) { return j == 2 * i + 1; }));
+  check(MatDuplicate(transport, MAT_COPY_VALUES, pde.matrix.out()));
+  pde.residual = [=](const PdePoint& at, Vec c) {
+    const PetscInt first = ReadView(c).first();
+    pointwise(at, c, [&](double u, double k, PetscInt i) {
+      return k * (u + b * u * u * u) -
+             50 * std::sin((at.source + 1) * 3 * h * static_cast<double>(first + i));
+    });
+    check(MatMultAdd(transport, at.u, c, c));
+  };
+  pde.state_jacobian = [=](const PdePoint& at, Mat matrix) {
+    const Ref<Vec> reaction = duplicate(at.u);
+    pointwise(at, reaction, [&](double u, double k, PetscInt) { return k * (1 + 3 * b * u * u); });
+    check(MatCopy(transport, matrix, SAME_NONZERO_PATTERN));
+    check(MatDiagonalSet(matrix, reaction, ADD_VALUES));
+  };
+  pde.parameter_product = pde.parameter_transpose = [=](const PdePoint& at, Vec direction, Vec out) {
+    const ReadView v(direction);
+    pointwise(at, out, [&](double u, double k, PetscInt i) { return k * (u + b * u * u * u) * v[i]; });
+  };
+  pde.second_order = [=](const PdePoint& at, Vec adjoint, Vec state_change, Vec change, Vec out_u,
+                         Vec out_x) {
+    const ReadView p(adjoint), du(state_change), dx(change);
+    pointwise(at, out_u, [&](double u, double k, PetscInt i) {
+      return p[i] * k * (6 * b * u * du[i] + (1 + 3 * b * u * u) * dx[i]);
+    });
+    pointwise(at, out_x, [&](double u, double k, PetscInt i) {
+      return p[i] * k * ((1 + 3 * b * u * u) * du[i] + (u + b * u * u * u) * dx[i]);
+    });
+  };
+  return pde;
+}
+
+Problem inverse_problem(const Pde& pde) {
+  Problem problem;
+  problem.model = pde_model(pde);
+  problem.truth = vec(table(1, 33, [](double, double j) { return 2 * std::sin(j / 10); })[0]);
+  problem.metric.matrix = mat(table(33, 33, [](double i, double j) {
+    return i == j ? 61 : std::abs(i - j) == 1 ? -30 : 0;
+  }));
+  problem.data = data_vector(pde);
+  EXPECT_TRUE(problem.model.evaluate(problem.truth, problem.data));
+  return problem;
+}
+
+TEST(Pde, SemilinearAndUnsymmetricEquationsPassTheCheckAndInvert) {
+  for (const Physics& physics : {Physics{0, 0}, Physics{20, 0}, Physics{0, 1}, Physics{20, 1}}) {
+    const Problem problem = inverse_problem(line(physics));
+    const DerivativeReport report = check_derivatives(problem, problem.truth);
+    EXPECT_TRUE(report.passed) << report.culprit;
+    const Summary summary = solve(problem, duplicate(problem.truth), "-ivanov_noise_relative 1e-3");
+    EXPECT_TRUE(in_window(summary));
+    EXPECT_LT(*summary.relative_error, 0.4);
+  }
+}
+
+// In the plain norm the minimiser is a spike, far along a curved valley from the first point that fits.
+TEST(Pde, ARunFollowsACurvedValleyToTheEnd) {
+  for (const std::string update : {"coupled", "nested"}) {
+    Problem problem = inverse_problem(line({0, 0, 3}));
+    problem.metric = {};
+    EXPECT_TRUE(in_window(solve(problem, duplicate(problem.truth),
+                                "-ivanov_noise_relative 1e-3 -ivanov_radius_update " + update)));
+  }
+}
+
+TEST(Pde, TheCheckNamesTheWrongCallback) {
+  const auto culprit = [](const Physics& physics, const std::function<void(Pde&)>& spoil) {
+    Problem problem = inverse_problem(line(physics));
+    Pde pde = line(physics);
+    spoil(pde);
+    problem.model = pde_model(pde);
+    return check_derivatives(problem, problem.truth).culprit;
+  };
+  const auto halved = [](auto callback) {
+    return [=](const PdePoint& at, Vec in, Vec out) {
+      callback(at, in, out);
+      check(VecScale(out, 0.5));
+    };
+  };
+  EXPECT_EQ(culprit({}, [&](Pde& pde) { pde.parameter_product = halved(pde.parameter_product); }),
+            "pde.parameter_product");
+  EXPECT_EQ(culprit({}, [&](Pde& pde) { pde.parameter_transpose = halved(pde.parameter_transpose); }),
+            "pde.parameter_transpose");
+  EXPECT_EQ(culprit({0, 1}, [](Pde& pde) { pde.state_jacobian = line({}).state_jacobian; }),
+            "pde.state_jacobian");
+  EXPECT_EQ(culprit({0, 1}, [](Pde& pde) { pde.second_order = line({}).second_order; }),
+            "pde.second_order (out_u)");
+  EXPECT_EQ(culprit({0, 1}, [](Pde& pde) { pde.linear = true; }), "pde.linear");
+  EXPECT_EQ(culprit({20, 0}, [](Pde& pde) { pde.symmetric = true; }), "pde.symmetric");
+}
+
+TEST(Pde, AProductCostsTwoSolvesAndAPointOnePreconditioner) {
+  Pde pde = line({0, 0, 3});
+  static int set_ups;
+  pde.configure = [](KSP solver) {
+    PC preconditioner = nullptr;
+    check(KSPGetPC(solver, &preconditioner));
+    check(PCSetType(preconditioner, PCSHELL));
+    check(PCShellSetApply(preconditioner, [](PC, Vec in, Vec out) { return VecCopy(in, out); }));
+    check(PCShellSetSetUp(preconditioner, [](PC) { return PetscErrorCode(++set_ups < 0); }));
+  };
+  const Problem problem = inverse_problem(pde);
+  set_ups = 0;
+  const Summary summary = solve(problem, duplicate(problem.truth), "-ivanov_noise_relative 1e-3");
+  ASSERT_TRUE(in_window(summary));
+  EXPECT_GT(summary.counts.hessian, 0);
+  EXPECT_EQ(summary.counts.pde_solves,
+            3 * (summary.counts.forward + (summary.steps + 1) + 2 * summary.counts.products));
+  EXPECT_EQ(set_ups, summary.counts.forward);
+
+  const Ref<Vec> y = duplicate(problem.data);
+  problem.model.evaluate(problem.truth, y);
+  const long solves = problem.model.solves();
+  problem.model.evaluate(problem.truth, y);
+  EXPECT_EQ(problem.model.solves(), solves);
+}
+
+TEST(Pde, AStateSolveThatFailsShortensTheStep) {
+  for (const double cubic : {0.0, 1.0}) {
+    Pde pde = line({0, cubic});
+    Problem problem = inverse_problem(pde);
+    int failures = 0;
+    // The state solve diverges at any point far from the last one that it was solved at.
+    Values last(33);
+    pde.state_jacobian = [&, jacobian = pde.state_jacobian](const PdePoint& at, Mat matrix) {
+      jacobian(at, matrix);
+      const Values x = gathered(at.x);
+      if (distance(x, last) < 2) return void(last = x);
+      ++failures;
+      check(MatScale(matrix, NAN));
+    };
+    problem.model = pde_model(pde);
+    EXPECT_TRUE(in_window(solve(problem, duplicate(problem.truth), "-ivanov_noise_relative 1e-3")));
+    EXPECT_GT(failures, 0);
+  }
+}
+
+TEST(Pde, InnerSolversTakeOptionsAndTheirErrorsReachEveryRank) {
+  const Ref<Vec> x = vec(Values(33));
+  for (const auto& [cubic, option] :
+       {std::pair(0.0, "-inner_ksp_max_it 1 -inner_pc_type none"), {1.0, "-inner_snes_max_it 1"}}) {
+    const ScopedOptions options(option);
+    Pde pde = line({0, cubic});
+    pde.prefix = "inner_";
+    EXPECT_FALSE(pde_model(pde).evaluate(x, data_vector(pde)));
+    pde.residual = [](const PdePoint&, Vec) {
+      if (rank() == 0) throw std::logic_error("no material");
+    };
+    EXPECT_TRUE(throws([&] { pde_model(pde).evaluate(x, data_vector(pde)); }, "no material"));
+  }
+}
+
+TEST(Pde, MultigridServesAnUnsymmetricAdjoint) {
+  const Ref<DM> grid = diffusion::coarsest_grid(PETSC_COMM_WORLD, {2, 32});
+  Pde pde = diffusion::survey(grid, {});
+  pde.symmetric = false;
+  Problem problem = diffusion::level(grid, {}, data_vector(pde));
+  problem.model = pde_model(pde);
+  EXPECT_EQ(check_derivatives(problem, problem.truth).culprit, "");
+}
+
+}  // namespace
