@@ -41,7 +41,7 @@ inline std::vector<Field> sources(const Settings& settings) {
   for (int i = 0; i < settings.sources; ++i) {
     const double angle = 2 * M_PI * (i + 0.5) / settings.sources;
     fields.push_back(bump(settings.dimensions,
-                          {0.5 + 0.3 * std::cos(angle), 0.5 + 0.3 * std::sin(angle), i % 2 ? 0.7 : 0.3}, 0.1,
+                          {0.5 + 0.3 * std::cos(angle), 0.5 + 0.3 * std::sin(angle), i % 2 ? 0.7 : 0.3}, 0.15,
                           100));
   }
   return fields;

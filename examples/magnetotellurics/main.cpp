@@ -11,6 +11,7 @@ constexpr const char* help =
   -data FILE     columns: period (s), log10 apparent resistivity, its deviation, phase (degrees), its deviation
   -layers FILE   columns: thickness (m), prior log10 resistivity; from the top, the last row the half-space
   Without them it makes its own sounding, of a conductor in a resistive earth.
+  -start FILE    a starting guess. The misfit has many local minima, and the start picks one.
   -output, -output_data, -output_fit FILE
 )";
 
@@ -70,7 +71,9 @@ int run(ivanov::Program& program) {
     problem.data = interleaved(column(data, 2), column(data, 4));
     problem.sigma = interleaved(column(data, 3), column(data, 5));
   }
-  return program.solve(problem, ivanov::duplicate(problem.prior));
+  const std::string start = program.text("-start");
+  if (start.empty()) return program.solve(problem, ivanov::duplicate(problem.prior));
+  return program.solve(problem, ivanov::read_vector(PETSC_COMM_WORLD, start), true);
 }
 
 }  // namespace

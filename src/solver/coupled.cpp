@@ -15,7 +15,10 @@ Request plan(const Run& run) {
   request.min_multiplier_ratio = 1e-14;  // A smaller multiplier is lost in rounding.
   if (!exact(run)) {
     const bool warm = run.current().squared_norm > 0 && misfit < 20 * target;
-    target = std::max(target, 0.05 * misfit);
+    // The safe curvature of other misfits than squares overstates them, and may promise only half.
+    const Misfit* distance = run.level.evaluator.misfit();
+    const bool overstated = distance && !distance->quadratic() && !progress.near_target;
+    target = std::max(target, (overstated ? 0.6 : 0.05) * misfit);
     request.min_multiplier = progress.least_multiplier;
     if (progress.multiplier > 0) {
       request.max_multiplier = 1e3 * progress.multiplier;

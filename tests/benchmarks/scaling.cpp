@@ -1,5 +1,6 @@
 // What one product of `diffusion` communicates, and what a rank holds and does, counted through MPI's
-// profiling interface. With -cache_size, instead the memory that the library takes on `volterra`.
+// profiling interface. With -cache_size, instead the memory that the library takes on `volterra`; with
+// -read, the cost of reading a matrix.
 #include <petscsys.h>
 // PETSc's logging macros would rename the wrappers below.
 #undef MPI_Allreduce
@@ -81,6 +82,12 @@ double most(double value) {
   return value;
 }
 
+double peak_megabytes() {
+  rusage usage = {};
+  getrusage(RUSAGE_SELF, &usage);
+  return most(static_cast<double>(usage.ru_maxrss)) / 1024;
+}
+
 void count_traffic(PetscInt cells) {
   diffusion::Settings settings;
   settings.cells = cells;
@@ -97,8 +104,6 @@ void count_traffic(PetscInt cells) {
   const Summary summary = solver.solve(levels, duplicate(levels[0].truth));
   const Traffic library = by_library, model = by_model;
   const auto products = static_cast<double>(summary.counts.products);
-  rusage usage = {};
-  getrusage(RUSAGE_SELF, &usage);
   report("traffic", {{"products", products},
                      {"library_reductions", library.reductions / products},
                      {"library_bytes", library.bytes / products},
@@ -107,7 +112,7 @@ void count_traffic(PetscInt cells) {
                      {"message_bytes", most(petsc_isend_len + petsc_send_len - sent) / products},
                      {"flops", most(petsc_TotalFlops - flops) / products},
                      {"seconds", summary.seconds / products},
-                     {"megabytes", most(static_cast<double>(usage.ru_maxrss)) / 1024}});
+                     {"megabytes", peak_megabytes()}});
 }
 
 /// Needs -malloc_debug, under which PETSc tracks its allocations.
@@ -121,9 +126,8 @@ void count_memory(int cache_size) {
   double before = 0;
   double peak = 0;
   check(PetscMallocGetCurrentUsage(&before));
-  check(PetscMallocPushMaximumUsage(0));
   const Summary summary = solver.solve(problem, x);
-  check(PetscMallocPopMaximumUsage(0, &peak));
+  check(PetscMallocGetMaximumUsage(&peak));
   report("memory", {{"vectors", (peak - before) / (8.0 * size)},
                     {"converged", summary.converged},
                     {"products", summary.counts.products},
@@ -133,6 +137,10 @@ void count_memory(int cache_size) {
 int run(Program& program) {
   if (const long cache_size = program.integer("-cache_size", 0, 0)) {
     count_memory(static_cast<int>(cache_size));
+  } else if (const std::string path = program.text("-read"); !path.empty()) {
+    const double before = peak_megabytes();
+    const double time = seconds([&] { read_matrix(PETSC_COMM_WORLD, path); });
+    report("read", {{"seconds", time}, {"megabytes", peak_megabytes() - before}});
   } else {
     count_traffic(static_cast<PetscInt>(program.integer("-cells", 64, 4)));
   }

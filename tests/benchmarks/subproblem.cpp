@@ -39,7 +39,7 @@ struct Instance {
   }
 };
 
-void gltr(Mat hessian, const Instance& problem, double rtol, Vec x) {
+void gltr(Mat hessian, const Instance& problem, int steps, Vec x) {
   Ref<KSP> solver;
   PC preconditioner = nullptr;
   check(KSPCreate(PETSC_COMM_WORLD, solver.out()));
@@ -47,11 +47,13 @@ void gltr(Mat hessian, const Instance& problem, double rtol, Vec x) {
   check(KSPSetOperators(solver, hessian, hessian));
   check(KSPGetPC(solver, &preconditioner));
   check(PCSetType(preconditioner, PCNONE));
-  check(KSPSetTolerances(solver, rtol, 0, 1e30, 2000));
+  check(KSPSetTolerances(solver, 1e-15, 0, 1e30, 2000));
   check(KSPCGSetRadius(solver, std::sqrt(problem.squared_radius)));
-  // By default it stops 20 steps after reaching the sphere, whatever the tolerance.
-  check(PetscOptionsSetValue(nullptr, "-ksp_cg_gltr_max_lanczos_its", "2000"));
-  check(PetscOptionsSetValue(nullptr, "-ksp_cg_gltr_max_newton_its", "100"));
+  // On the sphere it has no residual test, so it is told how many steps to take.
+  check(PetscOptionsSetValue(nullptr, "-ksp_cg_gltr_max_lanczos_its", std::to_string(steps).c_str()));
+  check(PetscOptionsSetValue(nullptr, "-ksp_cg_gltr_max_newton_its", "200"));
+  check(PetscOptionsSetValue(nullptr, "-ksp_cg_gltr_newton_tol", "1e-13"));
+  check(PetscOptionsSetValue(nullptr, "-ksp_cg_gltr_eigen_tol", "1e-15"));
   check(KSPSetFromOptions(solver));
   check(KSPSolve(solver, problem.gradient, x));
   check(VecScale(x, -1));
@@ -69,13 +71,14 @@ int run(Program& program) {
     });
     for (const std::string solver : {"ivanov", "gltr"}) {
       std::map<std::string, double> best = {{"error", INFINITY}};
-      for (int half_decades = 4; half_decades <= 24 && best["error"] > 1e-8; ++half_decades) {
+      for (int attempt = 0; attempt < 32 && best["error"] > 1e-8; ++attempt) {
         SubproblemOptions options;
-        options.rtol = std::pow(10.0, -half_decades / 2.0);
+        options.rtol = std::pow(10.0, -2 - attempt / 3.0);
+        const int steps = attempt + static_cast<int>(std::pow(1.2, attempt));
         options.semidefinite = kind == "ill-posed";
         long checking = products = 0;
         const double time = seconds([&] {
-          if (solver == "gltr") return gltr(hessian, problem, options.rtol, x);
+          if (solver == "gltr") return gltr(hessian, problem, steps, x);
           checking =
               solve_subproblem(hessian, problem.gradient, problem.squared_radius, x, options).check_products;
         });

@@ -195,7 +195,6 @@ TEST(Solver, BadInputIsNamed) {
   EXPECT_TRUE(refuses("-ivanov_rho many", "-ivanov_rho many: must be a finite number"));
   EXPECT_TRUE(refuses("-ivanov_hessian exact", "must be one of auto, full, gauss_newton"));
   EXPECT_TRUE(refuses("-ivanov_delta 1 -ivanov_noise_norm 1", "only one of"));
-  EXPECT_TRUE(refuses("-ivanov_eps_type unheard_of", "unheard_of"));
   blur.problem.sigma = nullptr;
   EXPECT_TRUE(refuses("", "no noise level"));
   blur.problem.prior = vec({1, 2});

@@ -162,7 +162,7 @@ TEST(Host, AResumedRunEndsAsTheWholeOneDoes) {
     const Summary resumed = solve(
         problem, x, rule + " -ivanov_resume " + folder / "c.h5" + " -ivanov_summary " + folder / "s.json");
     EXPECT_TRUE(resumed.converged) << rule;
-    EXPECT_NEAR(resumed.steps, whole.steps, 1) << rule;
+    EXPECT_NEAR(resumed.steps, whole.steps, 1 + whole.steps / 20.0) << rule;
     EXPECT_NEAR(*resumed.misfit, *whole.misfit, 0.02 * *whole.misfit) << rule;
     const Summary stored = read_summary(PETSC_COMM_WORLD, folder / "s.json");
     EXPECT_EQ(

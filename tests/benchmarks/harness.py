@@ -1,0 +1,43 @@
+"""Running the programs, and printing tables."""
+import json
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+
+DATA = Path(os.environ.get("IVANOV_DATA", Path(__file__).resolve().parents[3] / "shared" / "data"))
+
+
+class Programs:
+    def __init__(self, build):
+        self.folder = Path(build).resolve() / "bin"
+
+    def command(self, name, arguments, ranks):
+        return ["mpirun", "-n", str(ranks), str(self.folder / name), *map(str, arguments)]
+
+    def lines(self, name, *arguments, ranks=1):
+        """The JSON lines of a benchmark program."""
+        done = subprocess.run(self.command(name, arguments, ranks), capture_output=True, text=True, timeout=7200)
+        if done.returncode:
+            raise RuntimeError(done.stdout + done.stderr)
+        return [json.loads(line) for line in done.stdout.splitlines() if line.startswith("{")]
+
+    def summary(self, name, *arguments):
+        """The summary of a run on one rank, with its process's peak memory in MB."""
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "summary.json"
+            command = [self.folder / name, *map(str, arguments), "-ivanov_summary", path]
+            process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+            megabytes = os.wait4(process.pid, 0)[2].ru_maxrss / 1024
+            return {**json.loads(path.read_text()), "megabytes": megabytes}
+
+
+def table(title, heading, rows):
+    def cell(value):
+        if isinstance(value, float):
+            return f"{value:.0f}" if value >= 100 or value == int(value) else f"{value:.3g}"
+        return str(value)
+
+    print(f"\n### {title}\n\n| " + " | ".join(heading) + " |\n|" + "---|" * len(heading), flush=True)
+    for row in rows:
+        print("| " + " | ".join(map(cell, row)) + " |", flush=True)

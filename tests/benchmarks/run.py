@@ -1,0 +1,19 @@
+"""Prints the benchmarks as Markdown tables: run.py BUILD [full] [SECTION ...]"""
+import sys
+
+import contests
+import growth
+import heuristics
+from harness import Programs
+
+SECTIONS = [contests.diffusion, contests.subproblems, contests.linear, growth.ranks, growth.sizes, growth.memory,
+            growth.traffic, growth.reading, heuristics.lcurve]
+
+if __name__ == "__main__":
+    words = sys.argv[2:]
+    names = [section.__name__ for section in SECTIONS]
+    if set(words) - {"full", *names}:
+        sys.exit("usage: ./dev bench [full] [" + "|".join(names) + " ...]")
+    for section in SECTIONS:
+        if section.__name__ in words or not set(words) & set(names):
+            section(Programs(sys.argv[1]), "full" in words)
