@@ -1,12 +1,49 @@
 find_package(GTest REQUIRED)
 find_package(LAPACK REQUIRED)
-find_package(MPI REQUIRED COMPONENTS C)
 # Debian's Python packages belong to the system's interpreter.
 find_program(IVANOV_PYTHON python3 HINTS /usr/bin REQUIRED)
+option(IVANOV_FUZZ "Link the parsers' fuzz target, which needs Clang" OFF)
 
 file(GLOB unit_sources CONFIGURE_DEPENDS */*_test.cpp support/*.cpp)
 add_executable(unit_tests ${unit_sources})
 target_include_directories(unit_tests PRIVATE . ${PROJECT_SOURCE_DIR}/examples)
 target_link_libraries(unit_tests PRIVATE ivanov_objects GTest::gtest LAPACK::LAPACK)
-target_compile_options(unit_tests PRIVATE -O1)
+target_compile_options(unit_tests PRIVATE -O0)
+
+foreach(name guest poisson_forward dense_copy)
+  add_executable(${name} host/${name}.cpp)
+  target_include_directories(${name} PRIVATE ${PROJECT_SOURCE_DIR}/examples)
+  target_link_libraries(${name} PRIVATE Ivanov::ivanov)
+endforeach()
+
+if(IVANOV_FUZZ)
+  add_executable(fuzz_parsers fuzz/parsers.cpp)
+  target_link_options(fuzz_parsers PRIVATE -fsanitize=fuzzer)
+else()
+  add_library(fuzz_parsers OBJECT fuzz/parsers.cpp)
+endif()
+target_link_libraries(fuzz_parsers PRIVATE ivanov_objects)
 add_subdirectory(benchmarks)
+
+# MPI ranks that outnumber the cores must yield to each other, also across tests that run at once.
+set(environment OPENBLAS_NUM_THREADS=1 OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_hwloc_base_binding_policy=none
+                OMPI_MCA_mpi_yield_when_idle=1 IVANOV_BUILD=${PROJECT_BINARY_DIR} PYTHONDONTWRITEBYTECODE=1)
+execute_process(COMMAND id -u OUTPUT_VARIABLE user OUTPUT_STRIP_TRAILING_WHITESPACE)
+if(user STREQUAL 0)
+  list(APPEND environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1)
+endif()
+
+foreach(ranks 1 2 3)
+  add_test(NAME unit_on_${ranks} COMMAND mpirun -n ${ranks} $<TARGET_FILE:unit_tests> --gtest_brief=1 -malloc_dump -objects_dump)
+  set_tests_properties(unit_on_${ranks} PROPERTIES TIMEOUT 600 PROCESSORS ${ranks} ENVIRONMENT "${environment}"
+                       FAIL_REGULAR_EXPRESSION "never freed|[0-9]+ bytes [A-Za-z_]+\\(\\)")
+endforeach()
+
+file(GLOB program_tests CONFIGURE_DEPENDS programs/test_*.py)
+foreach(file ${program_tests})
+  get_filename_component(name ${file} NAME_WE)
+  add_test(NAME ${name} COMMAND ${IVANOV_PYTHON} -m pytest -q ${file} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 1500 ENVIRONMENT "${environment}" SKIP_REGULAR_EXPRESSION "(^|\n)[0-9]+ skipped in")
+endforeach()
+# These build the project again, on all cores.
+set_tests_properties(test_variants test_install PROPERTIES PROCESSORS 2)

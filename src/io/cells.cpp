@@ -78,7 +78,7 @@ double require_number(std::string_view cell, char decimal_mark, std::size_t colu
   if (marks_missing_value(cell))
     lines.fail(shown, "which is not a finite number (NaN, Inf or a missing value)");
   if (looks_complex(cell)) lines.fail(shown, "a complex number; only real ones are supported");
-  lines.fail(shown, "which is not a number that double precision holds");
+  lines.fail(shown, "which is not a plain number, or is out of range");
 }
 
 bool marks_missing_value(std::string_view cell) {

@@ -140,13 +140,15 @@ std::optional<double> Inversion::change_on_next_level(const Iterate& point) {
 
 // The coarsest level has no level below to learn its error from. So when its misfit nears the window or
 // stops falling fast, it asks the next level, and settles once the change is a fair share of what is left.
+// Any coarse level asks again if it gets stuck above its window.
 void Inversion::estimate_eta(Run& run) {
-  const auto& history = summary_.history;
+  if (options_.rho || progress_.level + 1 == levels_.size() || progress_.step == 0) return;
   const double misfit = run.current().misfit;
-  const bool slowing = history.size() > 1 && misfit > history[history.size() - 2].misfit / 4;
-  if (!progress_.eta_pending || progress_.step == 0 || !(slowing || misfit <= 4 * run.window().upper)) return;
+  const double kept = misfit / summary_.history[summary_.history.size() - 2].misfit;
+  const bool first_estimate = progress_.eta_pending && (kept > 0.25 || misfit <= 4 * run.window().upper);
+  if (!first_estimate && !(kept > 0.9 && kept <= 1 && misfit > run.window().upper)) return;
   const auto change = change_on_next_level(run.current());
-  if (!change || misfit > 2 * (run.window().upper + *change)) return;
+  if (!change || *change <= progress_.eta || misfit > 2 * (run.window().upper + *change)) return;
   progress_.eta = *change;
   progress_.eta_pending = false;
   progress_.radius_low = progress_.radius_high = 0;

@@ -130,7 +130,8 @@ Reason solve_nested(Run& run) {
     }
     run.check_budget();
     const double next = next_radius(run, shrink);
-    promised = run.current().multiplier * (next - progress.radius) / 2;
+    promised =
+        run.current().multiplier > 0 ? run.current().multiplier * (next - progress.radius) / 2 : infinity;
     progress.radius = next;
     progress.max_length *= 2;
   }

@@ -1,0 +1,97 @@
+"""Measured and published data, against their reference values."""
+import numpy as np
+import pytest
+import scipy.io
+import scipy.optimize
+from conftest import in_window, run, solve
+
+
+@pytest.fixture
+def radar(data):
+    return ["solve -matrix", data / "crosshole/AM13_A.mtx", "-data", data / "crosshole/AM13_t.mtx", "-sigma 0.8 -prior 7"]
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_radar(radar, ranks):
+    summary = solve("ivanov", *radar, ranks=ranks)
+    assert in_window(summary) and summary["method"] == "coupled" and 107.0642 <= summary["rho"] < 113.1632
+    summary = solve("ivanov", *radar, "-ivanov_rho 100 -ivanov_rtol 1e-7", ranks=ranks)
+    assert (summary["misfit"], summary["lambda"]) == pytest.approx((431.2342435, 13.51170764), rel=1e-8)
+
+
+@pytest.mark.parametrize("data_scale, x_scale", [(1e-12, 1), (1e12, 1), (1, 1e-12), (1, 1e12)])
+def test_rescaling_changes_nothing_else(data, radar, data_scale, x_scale):
+    plain = solve("ivanov", *radar)
+    scipy.io.mmwrite("A", scipy.io.mmread(data / "crosshole/AM13_A.mtx") * (data_scale / x_scale), precision=17)
+    np.save("y", scipy.io.mmread(data / "crosshole/AM13_t.mtx") * data_scale)
+    scaled = solve("ivanov", "solve -matrix A.mtx -data y.npy -sigma", 0.8 * data_scale, "-prior", 7 * x_scale)
+    assert scaled["x"] / x_scale == pytest.approx(plain["x"], rel=1e-10)
+    assert scaled["counts"] == plain["counts"] and scaled["misfit"] == pytest.approx(plain["misfit"], rel=1e-10)
+
+
+def test_nmr(data):
+    table = data / "nmr/t_real_imag_phased.txt"
+    constants = np.logspace(-1, 4, 101)
+    np.save("A", np.exp(-np.loadtxt(table)[:, :1] / constants))
+    arguments = ["solve -matrix A.npy -data", table, "-data_column 2"]
+    summary = solve("ivanov", *arguments, "-sigma 82.92", status=1, ranks=2)
+    assert summary["reason"] == "noise_unreachable" and summary["counts"]["products"] < 200
+    assert f"smallest misfit reached is {summary['misfit']:.6g}" in summary["message"]
+    assert 82.92 < 82.92 * np.sqrt(summary["misfit"] / summary["delta"]) < 95
+    x = solve("ivanov", *arguments, "-sigma 95 -ivanov_tau 1.001")["x"]
+    assert np.exp(x @ np.log(constants) / x.sum()) == pytest.approx(13.3, rel=0.05)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_illc1033(data, ranks):
+    paths = data / "least_squares/illc1033.mtx", data / "least_squares/illc1033_b.mtx"
+    expected = np.linalg.lstsq(scipy.io.mmread(paths[0]).toarray(), scipy.io.mmread(paths[1]).ravel(), rcond=None)[0]
+    summary = solve("ivanov", "solve -matrix", paths[0], "-data", paths[1], "-ivanov_rho 1e30 -ivanov_rtol 1e-12",
+                    ranks=ranks)
+    assert summary["reason"] == "interior" and np.linalg.norm(summary["x"] - expected) <= 1e-6 * 10302.3152
+    assert np.sqrt(2 * summary["misfit"]) == pytest.approx(0.7521578687, rel=1e-9)
+
+
+@pytest.mark.parametrize("case", range(10))
+def test_the_poisson_model_matches_the_published_vectors(data, case):
+    folder = data / "poisson_benchmark/testing"
+    run("poisson_forward", "-input", folder / f"input.{case}.txt", "-output z.txt -state_ksp_rtol 1e-14",
+        ranks=1 + case % 3)
+    assert abs(np.loadtxt("z.txt") - np.loadtxt(folder / f"output.{case}.z.txt")).max() <= 1e-9
+
+
+def test_the_poisson_inversion(data):
+    arguments = ["-data", data / "poisson_benchmark/z_hat.txt"]
+    summary = solve("poisson_benchmark", *arguments, "-ivanov_rho 25 -ivanov_rtol 1e-7", ranks=2)
+    assert (summary["misfit"], summary["lambda"]) == pytest.approx((0.01253457329, 0.004915632), rel=1e-6)
+    summary = solve("poisson_benchmark", *arguments, "-ivanov_noise_norm 0.0372873")
+    truth = np.log(np.loadtxt(data / "poisson_benchmark/theta_true.txt"))
+    error = np.linalg.norm(summary["x"] - truth) / np.linalg.norm(truth)
+    assert in_window(summary) and error <= 0.2 and summary["relative_error"] == pytest.approx(error)
+
+
+def sounding_misfit(x, table, thickness):
+    omega_mu = 2 * np.pi / table[:, 0] * 4e-7 * np.pi
+    impedance = np.sqrt(1j * omega_mu * 10 ** x[-1])
+    for height, resistivity in zip(thickness[-2::-1], 10 ** x[-2::-1]):
+        own = np.sqrt(1j * omega_mu * resistivity)
+        damping = np.tanh(own * height / resistivity)
+        impedance = own * (impedance + own * damping) / (own + impedance * damping)
+    predicted = np.c_[np.log10(abs(impedance) ** 2 / omega_mu), np.degrees(np.angle(impedance))]
+    return np.sum(((predicted - table[:, [1, 3]]) / table[:, [2, 4]]) ** 2) / 2
+
+
+def test_the_sounding(data):
+    paths = data / "magnetotellurics/mt.dat", data / "magnetotellurics/layers.mod"
+    arguments = ["-data", paths[0], "-layers", paths[1]]
+    assert in_window(solve("magnetotellurics", *arguments, ranks=2))
+
+    # At rho = 6 there are many local minima. The reference is the one with conductors in layers 9 and 20.
+    np.savetxt("start.txt", 2 - 2 * (np.arange(25) == 8) - 1.4 * (np.arange(25) == 19))
+    summary = solve("magnetotellurics", *arguments, "-ivanov_rho 6 -ivanov_rtol 1e-7 -start start.txt", ranks=3)
+    assert (summary["misfit"], summary["lambda"]) == pytest.approx((30.56401377, 35.80125734), rel=1e-6)
+
+    summary = solve("magnetotellurics", *arguments, "-ivanov_rho 6 -ivanov_rtol 1e-6")
+    polished = scipy.optimize.minimize(sounding_misfit, summary["x"], (np.loadtxt(paths[0]), np.loadtxt(paths[1])[:, 0]),
+                                       "SLSQP", constraints={"type": "ineq", "fun": lambda x: 6 - np.sum((x - 2) ** 2)})
+    assert summary["misfit"] == pytest.approx(polished.fun, rel=1e-6)

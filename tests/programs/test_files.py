@@ -1,0 +1,100 @@
+"""Files that other programs wrote and must read, limits, and full disks."""
+import resource
+import struct
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse
+from conftest import refused, run, shell
+
+
+def read_back(names, ranks):
+    run("dense_copy", *[word for index, name in enumerate(names) for word in (f"-input{index}", Path(name))], ranks=ranks)
+    return [np.load(f"output{index}.npy") for index in range(len(names))]
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_matrices_from_numpy_scipy_and_matlab(ranks):
+    matrix = np.arange(35.0).reshape(7, 5) % 4 * (np.arange(5) - 2)
+    names = ["c.npy", "fortran.npy", "single.npy", "swapped.npy", "a.TXT", "a.csv", "sparse.mtx", "dense.mtx", "one.h5",
+             "many.h5:/matlab", "many.h5:csc", "many.h5:/csr", "wide.bin"]
+    for name, array in zip(names, [matrix, np.asfortranarray(matrix), matrix.astype("f4"), matrix.astype(">i2")]):
+        np.save(name, array)
+    np.savetxt("a.TXT", matrix)
+    Path("a.csv").write_text("\r\n".join(";".join(f"{x:.1f}".replace(".", ",") for x in row) for row in matrix), "utf-16")
+    scipy.io.mmwrite("sparse.mtx", scipy.sparse.coo_matrix(matrix))
+    scipy.io.mmwrite("dense.mtx", matrix)
+    rows, columns = scipy.sparse.csr_matrix(matrix), scipy.sparse.csc_matrix(matrix)
+    with h5py.File("one.h5", "w") as file:
+        file.create_dataset("deep/A", data=matrix, compression="gzip", chunks=(2, 2))
+    with h5py.File("many.h5", "w", userblock_size=512) as file:
+        file.create_dataset("matlab", data=matrix.T).attrs["MATLAB_class"] = "double"
+        file.update({"csc/data": columns.data, "csc/ir": columns.indices, "csc/jc": columns.indptr,
+                     "csr/data": rows.data, "csr/indices": rows.indices, "csr/indptr": rows.indptr})
+        file["csc"].attrs["MATLAB_sparse"] = 7
+        file["csr"].attrs["shape"] = (7, 5)
+    Path("wide.bin").write_bytes(np.r_[1211216, 7, 5, rows.nnz, np.diff(rows.indptr), rows.indices].astype(">i8").tobytes()
+                                 + rows.data.astype(">f8").tobytes())
+    for name, entries in zip(names, read_back(names, ranks)):
+        assert entries.tolist() == matrix.ravel().tolist(), name
+    assert "it holds /csc, /csr, /matlab" in refused("dense_copy", "-input0 many.h5", ranks=ranks)
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_every_real_form_of_matrix_market(data, ranks):
+    paths = sorted((data / "matrix_market").glob("*.mtx"))
+    assert len(paths) > 15
+    for path, entries in zip(paths, read_back(paths, ranks)):
+        assert entries.tolist() == np.loadtxt(path.parent / "expected" / (path.stem + ".txt")).ravel().tolist(), path
+
+
+def test_other_programs_read_every_output(small):
+    readers = {"txt": np.loadtxt, "csv": lambda name: np.loadtxt(name, skiprows=1), "npy": np.load,
+               "mtx": lambda name: scipy.io.mmread(name).ravel(), "bin": lambda name: np.fromfile(name, ">f8", offset=8),
+               "h5": lambda name: next(iter(h5py.File(name).values()))[()]}
+    for kind, reader in readers.items():
+        run("ivanov", small, f"-sigma 0.1 -output x.{kind} -output_fit f.{kind}", ranks=2)
+        assert reader(f"x.{kind}").tolist() == np.loadtxt("x.txt").tolist()
+        assert reader(f"f.{kind}") == pytest.approx(np.load("A.npy") @ np.loadtxt("x.txt"))
+
+
+def test_complex_and_damaged_binary_files_are_refused():
+    np.save("complex", np.ones(3) * 1j)
+    np.save("whole", np.ones(100))
+    Path("short.npy").write_bytes(Path("whole.npy").read_bytes()[:-8])
+    Path("complex.bin").write_bytes(struct.pack(">2i4d", 1211214, 2, 1, 0, 2, 0))
+    Path("index.bin").write_bytes(struct.pack(">6id", 1211216, 1, 1, 1, 1, 7, 1))
+    with h5py.File("complex.h5", "w") as file:
+        file["z"] = np.ones(3) * 1j
+    with h5py.File("unwritten.h5", "w") as file:
+        file.create_dataset("A", (10**6, 10**6), "f8", chunks=(100, 100))
+    for name, cause in {"complex.npy": "is complex", "complex.bin": "is complex", "complex.h5": "is complex",
+                        "short.npy": "header promises", "unwritten.h5": "header promises", "index.bin": "outside"}.items():
+        assert cause in refused("dense_copy", "-input0", name, ranks=2)
+
+
+def test_a_header_beyond_the_memory_is_refused_under_a_cap():
+    Path("vast.mtx").write_text("%%MatrixMarket matrix coordinate real general\n50000000 50000000 1\n1 1 1\n")
+    message = refused("ivanov", "solve -matrix vast.mtx -data y -sigma 1",
+                      preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30)))
+    assert "50000000 x 50000000" in message and "MB are available" in message
+
+
+@pytest.mark.parametrize("option, name", [("-output", "x.txt"), ("-output", "x.npy"), ("-output", "x.h5"),
+                                          ("-ivanov_checkpoint", "c.h5")])
+def test_a_write_that_runs_out_of_room_leaves_the_old_file(option, name):
+    Path(name).write_text("precious")
+    # Open MPI's own files need some megabytes of the limit.
+    message = refused("volterra", "-n 1500000 -ivanov_max_it 1 -ivanov_summary s.json", option, name,
+                      preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10 << 20, 10 << 20)))
+    assert f"cannot write {name}" in message and Path(name).read_text() == "precious"
+    assert not list(Path().glob("*.partial"))
+    assert Path("s.json").exists() == (option == "-output")
+
+
+def test_a_full_device_is_an_error(small):
+    shell("ln", "-s", "/dev/full", "full.txt")
+    assert "No space left" in refused("ivanov", small, "-sigma 0.1 -output full.txt", ranks=2)

@@ -1,0 +1,101 @@
+"""The README's program and the tutorial's, built outside the checkout in each way that users do."""
+import os
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from conftest import BUILD, ROOT, shell
+
+CONSUMER = """cmake_minimum_required(VERSION 3.21)
+project(consumer CXX)
+{find}
+add_executable(consumer main.cpp)
+target_link_libraries(consumer PRIVATE Ivanov::ivanov)
+"""
+AROUND_THE_README = """#include <ivanov/ivanov.hpp>
+int main(int argc, char** argv) {
+  return ivanov::Program::main(argc, argv, "", [](ivanov::Program&) {
+    const auto x = ivanov::make_vector(PETSC_COMM_WORLD, 9), data = ivanov::duplicate(x), work = ivanov::duplicate(x);
+    VecSet(data, 4);
+    const auto forward = [](Vec at, Vec y) { return !VecCopy(at, y) && !VecExp(y); };
+    const auto tangent = [&](Vec at, Vec v, Vec out) { forward(at, work), VecPointwiseMult(out, work, v); };
+    const auto adjoint = tangent;
+%s
+    return summary.converged && std::abs(std::exp(ivanov::ReadView(x)[0]) - 4) < 0.05 ? 0 : 1;
+  });
+}
+"""
+
+
+def code_blocks(page):
+    return re.findall(r"```cpp\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def write_consumer(find, source=None):
+    Path("consumer").mkdir()
+    Path("consumer/CMakeLists.txt").write_text(CONSUMER.format(find=find))
+    Path("consumer/main.cpp").write_text(source or AROUND_THE_README % code_blocks("README.md")[0])
+
+
+def build_and_run(*options, arguments=(), **environment):
+    environment = {**os.environ, **environment}
+    shell("cmake", "-S", "consumer", "-B", "built", "-G", "Ninja", *options, env=environment)
+    shell("cmake", "--build", "built", "--parallel", os.cpu_count(), env=environment)
+    return shell("mpirun", "-n", 2, "built/consumer", *arguments, timeout=120)
+
+
+@pytest.fixture
+def installed():
+    shell("cmake", "--install", BUILD, "--prefix", "first")
+    return Path(shutil.move("first", "moved")).resolve()
+
+
+def test_the_installed_tree_is_relocatable(installed):
+    write_consumer("find_package(Ivanov 0.1 REQUIRED)")
+    build_and_run(f"-DCMAKE_PREFIX_PATH={installed}")
+    assert str(installed) in shell("ldd", installed / "bin/ivanov").stdout
+    shell(installed / "bin/volterra", "-ivanov_summary", "s.json")
+    shell(installed / "bin/ivanov-plot", "s.json", "-o", "p.png")
+    assert list(installed.glob("lib*/**/libivanov.so.0.1"))
+    for path in [*installed.glob("include/**/*.h*"), *installed.glob("lib*/**/*.cmake"), *installed.glob("lib*/**/*.pc")]:
+        assert not re.search(f"nlohmann|hdf5|{re.escape(str(ROOT))}", path.read_text()), path
+
+
+def test_the_tutorial_is_a_working_program(installed):
+    write_consumer("find_package(Ivanov REQUIRED)", "".join(code_blocks("docs/tutorial.md")))
+    done = build_and_run(f"-DCMAKE_PREFIX_PATH={installed}", arguments=["-ivanov_check_derivatives"])
+    assert "Converged (discrepancy)" in done.stdout and float(re.search(r"error +(\S+)", done.stdout)[1]) < 0.2
+
+
+def test_pkg_config_serves_a_makefile(installed):
+    folder = next(installed.glob("lib*/**/pkgconfig"))
+    flags = shell("pkg-config", "--cflags", "--libs", "ivanov", env={**os.environ, "PKG_CONFIG_PATH": folder})
+    shell("mpicc", ROOT / "examples/tao/decay.c", "-o", "decay", *flags.stdout.split(), "-lm")
+    shell("./decay", timeout=120)
+
+
+def test_the_debian_package(debian_petsc):
+    shell("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", Path.cwd())
+    package, = Path().glob("*.deb")
+    depends = shell("dpkg-deb", "--field", package, "Depends").stdout
+    for name in ("libpetsc-real3.18", "libslepc-real3.18-dev", "libhdf5-openmpi", "libopenmpi3", "python3-matplotlib"):
+        assert name in depends
+    shell("dpkg-deb", "--extract", package, "unpacked")
+    write_consumer("find_package(Ivanov REQUIRED)")
+    build_and_run(f"-DCMAKE_PREFIX_PATH={Path('unpacked/usr').resolve()}")
+
+
+def test_fetch_content_builds_the_library_alone_with_petsc_in_cpath():
+    for name in ("cmake", "include", "src", "examples", "tests"):
+        shutil.copytree(ROOT / name, Path("origin") / name)
+    shutil.copy(ROOT / "CMakeLists.txt", "origin")
+    for words in (["init", "-b", "main"], ["add", "."], ["commit", "-m", "Copy"]):
+        shell("git", "-C", "origin", "-c", "user.name=test", "-c", "user.email=test@localhost", *words)
+    write_consumer(f"include(FetchContent)\nFetchContent_Declare(Ivanov GIT_REPOSITORY {Path('origin').resolve().as_uri()} "
+                   "GIT_TAG main)\nFetchContent_MakeAvailable(Ivanov)")
+    includes = re.search(r"IVANOV_SLEPC_INCLUDE_DIRS:INTERNAL=(.*)", (BUILD / "CMakeCache.txt").read_text())[1]
+    build_and_run("-DCMAKE_EXPORT_COMPILE_COMMANDS=ON", CPATH=includes.replace(";", ":"))
+    commands = Path("built/compile_commands.json").read_text()
+    assert not re.search("-Wall|-Werror|-O3|examples/|tests/|cli/main", commands)
+    assert "CMAKE_BUILD_TYPE:STRING=\n" in Path("built/CMakeCache.txt").read_text()

@@ -1,0 +1,61 @@
+"""TAO programs that switch to Ivanov by options alone."""
+import json
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from conftest import BUILD, ROOT, run, shell
+
+TUTORIALS = Path("/usr/share/petsc/3.18/share/petsc/examples/src/tao")
+SWITCH = ["-dll_append", BUILD / "lib/libivanov.so", "-tao_type", "ivanov"]
+
+
+def tutorial(source, options, ranks=1, status=0, compiler="mpicc"):
+    flags = shell("pkg-config", "--cflags", "--libs", "PETSc").stdout.split()
+    shell(*compiler.split(), TUTORIALS / source, "-o", "tutorial", *flags, "-lm")
+    done = shell("mpirun", "-n", ranks, "./tutorial", *SWITCH, "-ivanov_summary", "s.json", *options.split(),
+                 status=status, timeout=120)
+    return done, json.loads(Path("s.json").read_text()) if done.returncode == 0 else None
+
+
+def figures(output):
+    return [float(word) for word in output.splitlines()[-1].split()[1::2]]
+
+
+def test_the_c_and_python_examples_agree(debian_petsc):
+    misfit, rho, _ = figures(run("tao_decay", "-malloc_dump -objects_dump", ranks=2).stdout)
+    assert 0.003 < misfit <= 0.0033
+    for ranks in (1, 3):
+        done = shell("mpirun", "-n", ranks, sys.executable, ROOT / "examples/tao/decay.py", *SWITCH, "-ivanov_delta", 0.003,
+                     timeout=120)
+        assert figures(done.stdout) == pytest.approx([misfit, rho], rel=1e-4)
+
+
+def test_chwirut1_reaches_the_certified_sum_of_squares(debian_petsc):
+    done, summary = tutorial("leastsquares/tutorials/chwirut1.c", "-ivanov_rho 1 -tao_monitor -tao_view")
+    assert 2 * summary["misfit"] == pytest.approx(2384.4771393, abs=1e-7) and summary["reason"] == "interior"
+    assert len(re.findall(r"\d+ TAO, +Function value", done.stdout)) == summary["steps"] + 1
+    assert "type: ivanov" in done.stdout and "Solution converged" in done.stdout
+    assert f"total number of function evaluations={summary['counts']['forward']}," in done.stdout
+
+
+def test_eptorsion2_meets_the_optimality_conditions(debian_petsc):
+    _, summary = tutorial("unconstrained/tutorials/eptorsion2.c",
+                          "-ivanov_rho 1 -ivanov_rtol 1e-9 -tao_view_solution binary:x.bin", ranks=2)
+    x = np.fromfile("x.bin", ">f8", offset=8)
+    second_difference = 2 * np.eye(10) - np.eye(10, k=1) - np.eye(10, k=-1)
+    gradient = (np.kron(second_difference, np.eye(10)) + np.kron(np.eye(10), second_difference)) @ x - 5 / 11**2
+    assert summary["lambda"] > 0 and x @ x == pytest.approx(1)
+    assert np.linalg.norm(gradient + summary["lambda"] * x) < 1e-8
+
+
+def test_a_fortran_program_switches_too(debian_petsc):
+    _, summary = tutorial("unconstrained/tutorials/rosenbrock1f.F90", "-ivanov_rho 10", compiler="mpif90 -ffree-line-length-0")
+    assert summary["reason"] == "interior" and summary["misfit"] < 1e-12
+
+
+def test_bounds_are_refused(debian_petsc):
+    done, _ = tutorial("bound/tutorials/jbearing2.c", "-ivanov_rho 1", status=None)
+    assert done.returncode and "cannot honour bounds" in done.stderr
