@@ -8,6 +8,7 @@ file(GLOB unit_sources CONFIGURE_DEPENDS */*_test.cpp support/*.cpp)
 add_executable(unit_tests ${unit_sources})
 target_include_directories(unit_tests PRIVATE . ${PROJECT_SOURCE_DIR}/examples)
 target_link_libraries(unit_tests PRIVATE ivanov_objects GTest::gtest LAPACK::LAPACK)
+target_compile_definitions(unit_tests PRIVATE FIXTURES="${CMAKE_CURRENT_SOURCE_DIR}/fixtures")
 target_compile_options(unit_tests PRIVATE -O0)
 
 foreach(name guest poisson_forward dense_copy)

@@ -19,15 +19,20 @@ constexpr const char* help = R"(Recovers x in -div(exp(x) grad u) = f from point
 )";
 
 void write_for_paraview(const std::string& path, const ivanov::Problem& problem, Vec x) {
+  // An old file is replaced only once the new one is whole.
+  const std::string partial = path + ".partial.vts";
   ivanov::Ref<PetscViewer> viewer;
   check(DMDASetUniformCoordinates(problem.dm, 0, 1, 0, 1, 0, 1));
-  check(PetscViewerVTKOpen(PETSC_COMM_WORLD, path.c_str(), FILE_MODE_WRITE, viewer.out()));
+  check(PetscViewerVTKOpen(PETSC_COMM_WORLD, partial.c_str(), FILE_MODE_WRITE, viewer.out()));
   for (const auto& [name, field] :
        {std::pair("truth", problem.truth.get()), std::pair("reconstruction", x)}) {
     check(PetscObjectSetName(reinterpret_cast<PetscObject>(field), name));
     check(VecView(field, viewer));
   }
   check(PetscViewerFlush(viewer));
+  int rank = 0;
+  MPI_Comm_rank(PETSC_COMM_WORLD, &rank);
+  if (rank == 0) std::filesystem::rename(partial, path);
   check(PetscPrintf(PETSC_COMM_WORLD, "  written  %s\n", path.c_str()));
 }
 

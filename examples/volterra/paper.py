@@ -22,12 +22,19 @@ def solve(program: str, options: str) -> Run:
         files = {key: Path(name) / f"output{key}.txt" for key in ("", "_truth", "_data", "_fit")}
         outputs = [word for key, path in files.items() for word in ("-output" + key, str(path))]
         summary = Path(name) / "summary.json"
-        subprocess.run([program, *options.split(), *outputs, "-ivanov_summary", str(summary)], check=True,
-                       stdout=subprocess.DEVNULL)
+        subprocess.run(
+            [program, *options.split(), *outputs, "-ivanov_summary", str(summary)],
+            check=True,
+            stdout=subprocess.DEVNULL,
+        )
         run: Run = json.loads(summary.read_text())
         run.update({"x" + key: np.loadtxt(path) for key, path in files.items()})
-    run.update({"curve_" + key: np.array([point[key] for point in run["curve"]])
-                for key in (run["curve"][0] if run["curve"] else ())})
+    run.update(
+        {
+            "curve_" + key: np.array([point[key] for point in run["curve"]])
+            for key in (run["curve"][0] if run["curve"] else ())
+        }
+    )
     return run
 
 
@@ -92,13 +99,19 @@ def main(program: str, folder: Path) -> None:
     runs = {f"{100 * noise:g}%": solve(program, f"-noise {noise} {ALGORITHM_1}") for noise in (0.03, 0.01, 0.001)}
     two = {noise: runs[noise] for noise in ("3%", "1%")}
     folder.mkdir(parents=True, exist_ok=True)
-    for name, figure in {"reconstructions": reconstructions(runs), "radii": radii(two), "curvature": curvature(two),
-                         "spikes": spikes(program)}.items():
+    for name, figure in {
+        "reconstructions": reconstructions(runs),
+        "radii": radii(two),
+        "curvature": curvature(two),
+        "spikes": spikes(program),
+    }.items():
         figure.savefig(folder / f"{name}.png", dpi=90)
         print("written", folder / f"{name}.png")
     for noise, run in runs.items():
-        print(f"{noise}: {len(run['curve'])} radii, {run['counts']['subproblems']} subproblems, "
-              f"{run['counts']['nonconvex_subproblems']} nonconvex, error {run['relative_error']:.3f}")
+        print(
+            f"{noise}: {len(run['curve'])} radii, {run['counts']['subproblems']} subproblems, "
+            f"{run['counts']['nonconvex_subproblems']} nonconvex, error {run['relative_error']:.3f}"
+        )
 
 
 if __name__ == "__main__":

@@ -76,11 +76,21 @@ def against_rho(axes: Any, summary: Record, key: str) -> None:
     levels = sorted({step["level"] for step in steps})
     for level in levels:
         own = [step for step in steps if step["level"] == level]
-        axes.plot(column(own, "rho"), column(own, key), ".-", alpha=0.4 if summary["curve"] else 1,
-                  label=f"level {level}" if len(levels) > 1 else "steps")
+        axes.plot(
+            column(own, "rho"),
+            column(own, key),
+            ".-",
+            alpha=0.4 if summary["curve"] else 1,
+            label=f"level {level}" if len(levels) > 1 else "steps",
+        )
     if summary["curve"]:
-        axes.plot(column(summary["curve"], "rho"), column(summary["curve"], key), "ko-", markersize=3,
-                  label="L-curve" if summary["heuristic"] else "minimisers")
+        axes.plot(
+            column(summary["curve"], "rho"),
+            column(summary["curve"], key),
+            "ko-",
+            markersize=3,
+            label="L-curve" if summary["heuristic"] else "minimisers",
+        )
     if summary[key] is not None and summary["rho"] is not None:
         axes.plot(summary["rho"], summary[key], "r*", markersize=13, label="result")
     log_if_wide(axes.set_xscale, column(steps + summary["curve"], "rho"))
@@ -112,7 +122,9 @@ def draw_eigenvalue(axes: Any, summary: Record) -> None:
         axes.set_xlabel(r"squared radius $\rho$")
         axes.legend()
     else:
-        axes.bar(["smallest eigenvalue", r"$\lambda$"], [points[0][key], points[0]["lambda"]], 0.5, color=["C0", "grey"])
+        axes.bar(
+            ["smallest eigenvalue", r"$\lambda$"], [points[0][key], points[0]["lambda"]], 0.5, color=["C0", "grey"]
+        )
         axes.axhline(0, color="black", linewidth=0.8)
         axes.set_xlabel(summary["verdict"].replace("_", " "))
     axes.set_title("Hessian of the Lagrangian")
@@ -129,7 +141,11 @@ def running_counts(axes: Any, summary: Record, keys: list[str], title: str) -> N
 
 
 def draw_lines(axes: Any, title: str, lines: dict[str, Any]) -> None:
-    if set(lines) == {"data", "fit"} and len(lines["fit"]) > 2 and np.diff(lines["fit"]).std() > 0.5 * lines["fit"].std():
+    if (
+        set(lines) == {"data", "fit"}
+        and len(lines["fit"]) > 2
+        and np.diff(lines["fit"]).std() > 0.5 * lines["fit"].std()
+    ):
         # The data have no useful order, so a line through them would show nothing.
         axes.plot(lines["data"], lines["fit"], "k.", markersize=3)
         axes.axline((lines["data"][0], lines["data"][0]), slope=1, color="C3", linewidth=1)
@@ -152,7 +168,7 @@ def field_panels(title: str, fields: dict[str, Any], shape: list[int]) -> list[P
         return [lambda axes: draw_lines(axes, title, fields)]
     images = {name: values.reshape(-1, shape[1], shape[0]) for name, values in fields.items()}
     images = {name: volume[len(volume) // 2] for name, volume in images.items()}
-    low, high = min(map(np.min, images.values())), max(map(np.max, images.values()))
+    low, high = np.min(list(images.values())), np.max(list(images.values()))
 
     def panel(name: str) -> Panel:
         def draw(axes: Any) -> None:

@@ -14,24 +14,73 @@ def diffusion(programs, full):
     results = []
     for dimensions, cells, levels, tuning_cells in [(2, 256, 4, 32), (3, 48, 3, 16)] if full else [(2, 64, 2, 16)]:
         for noise in (0.01, 0.001):
+
             def run(size, depth, seed, runs):
-                return programs.lines("bench_pde", "-dim", dimensions, "-cells", size, "-levels", depth,
-                                      "-noise", noise, "-seed", seed, "-run", ",".join(runs))
+                return programs.lines(
+                    "bench_pde",
+                    "-dim",
+                    dimensions,
+                    "-cells",
+                    size,
+                    "-levels",
+                    depth,
+                    "-noise",
+                    noise,
+                    "-seed",
+                    seed,
+                    "-run",
+                    ",".join(runs),
+                )
 
             tuning = run(tuning_cells, 1, TUNING_SEED, ["ivanov", *TOLD, *["search:" + each for each in SEARCH]])
-            told, search = (min((row for row in tuning if row["name"] == name and row["converged"]),
-                                key=lambda row: row["solves"])["settings"] for name in ("told", "search"))
+            told, search = (
+                min((row for row in tuning if row["name"] == name and row["converged"]), key=lambda row: row["solves"])[
+                    "settings"
+                ]
+                for name in ("told", "search")
+            )
             runs = ["ivanov", "levels", told, search, search.replace("search", "search_levels")]
             results.append((f"{cells}^{dimensions}, {noise:.1%}", run(cells, levels, REPORTED_SEED, runs)))
 
-    table("diffusion: every run", ["case", "run", "converged", "finest solves", "seconds", "error", "in the library"],
-          ([case, row["settings"], bool(row["converged"]), row["solves"], row["seconds"], row["error"],
-            f"{row['library']:.1%}" if "library" in row else ""] for case, rows in results for row in rows))
-    table("diffusion: ratios", ["case", "one level / told, solves", "levels / told, time", "search / levels, time",
-                                "coarse-to-fine search / levels, time", "levels / one level, finest solves"],
-          ([case, one["solves"] / told["solves"], many["seconds"] / told["seconds"],
-            search["seconds"] / many["seconds"], both["seconds"] / many["seconds"], many["solves"] / one["solves"]]
-           for case, (one, many, told, search, both) in results))
+    table(
+        "diffusion: every run",
+        ["case", "run", "converged", "finest solves", "seconds", "error", "in the library"],
+        (
+            [
+                case,
+                row["settings"],
+                bool(row["converged"]),
+                row["solves"],
+                row["seconds"],
+                row["error"],
+                f"{row['library']:.1%}" if "library" in row else "",
+            ]
+            for case, rows in results
+            for row in rows
+        ),
+    )
+    table(
+        "diffusion: ratios",
+        [
+            "case",
+            "one level / told, solves",
+            "levels / told, time",
+            "search / levels, time",
+            "coarse-to-fine search / levels, time",
+            "levels / one level, finest solves",
+        ],
+        (
+            [
+                case,
+                one["solves"] / told["solves"],
+                many["seconds"] / told["seconds"],
+                search["seconds"] / many["seconds"],
+                both["seconds"] / many["seconds"],
+                many["solves"] / one["solves"],
+            ]
+            for case, (one, many, told, search, both) in results
+        ),
+    )
 
 
 def subproblems(programs, full):
@@ -57,7 +106,17 @@ def linear(programs, full):
     def rows():
         for case, arguments in cases.items():
             ours, lsqr = programs.lines("bench_linear", *arguments)
-            yield [case, ours["products"], lsqr["products"], ours["products"] / lsqr["products"],
-                   1e3 * ours["seconds"], 1e3 * lsqr["seconds"], ours["seconds"] / lsqr["seconds"], lsqr["difference"]]
+            yield [
+                case,
+                ours["products"],
+                lsqr["products"],
+                ours["products"] / lsqr["products"],
+                1e3 * ours["seconds"],
+                1e3 * lsqr["seconds"],
+                ours["seconds"] / lsqr["seconds"],
+                lsqr["difference"],
+            ]
 
-    table("Linear problems", ["case", "products", "LSQR's", "ratio", "ms", "LSQR's", "ratio", "difference in x"], rows())
+    table(
+        "Linear problems", ["case", "products", "LSQR's", "ratio", "ms", "LSQR's", "ratio", "difference in x"], rows()
+    )

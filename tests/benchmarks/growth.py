@@ -8,26 +8,37 @@ from harness import table
 
 def ranks(programs, full):
     cells = 512 if full else 128
-    runs = [programs.lines("bench_pde", "-cells", cells, "-seed", 101, "-run", "state,state,state,ivanov", ranks=count)
-            for count in (1, 2)]
+    runs = [
+        programs.lines("bench_pde", "-cells", cells, "-seed", 101, "-run", "state,state,state,ivanov", ranks=count)
+        for count in (1, 2)
+    ]
     state = [min(row["seconds"] for row in rows[:3]) for rows in runs]
     whole = [rows[3]["seconds"] for rows in runs]
-    table(f"diffusion at {cells}^2 on 1 and 2 ranks", ["work", "seconds on 1", "on 2", "speed-up"],
-          [["inversion", *whole, whole[0] / whole[1]], ["state solves alone", *state, state[0] / state[1]]])
+    table(
+        f"diffusion at {cells}^2 on 1 and 2 ranks",
+        ["work", "seconds on 1", "on 2", "speed-up"],
+        [["inversion", *whole, whole[0] / whole[1]], ["state solves alone", *state, state[0] / state[1]]],
+    )
 
 
 def sizes(programs, full):
     usual = ["-ivanov_rtol", 1e-2, "-seed", 101]
-    cases = [("diffusion 2D", ["diffusion", "-sources", 2, "-cells"], (320, 1024) if full else (40, 128)),
-             ("diffusion 3D", ["diffusion", "-sources", 2, "-dim", 3, "-cells"], (48, 104) if full else (12, 28)),
-             ("volterra", ["volterra", "-n"], (10**6, 10**7) if full else (10**5, 10**6))]
+    cases = [
+        ("diffusion 2D", ["diffusion", "-sources", 2, "-cells"], (320, 1024) if full else (40, 128)),
+        ("diffusion 3D", ["diffusion", "-sources", 2, "-dim", 3, "-cells"], (48, 104) if full else (12, 28)),
+        ("volterra", ["volterra", "-n"], (10**6, 10**7) if full else (10**5, 10**6)),
+    ]
 
     def rows():
         for case, command, pair in cases:
             small, large = (programs.summary(*command, size, *usual) for size in pair)
             row = [case, small["converged"] and large["converged"]]
-            for figure in (lambda run: float(run["levels"][0]["unknowns"]), lambda run: run["counts"]["products"],
-                           lambda run: run["seconds"], lambda run: run["megabytes"]):
+            for figure in (
+                lambda run: float(run["levels"][0]["unknowns"]),
+                lambda run: run["counts"]["products"],
+                lambda run: run["seconds"],
+                lambda run: run["megabytes"],
+            ):
                 row.append(f"{figure(small):.3g} to {figure(large):.3g} ({figure(large) / figure(small):.1f})")
             yield row
 
@@ -36,23 +47,37 @@ def sizes(programs, full):
 
 def memory(programs, full):
     def row(cap):
-        line, = programs.lines("bench_scaling", "-cache_size", cap, "-malloc_debug")
+        (line,) = programs.lines("bench_scaling", "-cache_size", cap, "-malloc_debug")
         return [cap, line["vectors"], 2 * cap + 30, line["products"], line["restarts"], bool(line["converged"])]
 
-    table("The library's memory", ["cache cap", "peak vectors", "allowed", "products", "restarts", "converged"],
-          map(row, (400, 100, 16)))
+    table(
+        "The library's memory",
+        ["cache cap", "peak vectors", "allowed", "products", "restarts", "converged"],
+        map(row, (400, 100, 16)),
+    )
 
 
 def traffic(programs, full):
-    keys = ["products", "library_reductions", "library_bytes", "model_reductions", "messages", "message_bytes", "flops",
-            "megabytes"]
+    keys = [
+        "products",
+        "library_reductions",
+        "library_bytes",
+        "model_reductions",
+        "messages",
+        "message_bytes",
+        "flops",
+        "megabytes",
+    ]
 
     def row(side):
-        line, = programs.lines("bench_scaling", "-cells", 64 * side, ranks=side * side)
+        (line,) = programs.lines("bench_scaling", "-cells", 64 * side, ranks=side * side)
         return [side * side, *(line[key] for key in keys)]
 
-    table("For each product, on the busiest rank, with 64^2 cells a rank", ["ranks", *keys],
-          map(row, (1, 2, 3, 4) if full else (1, 2)))
+    table(
+        "For each product, on the busiest rank, with 64^2 cells a rank",
+        ["ranks", *keys],
+        map(row, (1, 2, 3, 4) if full else (1, 2)),
+    )
 
 
 def reading(programs, full):
@@ -65,15 +90,18 @@ def reading(programs, full):
             if path.suffix == ".mtx":
                 file.write(f"%%MatrixMarket matrix coordinate real general\n{rows} {rows} {10 * rows}\n")
             for i, row in enumerate(values.tolist()):
-                file.write("".join(f"{i + 1} {(i + 97 * j) % rows + 1} {value}\n" for j, value in enumerate(row))
-                           if path.suffix == ".mtx" else ",".join(map(str, row)) + "\n")
+                file.write(
+                    "".join(f"{i + 1} {(i + 97 * j) % rows + 1} {value}\n" for j, value in enumerate(row))
+                    if path.suffix == ".mtx"
+                    else ",".join(map(str, row)) + "\n"
+                )
 
     def rows():
         for name in ("a.mtx", "a.csv", "a.npy"):
             for entries in (10**6, 10**7) if full else (10**5, 10**6):
                 with tempfile.TemporaryDirectory() as folder:
                     write(Path(folder) / name, entries // 10)
-                    line, = programs.lines("bench_scaling", "-read", Path(folder) / name)
+                    (line,) = programs.lines("bench_scaling", "-read", Path(folder) / name)
                 yield [name[1:], entries, line["seconds"], line["megabytes"]]
 
     table("Reading a matrix", ["format", "entries", "seconds", "added peak MB"], rows())

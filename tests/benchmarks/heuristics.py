@@ -24,11 +24,19 @@ def equations(n=200):
 
 def lcurve(programs, full):
     def row(case, arguments, noise_option):
-        known, corner = (programs.summary("ivanov", "solve", *arguments, *rule)
-                         for rule in (noise_option, ["-ivanov_lcurve"]))
-        return [case, corner["reason"], corner["rho"] / known["rho"], corner["misfit"] / known["delta"],
-                known["relative_error"] or "", corner["relative_error"] or "", known["counts"]["products"],
-                corner["counts"]["products"]]
+        known, corner = (
+            programs.summary("ivanov", "solve", *arguments, *rule) for rule in (noise_option, ["-ivanov_lcurve"])
+        )
+        return [
+            case,
+            corner["reason"],
+            corner["rho"] / known["rho"],
+            corner["misfit"] / known["delta"],
+            known["relative_error"] or "",
+            corner["relative_error"] or "",
+            known["counts"]["products"],
+            corner["counts"]["products"],
+        ]
 
     def rows(folder):
         for name, matrix, truth in equations():
@@ -40,10 +48,33 @@ def lcurve(programs, full):
                 arguments += ["-" + option, folder / (option + ".npy")]
             yield row(name + ", 1%", arguments, ["-ivanov_noise_norm", np.linalg.norm(noise)])
         if DATA.is_dir():
-            yield row("radar", ["-matrix", DATA / "crosshole/AM13_A.mtx", "-data", DATA / "crosshole/AM13_t.mtx",
-                                "-prior", 7, "-sigma", 0.8], [])
+            yield row(
+                "radar",
+                [
+                    "-matrix",
+                    DATA / "crosshole/AM13_A.mtx",
+                    "-data",
+                    DATA / "crosshole/AM13_t.mtx",
+                    "-prior",
+                    7,
+                    "-sigma",
+                    0.8,
+                ],
+                [],
+            )
 
     with tempfile.TemporaryDirectory() as name:
-        table("The L-curve against the discrepancy principle",
-              ["case", "reason", "its rho / theirs", "its misfit / delta", "error, discrepancy", "error, L-curve",
-               "products, discrepancy", "products, L-curve"], rows(Path(name)))
+        table(
+            "The L-curve against the discrepancy principle",
+            [
+                "case",
+                "reason",
+                "its rho / theirs",
+                "its misfit / delta",
+                "error, discrepancy",
+                "error, L-curve",
+                "products, discrepancy",
+                "products, L-curve",
+            ],
+            rows(Path(name)),
+        )

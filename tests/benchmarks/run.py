@@ -6,8 +6,17 @@ import growth
 import heuristics
 from harness import Programs
 
-SECTIONS = [contests.diffusion, contests.subproblems, contests.linear, growth.ranks, growth.sizes, growth.memory,
-            growth.traffic, growth.reading, heuristics.lcurve]
+SECTIONS = [
+    contests.diffusion,
+    contests.subproblems,
+    contests.linear,
+    growth.ranks,
+    growth.sizes,
+    growth.memory,
+    growth.traffic,
+    growth.reading,
+    heuristics.lcurve,
+]
 
 if __name__ == "__main__":
     words = sys.argv[2:]

@@ -149,6 +149,17 @@ TEST_F(Files, BadMatrixMarketIsRefused) {
   EXPECT_EQ(read(general + "3 1 3\n1 1 1\n3 1 2\n1 1 4\n"), (Values{5, 0, 2}));
 }
 
+TEST_F(Files, ASummaryOfFormatOneOpensWhole) {
+  const Summary summary = read_summary(PETSC_COMM_WORLD, FIXTURES "/summary-1.json");
+  EXPECT_EQ(summary.reason, Reason::max_iterations);
+  EXPECT_EQ(summary.history.size(), 4U);
+  EXPECT_EQ(summary.history.back().misfit, summary.misfit);
+  EXPECT_EQ(summary.levels.at(0).counts.forward, 4);
+  EXPECT_EQ(summary.shape, std::vector<long>{20});
+  const std::string newer = folder.write("s.json", R"({"format_version": 2})");
+  EXPECT_TRUE(throws([&] { read_summary(PETSC_COMM_WORLD, newer); }, "has summary format 2"));
+}
+
 TEST_F(Files, PetscReadsOurBinaryAndWeItsMatrices) {
   const Dense entries = table(5, 4, [](double i, double j) { return std::fmod(i + 2 * j, 3); });
   const Values x = {1, 10, 100, 1000};

@@ -19,8 +19,9 @@ def command(program, *arguments, ranks=1):
 
 
 def shell(*words, status=0, timeout=1200, **options):
-    done = subprocess.run(list(map(str, words)), capture_output=True, text=True, errors="replace", timeout=timeout,
-                          **options)
+    done = subprocess.run(
+        list(map(str, words)), capture_output=True, text=True, errors="replace", timeout=timeout, **options
+    )
     assert status is None or done.returncode == status, done.stdout[-4000:] + done.stderr[-4000:]
     return done
 
@@ -63,7 +64,7 @@ def data():
 @pytest.fixture
 def small():
     """A blur with 30 data and 20 unknowns in A.npy and y.npy, and the arguments that solve it."""
-    matrix = np.exp(-((np.arange(30)[:, None] / 30 - np.arange(20) / 20) / 0.1) ** 2)
+    matrix = np.exp(-(((np.arange(30)[:, None] / 30 - np.arange(20) / 20) / 0.1) ** 2))
     noise = np.random.default_rng(1).normal(size=30)
     np.save("A", matrix)
     np.save("y", matrix @ (2 + np.sin(np.arange(20) / 3)) + 0.1 * noise * np.sqrt(30) / np.linalg.norm(noise))

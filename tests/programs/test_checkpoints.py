@@ -46,7 +46,7 @@ def test_a_killed_run_loses_at_most_one_step():
         seen.add(saved[-1]["level"])
 
         resumed = solve("diffusion", LEVELS, "-ivanov_resume c.h5 -ivanov_checkpoint c.h5", ranks=1 + attempt % 3)
-        assert in_window(resumed) and resumed["history"][:len(saved)] == saved
+        assert in_window(resumed) and resumed["history"][: len(saved)] == saved
         assert resumed["steps"] <= whole["steps"] + 2
         assert np.linalg.norm(resumed["x"] - whole["x"]) < 5e-3 * np.linalg.norm(whole["x"])
     assert seen == {0, 1}
@@ -66,23 +66,32 @@ def test_a_signal_stops_the_run_cleanly(number, ranks):
 
 
 def test_the_time_limit_stops_the_run_cleanly():
-    assert solve("volterra", "-ivanov_max_time 1e-9 -ivanov_checkpoint c.h5", status=1, ranks=2)["reason"] == "time_limit"
+    assert (
+        solve("volterra", "-ivanov_max_time 1e-9 -ivanov_checkpoint c.h5", status=1, ranks=2)["reason"] == "time_limit"
+    )
     assert in_window(solve("volterra", "-ivanov_resume c.h5"))
 
 
 def test_a_wrong_checkpoint_is_refused_with_the_reason(small):
     run("volterra", "-ivanov_max_it 2 -ivanov_checkpoint c.h5 -output x.h5", status=1)
     content = Path("c.h5").read_bytes()
-    Path("short.h5").write_bytes(content[:len(content) // 2])
+    Path("short.h5").write_bytes(content[: len(content) // 2])
     for name in ("newer.h5", "changed.h5"):
         shutil.copy("c.h5", name)
     with h5py.File("newer.h5", "r+") as newer, h5py.File("changed.h5", "r+") as changed:
         newer.attrs["format_version"] = 2
         changed["offset"][7] += 1e-9
-    for options, cause in {"short.h5": "cut short", "newer.h5": "newer format 2", "changed.h5": "checksum",
-                           "x.h5": "not a checkpoint", "none.h5": "No such file", "c.h5 -seed 2": "differs in its data",
-                           "c.h5 -n 101": "unknowns", "c.h5 -smoothness 1": "metric",
-                           "c.h5 -ivanov_tau 2": "noise level"}.items():
+    for options, cause in {
+        "short.h5": "cut short",
+        "newer.h5": "newer format 2",
+        "changed.h5": "checksum",
+        "x.h5": "not a checkpoint",
+        "none.h5": "No such file",
+        "c.h5 -seed 2": "differs in its data",
+        "c.h5 -n 101": "unknowns",
+        "c.h5 -smoothness 1": "metric",
+        "c.h5 -ivanov_tau 2": "noise level",
+    }.items():
         assert cause in refused("volterra", "-ivanov_resume", options, ranks=2)
 
     run("ivanov", small, "-sigma 0.1 -ivanov_checkpoint linear.h5")

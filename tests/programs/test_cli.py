@@ -12,9 +12,13 @@ from conftest import in_window, refused, run, solve
 def test_solve_gives_the_dense_answer(small, ranks):
     metric = 3 * np.eye(20) - np.eye(20, k=1) - np.eye(20, k=-1)
     np.savetxt("M.txt", metric)
-    summary = solve("ivanov", small, "-sigma 0.1 -prior 2 -metric M.txt -ivanov_rtol 1e-9 -output_fit f.txt", ranks=ranks)
+    summary = solve(
+        "ivanov", small, "-sigma 0.1 -prior 2 -metric M.txt -ivanov_rtol 1e-9 -output_fit f.txt", ranks=ranks
+    )
     matrix, data = np.load("A.npy"), np.load("y.npy")
-    offset = np.linalg.solve(matrix.T @ matrix + 0.01 * summary["lambda"] * metric, matrix.T @ (data - 2 * matrix.sum(1)))
+    offset = np.linalg.solve(
+        matrix.T @ matrix + 0.01 * summary["lambda"] * metric, matrix.T @ (data - 2 * matrix.sum(1))
+    )
     assert in_window(summary) and summary["delta"] == 15
     assert summary["x"] == pytest.approx(2 + offset, rel=1e-8)
     assert summary["rho"] == pytest.approx(offset @ metric @ offset)
@@ -25,8 +29,9 @@ def test_the_summary_has_its_keys_and_nulls(small):
     summary = solve("ivanov", small, "-ivanov_rho 50")
     assert (summary["format_version"], summary["converged"], summary["reason"]) == (1, True, "boundary")
     assert summary["delta"] is summary["relative_error"] is summary["lagrangian_min_eigenvalue"] is None
-    assert {"forward", "jacobian", "adjoint", "hessian", "eigensolves", "subproblems",
-            "nonconvex_subproblems"} <= set(summary["counts"])
+    assert {"forward", "jacobian", "adjoint", "hessian", "eigensolves", "subproblems", "nonconvex_subproblems"} <= set(
+        summary["counts"]
+    )
     assert summary["history"][-1]["misfit"] == summary["misfit"]
 
 
@@ -57,25 +62,28 @@ def test_trs_takes_a_metric():
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
-@pytest.mark.parametrize("arguments, message", [
-    ("solve -matrix none.mtx -data y.npy -sigma 1", "cannot read none.mtx: No such file"),
-    ("solve -matrix A.npy -data short.txt -sigma 1", "short.txt has 2 entries, but -matrix A.npy has 30 rows"),
-    ("solve -matrix A.npy -data nan.npy -sigma 1", "row 30, column 1 is not finite"),
-    ("solve -matrix A.npy -data y.npy", "no noise level"),
-    ("solve -matrix A.npy -sigma 1", "-data FILE is missing"),
-    ("solve -matrix A.npy -data y.npy -sigma 0", "sigma must be positive"),
-    ("solve -matrix A.npy -data y.npy -sigma 1 -ivanov_tau 1", "-ivanov_tau 1: must be greater than 1"),
-    ("solve -matrix A.npy -data y.npy -sigma 1 -ivanov_rtoll 1", "unknown option -ivanov_rtoll"),
-    ("solve -matrix A.npy -data y.npy -sigma 1 -ivanov_eps_type none", "a bad -ivanov_eps_* option"),
-    ("solve -matrix A.npy -data y.npy -sigma 1 -metric indefinite.npy", "not positive definite"),
-    ("solve -matrix A.npy -data y.npy -sigma 1 -metric singular.npy", "not positive definite"),
-    ("solve -matrix A.npy -data y.npy -sigma 1 -metric skew.npy", "skew.npy: the metric is not symmetric"),
-    ("solve -matrix A.npy -data y.npy -sigma 1 -output no/x.txt", "cannot write no/x.txt"),
-    ("solve -matrix A.npy -data y.npy -sigma 1 -output x.xls", "its extension must be"),
-    ("trs -hessian skew.npy -gradient y.npy -ivanov_rho 1", "the Hessian in skew.npy is not symmetric"),
-    ("trs -hessian indefinite.npy -gradient y.npy", "needs the squared radius"),
-    ("invert", "unknown command invert"),
-])
+@pytest.mark.parametrize(
+    "arguments, message",
+    [
+        ("solve -matrix none.mtx -data y.npy -sigma 1", "cannot read none.mtx: No such file"),
+        ("solve -matrix A.npy -data short.txt -sigma 1", "short.txt has 2 entries, but -matrix A.npy has 30 rows"),
+        ("solve -matrix A.npy -data nan.npy -sigma 1", "row 30, column 1 is not finite"),
+        ("solve -matrix A.npy -data y.npy", "no noise level"),
+        ("solve -matrix A.npy -sigma 1", "-data FILE is missing"),
+        ("solve -matrix A.npy -data y.npy -sigma 0", "sigma must be positive"),
+        ("solve -matrix A.npy -data y.npy -sigma 1 -ivanov_tau 1", "-ivanov_tau 1: must be greater than 1"),
+        ("solve -matrix A.npy -data y.npy -sigma 1 -ivanov_rtoll 1", "unknown option -ivanov_rtoll"),
+        ("solve -matrix A.npy -data y.npy -sigma 1 -ivanov_eps_type none", "a bad -ivanov_eps_* option"),
+        ("solve -matrix A.npy -data y.npy -sigma 1 -metric indefinite.npy", "not positive definite"),
+        ("solve -matrix A.npy -data y.npy -sigma 1 -metric singular.npy", "not positive definite"),
+        ("solve -matrix A.npy -data y.npy -sigma 1 -metric skew.npy", "skew.npy: the metric is not symmetric"),
+        ("solve -matrix A.npy -data y.npy -sigma 1 -output no/x.txt", "cannot write no/x.txt"),
+        ("solve -matrix A.npy -data y.npy -sigma 1 -output x.xls", "its extension must be"),
+        ("trs -hessian skew.npy -gradient y.npy -ivanov_rho 1", "the Hessian in skew.npy is not symmetric"),
+        ("trs -hessian indefinite.npy -gradient y.npy", "needs the squared radius"),
+        ("invert", "unknown command invert"),
+    ],
+)
 def test_bad_input_gives_status_2_and_one_message(small, arguments, message, ranks):
     np.savetxt("short.txt", [1, 2])
     np.save("nan", np.r_[np.ones(29), np.nan])

@@ -8,7 +8,13 @@ from conftest import in_window, run, solve
 
 @pytest.fixture
 def radar(data):
-    return ["solve -matrix", data / "crosshole/AM13_A.mtx", "-data", data / "crosshole/AM13_t.mtx", "-sigma 0.8 -prior 7"]
+    return [
+        "solve -matrix",
+        data / "crosshole/AM13_A.mtx",
+        "-data",
+        data / "crosshole/AM13_t.mtx",
+        "-sigma 0.8 -prior 7",
+    ]
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
@@ -46,8 +52,9 @@ def test_nmr(data):
 def test_illc1033(data, ranks):
     paths = data / "least_squares/illc1033.mtx", data / "least_squares/illc1033_b.mtx"
     expected = np.linalg.lstsq(scipy.io.mmread(paths[0]).toarray(), scipy.io.mmread(paths[1]).ravel(), rcond=None)[0]
-    summary = solve("ivanov", "solve -matrix", paths[0], "-data", paths[1], "-ivanov_rho 1e30 -ivanov_rtol 1e-12",
-                    ranks=ranks)
+    summary = solve(
+        "ivanov", "solve -matrix", paths[0], "-data", paths[1], "-ivanov_rho 1e30 -ivanov_rtol 1e-12", ranks=ranks
+    )
     assert summary["reason"] == "interior" and np.linalg.norm(summary["x"] - expected) <= 1e-6 * 10302.3152
     assert np.sqrt(2 * summary["misfit"]) == pytest.approx(0.7521578687, rel=1e-9)
 
@@ -55,8 +62,13 @@ def test_illc1033(data, ranks):
 @pytest.mark.parametrize("case", range(10))
 def test_the_poisson_model_matches_the_published_vectors(data, case):
     folder = data / "poisson_benchmark/testing"
-    run("poisson_forward", "-input", folder / f"input.{case}.txt", "-output z.txt -state_ksp_rtol 1e-14",
-        ranks=1 + case % 3)
+    run(
+        "poisson_forward",
+        "-input",
+        folder / f"input.{case}.txt",
+        "-output z.txt -state_ksp_rtol 1e-14",
+        ranks=1 + case % 3,
+    )
     assert abs(np.loadtxt("z.txt") - np.loadtxt(folder / f"output.{case}.z.txt")).max() <= 1e-9
 
 
@@ -92,6 +104,11 @@ def test_the_sounding(data):
     assert (summary["misfit"], summary["lambda"]) == pytest.approx((30.56401377, 35.80125734), rel=1e-6)
 
     summary = solve("magnetotellurics", *arguments, "-ivanov_rho 6 -ivanov_rtol 1e-6")
-    polished = scipy.optimize.minimize(sounding_misfit, summary["x"], (np.loadtxt(paths[0]), np.loadtxt(paths[1])[:, 0]),
-                                       "SLSQP", constraints={"type": "ineq", "fun": lambda x: 6 - np.sum((x - 2) ** 2)})
+    polished = scipy.optimize.minimize(
+        sounding_misfit,
+        summary["x"],
+        (np.loadtxt(paths[0]), np.loadtxt(paths[1])[:, 0]),
+        "SLSQP",
+        constraints={"type": "ineq", "fun": lambda x: 6 - np.sum((x - 2) ** 2)},
+    )
     assert summary["misfit"] == pytest.approx(polished.fun, rel=1e-6)

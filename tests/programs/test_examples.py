@@ -8,15 +8,23 @@ import pytest
 from conftest import BUILD, ROOT, in_window, refused, run, shell, solve
 from matplotlib.image import imread
 
-SMALL = ["volterra", "diffusion -cells 16 -levels 2", "diffusion -dim 3 -cells 8", "poisson_benchmark",
-         "magnetotellurics", "deblur -pixels 25"]
+SMALL = [
+    "volterra",
+    "diffusion -cells 16 -levels 2",
+    "diffusion -dim 3 -cells 8",
+    "poisson_benchmark",
+    "magnetotellurics",
+    "deblur -pixels 25",
+]
 
 
 @pytest.mark.parametrize("example", SMALL)
 def test_an_example_passes_the_check_and_agrees_on_any_ranks(example):
     program, _, options = example.partition(" ")
     serial = solve(program, options, "-ivanov_check_derivatives -ivanov_rtol 1e-5 -output_data y1.txt")
-    assert in_window(serial) and all(test["passed"] for test in serial["derivative_tests"]) and serial["derivative_tests"]
+    assert (
+        in_window(serial) and all(test["passed"] for test in serial["derivative_tests"]) and serial["derivative_tests"]
+    )
     for ranks in (2, 3):
         parallel = solve(program, options, "-ivanov_rtol 1e-5 -output_data y.txt", ranks=ranks)
         assert np.loadtxt("y.txt") == pytest.approx(np.loadtxt("y1.txt"), rel=1e-7, abs=1e-10)
@@ -24,8 +32,12 @@ def test_an_example_passes_the_check_and_agrees_on_any_ranks(example):
 
 
 def test_an_example_leaks_nothing():
-    done = run("diffusion", "-cells 16 -levels 2 -ivanov_certify -ivanov_checkpoint c.h5 -output x.h5 -malloc_dump",
-               "-objects_dump", ranks=2)
+    done = run(
+        "diffusion",
+        "-cells 16 -levels 2 -ivanov_certify -ivanov_checkpoint c.h5 -output x.h5 -malloc_dump",
+        "-objects_dump",
+        ranks=2,
+    )
     assert "never freed" not in done.stdout and " bytes " not in done.stdout + done.stderr
 
 
@@ -49,12 +61,22 @@ def picture(name):
     return image.shape
 
 
-@pytest.mark.parametrize("example, kind", [("volterra -ivanov_certify -ivanov_radius_update nested", "csv"),
-                                           ("diffusion -cells 16 -levels 2", "h5"), ("diffusion -dim 3 -cells 8", "bin"),
-                                           ("deblur -pixels 17", "mtx")])
+@pytest.mark.parametrize(
+    "example, kind",
+    [
+        ("volterra -ivanov_certify -ivanov_radius_update nested", "csv"),
+        ("diffusion -cells 16 -levels 2", "h5"),
+        ("diffusion -dim 3 -cells 8", "bin"),
+        ("deblur -pixels 17", "mtx"),
+    ],
+)
 def test_a_run_is_drawn(example, kind):
     program, _, options = example.partition(" ")
-    run(program, options, f"-ivanov_summary s.json -output x.{kind} -output_truth t.npy -output_data y.txt -output_fit f.txt")
+    run(
+        program,
+        options,
+        f"-ivanov_summary s.json -output x.{kind} -output_truth t.npy -output_data y.txt -output_fit f.txt",
+    )
     run("ivanov-plot", "s.json -o alone.png")
     run("ivanov-plot", f"s.json -o all.png --solution x.{kind} --truth t.npy --data y.txt --fit f.txt")
     assert np.prod(picture("all.png")) > np.prod(picture("alone.png"))

@@ -12,19 +12,38 @@ from conftest import refused, run, shell
 
 
 def read_back(names, ranks):
-    run("dense_copy", *[word for index, name in enumerate(names) for word in (f"-input{index}", Path(name))], ranks=ranks)
+    run(
+        "dense_copy",
+        *[word for index, name in enumerate(names) for word in (f"-input{index}", Path(name))],
+        ranks=ranks,
+    )
     return [np.load(f"output{index}.npy") for index in range(len(names))]
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_matrices_from_numpy_scipy_and_matlab(ranks):
     matrix = np.arange(35.0).reshape(7, 5) % 4 * (np.arange(5) - 2)
-    names = ["c.npy", "fortran.npy", "single.npy", "swapped.npy", "a.TXT", "a.csv", "sparse.mtx", "dense.mtx", "one.h5",
-             "many.h5:/matlab", "many.h5:csc", "many.h5:/csr", "wide.bin"]
+    names = [
+        "c.npy",
+        "fortran.npy",
+        "single.npy",
+        "swapped.npy",
+        "a.TXT",
+        "a.csv",
+        "sparse.mtx",
+        "dense.mtx",
+        "one.h5",
+        "many.h5:/matlab",
+        "many.h5:csc",
+        "many.h5:/csr",
+        "wide.bin",
+    ]
     for name, array in zip(names, [matrix, np.asfortranarray(matrix), matrix.astype("f4"), matrix.astype(">i2")]):
         np.save(name, array)
     np.savetxt("a.TXT", matrix)
-    Path("a.csv").write_text("\r\n".join(";".join(f"{x:.1f}".replace(".", ",") for x in row) for row in matrix), "utf-16")
+    Path("a.csv").write_text(
+        "\r\n".join(";".join(f"{x:.1f}".replace(".", ",") for x in row) for row in matrix), "utf-16"
+    )
     scipy.io.mmwrite("sparse.mtx", scipy.sparse.coo_matrix(matrix))
     scipy.io.mmwrite("dense.mtx", matrix)
     rows, columns = scipy.sparse.csr_matrix(matrix), scipy.sparse.csc_matrix(matrix)
@@ -32,12 +51,22 @@ def test_matrices_from_numpy_scipy_and_matlab(ranks):
         file.create_dataset("deep/A", data=matrix, compression="gzip", chunks=(2, 2))
     with h5py.File("many.h5", "w", userblock_size=512) as file:
         file.create_dataset("matlab", data=matrix.T).attrs["MATLAB_class"] = "double"
-        file.update({"csc/data": columns.data, "csc/ir": columns.indices, "csc/jc": columns.indptr,
-                     "csr/data": rows.data, "csr/indices": rows.indices, "csr/indptr": rows.indptr})
+        file.update(
+            {
+                "csc/data": columns.data,
+                "csc/ir": columns.indices,
+                "csc/jc": columns.indptr,
+                "csr/data": rows.data,
+                "csr/indices": rows.indices,
+                "csr/indptr": rows.indptr,
+            }
+        )
         file["csc"].attrs["MATLAB_sparse"] = 7
         file["csr"].attrs["shape"] = (7, 5)
-    Path("wide.bin").write_bytes(np.r_[1211216, 7, 5, rows.nnz, np.diff(rows.indptr), rows.indices].astype(">i8").tobytes()
-                                 + rows.data.astype(">f8").tobytes())
+    Path("wide.bin").write_bytes(
+        np.r_[1211216, 7, 5, rows.nnz, np.diff(rows.indptr), rows.indices].astype(">i8").tobytes()
+        + rows.data.astype(">f8").tobytes()
+    )
     for name, entries in zip(names, read_back(names, ranks)):
         assert entries.tolist() == matrix.ravel().tolist(), name
     assert "it holds /csc, /csr, /matlab" in refused("dense_copy", "-input0 many.h5", ranks=ranks)
@@ -52,9 +81,14 @@ def test_every_real_form_of_matrix_market(data, ranks):
 
 
 def test_other_programs_read_every_output(small):
-    readers = {"txt": np.loadtxt, "csv": lambda name: np.loadtxt(name, skiprows=1), "npy": np.load,
-               "mtx": lambda name: scipy.io.mmread(name).ravel(), "bin": lambda name: np.fromfile(name, ">f8", offset=8),
-               "h5": lambda name: next(iter(h5py.File(name).values()))[()]}
+    readers = {
+        "txt": np.loadtxt,
+        "csv": lambda name: np.loadtxt(name, skiprows=1),
+        "npy": np.load,
+        "mtx": lambda name: scipy.io.mmread(name).ravel(),
+        "bin": lambda name: np.fromfile(name, ">f8", offset=8),
+        "h5": lambda name: next(iter(h5py.File(name).values()))[()],
+    }
     for kind, reader in readers.items():
         run("ivanov", small, f"-sigma 0.1 -output x.{kind} -output_fit f.{kind}", ranks=2)
         assert reader(f"x.{kind}").tolist() == np.loadtxt("x.txt").tolist()
@@ -71,25 +105,40 @@ def test_complex_and_damaged_binary_files_are_refused():
         file["z"] = np.ones(3) * 1j
     with h5py.File("unwritten.h5", "w") as file:
         file.create_dataset("A", (10**6, 10**6), "f8", chunks=(100, 100))
-    for name, cause in {"complex.npy": "is complex", "complex.bin": "is complex", "complex.h5": "is complex",
-                        "short.npy": "header promises", "unwritten.h5": "header promises", "index.bin": "outside"}.items():
+    for name, cause in {
+        "complex.npy": "is complex",
+        "complex.bin": "is complex",
+        "complex.h5": "is complex",
+        "short.npy": "header promises",
+        "unwritten.h5": "header promises",
+        "index.bin": "outside",
+    }.items():
         assert cause in refused("dense_copy", "-input0", name, ranks=2)
 
 
 def test_a_header_beyond_the_memory_is_refused_under_a_cap():
     Path("vast.mtx").write_text("%%MatrixMarket matrix coordinate real general\n50000000 50000000 1\n1 1 1\n")
-    message = refused("ivanov", "solve -matrix vast.mtx -data y -sigma 1",
-                      preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30)))
+    message = refused(
+        "ivanov",
+        "solve -matrix vast.mtx -data y -sigma 1",
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30)),
+    )
     assert "50000000 x 50000000" in message and "MB are available" in message
 
 
-@pytest.mark.parametrize("option, name", [("-output", "x.txt"), ("-output", "x.npy"), ("-output", "x.h5"),
-                                          ("-ivanov_checkpoint", "c.h5")])
+@pytest.mark.parametrize(
+    "option, name", [("-output", "x.txt"), ("-output", "x.npy"), ("-output", "x.h5"), ("-ivanov_checkpoint", "c.h5")]
+)
 def test_a_write_that_runs_out_of_room_leaves_the_old_file(option, name):
     Path(name).write_text("precious")
     # Open MPI's own files need some megabytes of the limit.
-    message = refused("volterra", "-n 1500000 -ivanov_max_it 1 -ivanov_summary s.json", option, name,
-                      preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10 << 20, 10 << 20)))
+    message = refused(
+        "volterra",
+        "-n 1500000 -ivanov_max_it 1 -ivanov_summary s.json",
+        option,
+        name,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10 << 20, 10 << 20)),
+    )
     assert f"cannot write {name}" in message and Path(name).read_text() == "precious"
     assert not list(Path().glob("*.partial"))
     assert Path("s.json").exists() == (option == "-output")

@@ -58,7 +58,11 @@ def test_the_installed_tree_is_relocatable(installed):
     shell(installed / "bin/volterra", "-ivanov_summary", "s.json")
     shell(installed / "bin/ivanov-plot", "s.json", "-o", "p.png")
     assert list(installed.glob("lib*/**/libivanov.so.0.1"))
-    for path in [*installed.glob("include/**/*.h*"), *installed.glob("lib*/**/*.cmake"), *installed.glob("lib*/**/*.pc")]:
+    for path in [
+        *installed.glob("include/**/*.h*"),
+        *installed.glob("lib*/**/*.cmake"),
+        *installed.glob("lib*/**/*.pc"),
+    ]:
         assert not re.search(f"nlohmann|hdf5|{re.escape(str(ROOT))}", path.read_text()), path
 
 
@@ -77,7 +81,7 @@ def test_pkg_config_serves_a_makefile(installed):
 
 def test_the_debian_package(debian_petsc):
     shell("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", Path.cwd())
-    package, = Path().glob("*.deb")
+    (package,) = Path().glob("*.deb")
     depends = shell("dpkg-deb", "--field", package, "Depends").stdout
     for name in ("libpetsc-real3.18", "libslepc-real3.18-dev", "libhdf5-openmpi", "libopenmpi3", "python3-matplotlib"):
         assert name in depends
@@ -92,8 +96,10 @@ def test_fetch_content_builds_the_library_alone_with_petsc_in_cpath():
     shutil.copy(ROOT / "CMakeLists.txt", "origin")
     for words in (["init", "-b", "main"], ["add", "."], ["commit", "-m", "Copy"]):
         shell("git", "-C", "origin", "-c", "user.name=test", "-c", "user.email=test@localhost", *words)
-    write_consumer(f"include(FetchContent)\nFetchContent_Declare(Ivanov GIT_REPOSITORY {Path('origin').resolve().as_uri()} "
-                   "GIT_TAG main)\nFetchContent_MakeAvailable(Ivanov)")
+    write_consumer(
+        f"include(FetchContent)\nFetchContent_Declare(Ivanov GIT_REPOSITORY {Path('origin').resolve().as_uri()} "
+        "GIT_TAG main)\nFetchContent_MakeAvailable(Ivanov)"
+    )
     includes = re.search(r"IVANOV_SLEPC_INCLUDE_DIRS:INTERNAL=(.*)", (BUILD / "CMakeCache.txt").read_text())[1]
     build_and_run("-DCMAKE_EXPORT_COMPILE_COMMANDS=ON", CPATH=includes.replace(";", ":"))
     commands = Path("built/compile_commands.json").read_text()

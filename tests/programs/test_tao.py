@@ -15,8 +15,18 @@ SWITCH = ["-dll_append", BUILD / "lib/libivanov.so", "-tao_type", "ivanov"]
 def tutorial(source, options, ranks=1, status=0, compiler="mpicc"):
     flags = shell("pkg-config", "--cflags", "--libs", "PETSc").stdout.split()
     shell(*compiler.split(), TUTORIALS / source, "-o", "tutorial", *flags, "-lm")
-    done = shell("mpirun", "-n", ranks, "./tutorial", *SWITCH, "-ivanov_summary", "s.json", *options.split(),
-                 status=status, timeout=120)
+    done = shell(
+        "mpirun",
+        "-n",
+        ranks,
+        "./tutorial",
+        *SWITCH,
+        "-ivanov_summary",
+        "s.json",
+        *options.split(),
+        status=status,
+        timeout=120,
+    )
     return done, json.loads(Path("s.json").read_text()) if done.returncode == 0 else None
 
 
@@ -28,8 +38,17 @@ def test_the_c_and_python_examples_agree(debian_petsc):
     misfit, rho, _ = figures(run("tao_decay", "-malloc_dump -objects_dump", ranks=2).stdout)
     assert 0.003 < misfit <= 0.0033
     for ranks in (1, 3):
-        done = shell("mpirun", "-n", ranks, sys.executable, ROOT / "examples/tao/decay.py", *SWITCH, "-ivanov_delta", 0.003,
-                     timeout=120)
+        done = shell(
+            "mpirun",
+            "-n",
+            ranks,
+            sys.executable,
+            ROOT / "examples/tao/decay.py",
+            *SWITCH,
+            "-ivanov_delta",
+            0.003,
+            timeout=120,
+        )
         assert figures(done.stdout) == pytest.approx([misfit, rho], rel=1e-4)
 
 
@@ -42,8 +61,11 @@ def test_chwirut1_reaches_the_certified_sum_of_squares(debian_petsc):
 
 
 def test_eptorsion2_meets_the_optimality_conditions(debian_petsc):
-    _, summary = tutorial("unconstrained/tutorials/eptorsion2.c",
-                          "-ivanov_rho 1 -ivanov_rtol 1e-9 -tao_view_solution binary:x.bin", ranks=2)
+    _, summary = tutorial(
+        "unconstrained/tutorials/eptorsion2.c",
+        "-ivanov_rho 1 -ivanov_rtol 1e-9 -tao_view_solution binary:x.bin",
+        ranks=2,
+    )
     x = np.fromfile("x.bin", ">f8", offset=8)
     second_difference = 2 * np.eye(10) - np.eye(10, k=1) - np.eye(10, k=-1)
     gradient = (np.kron(second_difference, np.eye(10)) + np.kron(np.eye(10), second_difference)) @ x - 5 / 11**2
@@ -52,7 +74,9 @@ def test_eptorsion2_meets_the_optimality_conditions(debian_petsc):
 
 
 def test_a_fortran_program_switches_too(debian_petsc):
-    _, summary = tutorial("unconstrained/tutorials/rosenbrock1f.F90", "-ivanov_rho 10", compiler="mpif90 -ffree-line-length-0")
+    _, summary = tutorial(
+        "unconstrained/tutorials/rosenbrock1f.F90", "-ivanov_rho 10", compiler="mpif90 -ffree-line-length-0"
+    )
     assert summary["reason"] == "interior" and summary["misfit"] < 1e-12
 
 

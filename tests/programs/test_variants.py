@@ -13,27 +13,49 @@ def test_a_host_that_knows_only_petsc(ranks):
     assert run("guest", ranks=ranks).stdout == ""
 
 
-@pytest.mark.parametrize("defines, reason", [(["COMPLEX", "REAL_DOUBLE"], "needs real scalars"),
-                                             (["REAL_SINGLE"], "needs double precision")])
+@pytest.mark.parametrize(
+    "defines, reason", [(["COMPLEX", "REAL_DOUBLE"], "needs real scalars"), (["REAL_SINGLE"], "needs double precision")]
+)
 def test_a_petsc_of_other_scalars_is_refused(defines, reason):
     prefix = Path("petsc").resolve()
     (prefix / "lib/pkgconfig").mkdir(parents=True)
     (prefix / "include").mkdir()
     (prefix / "include/petscconf.h").write_text("".join(f"#define PETSC_USE_{name} 1\n" for name in defines))
     for name in ("PETSc", "SLEPc"):
-        (prefix / f"lib/pkgconfig/{name}.pc").write_text(f"Name: {name}\nDescription: A stand-in\nVersion: 3.18.0\n"
-                                                         f"Cflags: -I{prefix}/include\n")
-    done = shell("cmake", "-S", ROOT, "-B", "built", status=1,
-                 env={**os.environ, "PETSC_DIR": prefix, "SLEPC_DIR": prefix, "PETSC_ARCH": ""})
+        (prefix / f"lib/pkgconfig/{name}.pc").write_text(
+            f"Name: {name}\nDescription: A stand-in\nVersion: 3.18.0\n" f"Cflags: -I{prefix}/include\n"
+        )
+    done = shell(
+        "cmake",
+        "-S",
+        ROOT,
+        "-B",
+        "built",
+        status=1,
+        env={**os.environ, "PETSC_DIR": prefix, "SLEPC_DIR": prefix, "PETSC_ARCH": ""},
+    )
     assert reason in " ".join(done.stderr.split())
 
 
 def test_64_bit_indices_under_the_sanitizers(debian_petsc):
     """One build serves both, as building is most of the time."""
     folder = BUILD / "wide-sanitized"
-    shell("cmake", "-S", ROOT, "-B", folder, "-G", "Ninja", "-DIVANOV_TESTS=ON", "-DIVANOV_WERROR=ON",
-          "-DCMAKE_BUILD_TYPE=None", f"-DCMAKE_CXX_FLAGS={SANITIZERS}", f"-DCMAKE_C_FLAGS={SANITIZERS}",
-          "-DPETSC_DIR=/usr/lib/petscdir/petsc64-real", "-DSLEPC_DIR=/usr/lib/slepcdir/slepc64-real")
+    shell(
+        "cmake",
+        "-S",
+        ROOT,
+        "-B",
+        folder,
+        "-G",
+        "Ninja",
+        "-DIVANOV_TESTS=ON",
+        "-DIVANOV_WERROR=ON",
+        "-DCMAKE_BUILD_TYPE=None",
+        f"-DCMAKE_CXX_FLAGS={SANITIZERS}",
+        f"-DCMAKE_C_FLAGS={SANITIZERS}",
+        "-DPETSC_DIR=/usr/lib/petscdir/petsc64-real",
+        "-DSLEPC_DIR=/usr/lib/slepcdir/slepc64-real",
+    )
     assert "IVANOV_INDEX_BITS:INTERNAL=64" in (folder / "CMakeCache.txt").read_text()
     shell("cmake", "--build", folder, "--target", "unit_tests", "--parallel", os.cpu_count())
     # Open MPI leaks from modules that it has unloaded, which no suppression can name. So leaks are judged
