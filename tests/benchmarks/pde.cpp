@@ -62,7 +62,11 @@ class Contest {
     figures_.clear();
     const double time = seconds([&] {
       if (kind == "ivanov" || kind == "levels") solve(levels, x);
-      if (kind == "told") figures_["converged"] = Tikhonov(levels.back(), peer).solve(weight_, rtol, x);
+      if (kind == "told") {
+        Tikhonov told(levels.back(), peer);
+        told.max_solves = 2 * one_level_solves_;
+        figures_["converged"] = told.solve(weight_, rtol, x);
+      }
       if (kind == "search" || kind == "search_levels") search_levels(levels, peer, loose, x);
       if (kind == "state")
         levels.back().model.evaluate(levels.back().truth, ivanov::duplicate(levels.back().data));
@@ -81,7 +85,8 @@ class Contest {
     solver.options.rtol = rtol;
     solver.set_from_options();
     const ivanov::Summary summary = solver.solve(levels, x);
-    if (levels.size() == 1) weight_ = *summary.lambda;
+    if (levels.size() == 1)
+      std::tie(weight_, one_level_solves_) = std::pair(*summary.lambda, summary.counts.pde_solves);
     figures_["converged"] = summary.converged;
     figures_["products"] = static_cast<double>(summary.counts.products);
     figures_["library"] = 1 - (summary.model_seconds + summary.metric_seconds) / summary.seconds;
@@ -114,6 +119,7 @@ class Contest {
   /// estimate.
   std::map<DM, double> deltas_;
   std::map<std::string, double> figures_;
+  long one_level_solves_ = 0;
   double weight_ = 0;  ///< The lambda of Ivanov's one-level run.
 };
 

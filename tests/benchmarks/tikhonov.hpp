@@ -77,6 +77,7 @@ class Tikhonov {
   }
 
   double first_gradient = 0;
+  long max_solves = 6000;  ///< A setting that needs more has lost.
 
  private:
   double metric_norm(Vec x) {
@@ -176,9 +177,10 @@ class Tikhonov {
     self.full_ = residual < self.settings_.full_below * scale;
     self.set_accuracy(x);
     PetscCall(KSPSetTolerances(self.krylov_, self.settings_.forcing, 0.5 * self.rtol_ * scale, 1e30, 1000));
-    return TaoSetConvergedReason(tao, self.converged_   ? TAO_CONVERGED_USER
-                                      : iteration >= 60 ? TAO_DIVERGED_MAXITS
-                                                        : TAO_CONTINUE_ITERATING);
+    return TaoSetConvergedReason(tao, self.converged_ ? TAO_CONVERGED_USER
+                                      : iteration >= 60 || self.model_.solves() > self.max_solves
+                                          ? TAO_DIVERGED_MAXITS
+                                          : TAO_CONTINUE_ITERATING);
   }
 
   const ivanov::Problem& problem_;
