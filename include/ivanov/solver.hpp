@@ -40,4 +40,8 @@ class IVANOV_API Solver {
   Ref<Vec> prediction_;
 };
 
+/// r''(x) as a MatShell, with the misfit that `options` names; Gauss-Newton if the model has no second
+/// derivatives. It holds until the model is evaluated elsewhere. Collective.
+IVANOV_API Ref<Mat> misfit_hessian(const Problem& problem, Vec x, const Options& options = {});
+
 }  // namespace ivanov

@@ -150,6 +150,23 @@ TEST(Pde, AProductCostsTwoSolvesAndAPointOnePreconditioner) {
   EXPECT_EQ(problem.model.solves(), solves);
 }
 
+TEST(Pde, TheHessianShellIsTheSecondDifferenceOfTheMisfit) {
+  const Problem problem = inverse_problem(line({20, 1}));
+  const Values v = normal(33, 1);
+  const Ref<Vec> y = duplicate(problem.data);
+  const auto misfit = [&](double step) {
+    problem.model.evaluate(vec(times(diagonal(Values(33, step)), v)), y);
+    return std::pow(distance(gathered(y), gathered(problem.data)), 2) / 2;
+  };
+  const double expected = (misfit(0.01) - 2 * misfit(0) + misfit(-0.01)) / 1e-4;
+  const Ref<Vec> image = vec(v);
+  const Ref<Mat> hessian = misfit_hessian(problem, vec(Values(33)));
+  const long solves = problem.model.solves();
+  check(MatMult(hessian, vec(v), image));
+  EXPECT_NEAR(dot(v, gathered(image)), expected, 1e-3 * std::abs(expected));
+  EXPECT_EQ(problem.model.solves() - solves, 2 * 2);
+}
+
 TEST(Pde, AStateSolveThatFailsShortensTheStep) {
   for (const double cubic : {0.0, 1.0}) {
     Pde pde = line({0, cubic});

@@ -1,0 +1,97 @@
+// `ivanov trs`: one subproblem from files.
+#include <iomanip>
+
+#include "cli/checks.hpp"
+#include "cli/commands.hpp"
+#include "cli/inputs.hpp"
+#include "petsc/database.hpp"
+#include "petsc/errors.hpp"
+#include "petsc/vectors.hpp"
+#include "solver/reasons.hpp"
+#include "solver/report.hpp"
+
+namespace ivanov {
+namespace {
+
+Summary summarise(const SubproblemResult& result, const Options& options, Reason shortfall) {
+  Summary summary;
+  summary.converged = result.converged;
+  summary.reason = !result.converged                         ? shortfall
+                   : result.kind == SubproblemCase::interior ? Reason::interior
+                                                             : Reason::boundary;
+  summary.message = result.converged
+                        ? text("This is the global minimiser; the case is ", name(result.kind), ".")
+                        : sentence(shortfall);
+  summary.method = "fixed";
+  summary.steps = 1;
+  summary.rho = options.rho;
+  summary.lambda = result.multiplier;
+  summary.misfit = result.value;
+  summary.residual = result.residual;
+  if (result.converged) summary.duality_gap = result.duality_gap;
+  Counts& counts = summary.counts;
+  counts.hessian = counts.products = result.products;
+  counts.eigensolves = result.eigensolves;
+  counts.restarts = result.restarts;
+  counts.subproblems = 1;
+  counts.nonconvex_subproblems = result.nonconvex;
+  counts.hard_cases = result.kind == SubproblemCase::hard;
+  summary.history.push_back({1, 0, result.squared_norm, result.multiplier, result.value, result.residual,
+                             std::sqrt(result.squared_norm), true, result.nonconvex, std::nullopt, counts});
+  return summary;
+}
+
+}  // namespace
+
+int trs_command(Program& program) {
+  const double start_time = MPI_Wtime();
+  Options& options = program.solver.options;
+  SubproblemOptions settings;
+  options.rtol = settings.rtol;
+  check_options(program);
+  require(options.rho.has_value(), "ivanov trs needs the squared radius, -ivanov_rho R");
+  require(options.checkpoint.empty() && options.resume.empty() && !options.certify && !options.lcurve,
+          "ivanov trs solves one subproblem: checkpoints, -ivanov_certify and -ivanov_lcurve belong to "
+          "ivanov solve");
+  Files files(program);
+  const Ref<Mat> hessian = files.matrix("hessian");
+  const Ref<Vec> x = domain_vector(hessian);
+  require(size(range_vector(hessian)) == size(x), files.shown("hessian"), " is not square");
+  require_symmetric(hessian, "the Hessian in " + files.path("hessian"));
+  const Ref<Vec> gradient =
+      files.vector("gradient", x, text(files.shown("hessian"), " has ", size(x), " rows"));
+
+  Reason shortfall = Reason::stalled;
+  settings.type = options.trs_type;
+  settings.rtol = options.rtol;
+  settings.cache_size = options.cache_size;
+  settings.monitor = options.monitor;
+  settings.interrupt = [&] {
+    if (options.max_time && MPI_Wtime() - start_time > *options.max_time) shortfall = Reason::time_limit;
+    if (program.solver.interrupt()) shortfall = Reason::interrupted;
+    return shortfall != Reason::stalled;
+  };
+  const SubproblemResult result =
+      solve_subproblem(hessian, gradient, *options.rho, x, settings, files.metric(x, "the gradient"));
+  int worst = static_cast<int>(shortfall);
+  MPI_Allreduce(MPI_IN_PLACE, &worst, 1, MPI_INT, MPI_MAX, PETSC_COMM_WORLD);
+
+  Summary summary = summarise(result, options, static_cast<Reason>(worst));
+  summary.seconds = MPI_Wtime() - start_time;
+  summary.shape = {size(x)};
+  summary.labels = program.solver.labels;
+  summary.labels["case"] = name(result.kind);
+  print(PETSC_COMM_WORLD,
+        text(reason_line(summary), std::setprecision(12), "  value    ", result.value, "\n  lambda   ",
+             result.multiplier, "\n  x^T M x  ", result.squared_norm, std::setprecision(2), "\n  gap      ",
+             result.duality_gap, "\n  cost     ", result.products, " products, ", result.check_products,
+             " of them for the hard-case check\n"));
+  std::vector<std::function<void()>> writes;
+  if (is_set("-output")) writes.emplace_back([&] { write_vector(program.text("-output"), x); });
+  if (!options.summary.empty())
+    writes.emplace_back([&] { write_summary(PETSC_COMM_WORLD, options.summary, summary); });
+  write_all(writes);
+  return result.converged ? 0 : 1;
+}
+
+}  // namespace ivanov
