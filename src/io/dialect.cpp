@@ -60,9 +60,10 @@ std::optional<char> comma_evidence(std::string_view row) {
   split(row, whitespace, words);
   for (const std::string_view word : words) {
     const std::size_t comma = word.find(',');
-    const bool between_digits =
-        comma > 0 && comma + 1 < word.size() && is_digit(word[comma - 1]) && is_digit(word[comma + 1]);
-    if (!parse_number(word, ',') || (comma != absent && !between_digits)) return ',';
+    if (!parse_number(word, ',')) return ',';
+    if (comma == absent) continue;
+    if (comma == 0 || comma + 1 == word.size() || !is_digit(word[comma - 1]) || !is_digit(word[comma + 1]))
+      return ',';
   }
   if (words.size() > 1) return whitespace;
   // No whole number is written 05, or 25e-3.

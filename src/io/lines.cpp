@@ -88,7 +88,7 @@ void Lines::throw_error(const std::string& cause) const {
 }
 
 bool Lines::refill() {
-  std::string block(1U << 16U, '\0');
+  std::string block(8192, '\0');
   block.resize(stream_.read(block.data(), static_cast<std::streamsize>(block.size())).gcount());
   if (stream_.bad()) fail("the file could not be read");
   position_ = 0;

@@ -132,6 +132,7 @@ TEST_F(Files, AnAmbiguousFileSaysWhy) {
   EXPECT_TRUE(refused("1,5\n2,25\n", "could be two whole numbers, or one with a decimal comma"));
   EXPECT_EQ(read("1,5\n2,25\n", {"", Decimal::comma}), (Values{1.5, 2.25}));
   EXPECT_EQ(read("1,5\n2,25\n", {"2", Decimal::point}), (Values{5, 25}));
+  EXPECT_EQ(read("7 1,5 2\n"), (Values{7, 1.5, 2}));
   EXPECT_TRUE(refused("1,234\t2\n", "separate thousands"));
   EXPECT_TRUE(refused("1.234,5;2\n", "use one decimal mark"));
 }
