@@ -148,7 +148,7 @@ void Input::require_room(bool matrix) const {
       promise, "is beyond the limit of PETSc's ", 8 * sizeof(PetscInt), "-bit indices");
   // A sparse matrix is held twice while it is built. A solve needs some vectors of either size too.
   const double bytes =
-      matrix ? entries * (shape_.entries < 0 ? 8 : 2 * sizeof(Entry)) + 64 * (rows + columns) : 8 * rows;
+      matrix ? entries * (shape_.entries < 0 ? 8 : 2.0 * sizeof(Entry)) + 64 * (rows + columns) : 8 * rows;
   const double available = available_memory(comm_);
   require(bytes / ranks <= available, promise, "needs ", std::ceil(bytes / ranks / 1e6),
           " MB of memory a rank, and only ", std::floor(available / 1e6), " MB are available");

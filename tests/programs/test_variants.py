@@ -50,6 +50,7 @@ def test_64_bit_indices_under_the_sanitizers(debian_petsc):
         "Ninja",
         "-DIVANOV_TESTS=ON",
         "-DIVANOV_WERROR=ON",
+        "-DIVANOV_PRECOMPILE=ON",
         "-DCMAKE_BUILD_TYPE=None",
         f"-DCMAKE_CXX_FLAGS={SANITIZERS}",
         f"-DCMAKE_C_FLAGS={SANITIZERS}",
