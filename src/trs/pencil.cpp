@@ -31,6 +31,11 @@ Pencil::Pencil(Vec like, InnerProduct& metric, const std::string& prefix)
   check(EPSSetTolerances(solver_.eps(), 1e-10, 10000));
   check(EPSSetConvergenceTestFunction(solver_.eps(), relative_error, nullptr, nullptr));
   solver_.read_options(prefix, false);
+  for (const char* type : {EPSLOBPCG, EPSGD, EPSJD, EPSRQCG}) {
+    require(
+        !has_type(solver_.eps(), type), "the eigensolver ", type,
+        " cannot run in the classic solver: it needs a preconditioner for D(t), which offers only products");
+  }
   fixed_tolerance_ = is_set("-" + prefix + "ivanov_eps_tol");
 }
 
