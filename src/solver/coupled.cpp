@@ -70,7 +70,7 @@ std::optional<Reason> solve_coupled(Run& run) {
     const Outcome outcome = run.newton.penalty_step(plan(run), near ? 0.1 : 0.5);
     const ModelStep& model = outcome.model;
     if (outcome.moved) {
-      // After a shortened step the multiplier may not fall, and far from the target it rises.
+      // After a shortened step the multiplier may at most halve, and far from the target it may not fall.
       const double rise = near ? 0.5 : std::min(0.5 / outcome.fraction, 100.0);
       progress.least_multiplier = model.multiplier * (outcome.fraction == 1 ? 1.0 / 30 : rise);
       run.record(outcome);
