@@ -2,7 +2,7 @@
 
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
-#include "solver/report.hpp"
+#include "record/report.hpp"
 
 namespace ivanov {
 namespace {

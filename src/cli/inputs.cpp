@@ -5,7 +5,7 @@
 #include "petsc/errors.hpp"
 #include "petsc/inner_product.hpp"
 #include "petsc/vectors.hpp"
-#include "solver/report.hpp"
+#include "record/report.hpp"
 
 namespace ivanov {
 

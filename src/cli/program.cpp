@@ -11,8 +11,8 @@
 #include "ivanov/io.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
+#include "record/report.hpp"
 #include "solver/options.hpp"
-#include "solver/report.hpp"
 
 namespace ivanov {
 namespace {

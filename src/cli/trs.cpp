@@ -7,8 +7,8 @@
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
-#include "solver/reasons.hpp"
-#include "solver/report.hpp"
+#include "record/reasons.hpp"
+#include "record/report.hpp"
 
 namespace ivanov {
 namespace {

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "ivanov/solver.hpp"
-#include "solver/json.hpp"
-#include "solver/run.hpp"
+#include "record/json.hpp"
+#include "solver/stage.hpp"
 
 namespace ivanov {
 
@@ -15,26 +15,18 @@ class Inversion {
   Summary solve(Vec guess, Ref<Vec>& prediction);
 
  private:
-  /// How a level ended, and where.
-  struct Ending {
-    Reason reason = Reason::not_run;
-    std::string detail;
-    Iterate point;
-  };
-
   Ending check_levels(Vec guess);
-  Ref<Vec> resume();
-  Ref<Vec> feasible(Vec offset);
+  /// Reads the checkpoint, and returns the offset that it holds.
+  Ref<Vec> resume(State& state);
   Ending solve_levels(Vec guess);
-  Ending solve_on_level(Vec offset, bool from_guess, bool resumed);
-  /// Moves the solution to the next level. Returns null if there is no need to go on.
-  Ref<Vec> advance(const Ending& ending);
-  std::optional<double> change_on_next_level(const Iterate& point);
-  void estimate_eta(Run& run);
-  void after_step(Run& run);
+  /// Enters how the stage ended in the summary.
+  void enter(const Stage& stage, const Ending& ending);
+  /// What the next level starts from. Nothing if there is no need to go on.
+  std::optional<Heritage> bequeath(const Stage& stage, const Ending& ending);
+  void after_step(Stage& stage);
   void tally();
   void conclude(const Ending& ending);
-  Level& level() const { return levels_[progress_.level]; }
+  Level& level() const { return levels_[index_]; }
 
   const Solver& solver_;
   const Options options_;
@@ -42,8 +34,8 @@ class Inversion {
   MPI_Comm comm_;
   double start_time_;
   Hierarchy levels_;
+  int index_ = 0;  ///< The level at work.
   Fingerprint fingerprint_;
-  Progress progress_;
   Summary summary_;
   Summary earlier_;  ///< The times that a checkpoint carried over.
 };

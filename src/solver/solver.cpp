@@ -2,9 +2,9 @@
 #include "io/files.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
+#include "record/report.hpp"
 #include "solver/inversion.hpp"
 #include "solver/options.hpp"
-#include "solver/report.hpp"
 
 namespace ivanov {
 

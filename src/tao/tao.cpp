@@ -7,9 +7,9 @@
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
+#include "radius/ball.hpp"
+#include "record/report.hpp"
 #include "solver/options.hpp"
-#include "solver/report.hpp"
-#include "solver/window.hpp"
 #include "tao/callbacks.hpp"
 
 namespace ivanov {
@@ -55,8 +55,8 @@ TaoConvergedReason translate(Reason reason) {
 /// The residual, with the multiplier that the point is entitled to: none unless its radius is the final one.
 double optimality(const Step& step, const Options& options) {
   const double delta = options.delta.value_or(std::pow(options.noise_norm.value_or(0), 2) / 2);
-  const bool final_radius = options.rho ? step.rho >= *options.rho * (1 - 1e-9)
-                                        : make_window(delta, options, 0).contains(step.misfit);
+  const bool final_radius =
+      options.rho ? on_sphere(step.rho, *options.rho) : make_window(delta, options, 0).contains(step.misfit);
   return final_radius ? step.residual : std::hypot(step.residual, step.lambda * std::sqrt(step.rho));
 }
 

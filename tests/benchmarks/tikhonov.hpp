@@ -4,7 +4,7 @@
 #include <petsctao.h>
 
 #include "benchmarks/report.hpp"
-#include "solver/accuracy.hpp"
+#include "newton/accuracy.hpp"
 
 namespace benchmark {
 

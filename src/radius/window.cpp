@@ -1,4 +1,4 @@
-#include "solver/window.hpp"
+#include "radius/window.hpp"
 
 #include "petsc/errors.hpp"
 

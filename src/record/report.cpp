@@ -1,10 +1,10 @@
-#include "solver/report.hpp"
+#include "record/report.hpp"
 
 #include <cmath>
 #include <iomanip>
 
 #include "petsc/errors.hpp"
-#include "solver/reasons.hpp"
+#include "record/reasons.hpp"
 
 namespace ivanov {
 

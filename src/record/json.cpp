@@ -1,11 +1,11 @@
-#include "solver/json.hpp"
+#include "record/json.hpp"
 
 #include <nlohmann/json.hpp>
 
 #include "io/files.hpp"
+#include "model/counts.hpp"
 #include "petsc/errors.hpp"
-#include "solver/counts.hpp"
-#include "solver/reasons.hpp"
+#include "record/reasons.hpp"
 
 namespace ivanov {
 namespace {
@@ -77,10 +77,18 @@ void list(Archive& archive, Summary& record) {
   FIELD(curve), FIELD(derivative_tests);
 }
 
-void list(Archive& archive, Progress& record) {
-  FIELD(level), FIELD(step), FIELD(method), FIELD(multiplier), FIELD(least_multiplier), FIELD(max_length);
-  FIELD(gradient_scale), FIELD(near_target), FIELD(radius), FIELD(radius_low), FIELD(radius_high), FIELD(eta);
-  FIELD(eta_pending), FIELD(corner);
+void list(Archive& archive, State& record) {
+  if (archive.writing) {
+    for (const auto& entry : record.values)
+      std::visit([&](const auto& value) { archive.json[entry.first] = value; }, entry.second);
+    return;
+  }
+  record.restoring = true;
+  for (const auto& [key, value] : archive.json.items()) {
+    if (value.is_boolean()) record.values[key] = value.get<bool>();
+    if (value.is_number()) record.values[key] = value.get<double>();
+    if (value.is_string()) record.values[key] = value.get<std::string>();
+  }
 }
 
 void list(Archive& archive, SavedState& record) {

@@ -1,4 +1,4 @@
-#include "solver/reasons.hpp"
+#include "record/reasons.hpp"
 
 #include "petsc/errors.hpp"
 

@@ -1,4 +1,4 @@
-#include "solver/corner.hpp"
+#include "radius/corner.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,18 +1,16 @@
 // Saving a run, and making sure that a saved one belongs to the problem at hand.
 #pragma once
 
-#include "solver/json.hpp"
-#include "solver/level.hpp"
+#include "record/json.hpp"
 
 namespace ivanov {
-
-Fingerprint fingerprint(const Hierarchy& levels, const Options& options);
 
 void save_checkpoint(const std::string& path, const SavedState& state, Vec offset);
 
 /// Reads the state and the offset from the prior, and refuses a checkpoint of another problem.
-SavedState load_checkpoint(const std::string& path, const Hierarchy& levels, const Fingerprint& expected,
-                           Ref<Vec>& offset);
+/// `layouts` has a vector for each level.
+SavedState load_checkpoint(const std::string& path, const std::vector<Ref<Vec>>& layouts,
+                           const Fingerprint& expected, Ref<Vec>& offset);
 
 /// Refuses the checkpoint if the model at hand gives another misfit at its point.
 void require_same_model(const std::string& path, double saved_misfit, std::optional<double> misfit);

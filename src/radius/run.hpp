@@ -1,25 +1,27 @@
 // The run on one level: what the rules for the radius share.
 #pragma once
 
-#include "solver/newton.hpp"
+#include "newton/newton.hpp"
+#include "radius/goal.hpp"
 
 namespace ivanov {
 
-/// Thrown on every rank to end a level from wherever it has got to.
+/// Thrown on every rank to end a level for a cause that is no finding: a limit, or a request.
 struct Stop {
   Reason reason;
-  std::string detail;
 };
 
 class Run {
  public:
-  Run(Level& on_level, const Options& with_options, const std::string& options_prefix, Progress& state,
-      Summary& record);
+  /// Steps are entered in `history`, and minimisers at a radius in `points`.
+  Run(Level& on_level, int level_index, std::optional<double> delta, const Options& with_options,
+      const std::string& prefix, std::vector<Step>& history, std::vector<CurvePoint>& points);
 
-  const Iterate& current() const { return newton.current(); }
+  const Iterate& current() const { return position.current(); }
   /// The point to return if the run does not converge. Its offset is null if there has been none.
   const Iterate& best() const { return best_; }
-  Window window() const { return make_window(level.delta.value(), options, progress.eta); }
+  Window window() const { return goal.window(); }
+  int steps() const { return steps_; }
 
   /// Starts at `offset`, or at the prior if that is null or refused.
   void start(Vec offset);
@@ -34,30 +36,25 @@ class Run {
   /// Enters the current point in the curve, and returns the entry.
   CurvePoint& add_curve_point();
 
+  void transfer(State& state);
+
   Level& level;
   const Options& options;
-  const std::string& prefix;
-  Progress& progress;
-  Summary& summary;
+  Position position;
   Newton newton;
+  Goal goal;
+  std::vector<CurvePoint>& curve;
   std::function<void()> after_step;
 
  private:
   void note_best();
 
+  int index_;
+  int steps_ = 0;
+  std::vector<Step>& history_;
   Iterate best_;
   bool prior_tested_ = false;
   Counts at_last_curve_point_;
 };
-
-// The rules for the radius. Each returns why it ended, or throws Stop.
-Reason solve_fixed(Run& run);
-Reason solve_nested(Run& run);
-/// Returns nothing if it stalls, and the nested rule should take over.
-std::optional<Reason> solve_coupled(Run& run);
-Reason solve_lcurve(Run& run);
-
-/// Runs the rule that `progress.method` names, with its fallbacks and second-order checks.
-Reason solve_level(Run& run);
 
 }  // namespace ivanov

@@ -1,10 +1,12 @@
-#include "solver/level.hpp"
+#include "solver/hierarchy.hpp"
 
 #include "petsc/errors.hpp"
-#include "solver/counts.hpp"
 
 namespace ivanov {
 namespace {
+
+/// A level with this many times fewer unknowns makes a preconditioner whose cost hardly counts.
+constexpr std::int64_t much_cheaper = 6;
 
 Ref<Mat> interpolation_onto(const Problem& coarse, const Problem& fine, int level) {
   if (fine.interpolation) return fine.interpolation;
@@ -24,39 +26,6 @@ Ref<Vec> coarse_layout(const Problem& problem, Mat interpolation) {
 
 }  // namespace
 
-Level::Level(const Problem& definition, const Options& options, Vec like, const std::string& prefix,
-             Poll poll)
-    : problem(definition),
-      layout(like),
-      metric(problem.metric, like, prefix),
-      evaluator(problem, options, like, std::move(poll)),
-      delta(noise_level(problem, options, evaluator)) {
-  require(size(like) > 0, "x has no entries");
-  if (problem.prior) {
-    require_same_layout(problem.prior, "the prior", like, "x");
-    require_finite(problem.prior, "the prior");
-  }
-  if (problem.truth) require_same_layout(problem.truth, "the truth", like, "x");
-}
-
-Ref<Vec> Level::point(Vec offset) const {
-  return problem.prior ? displaced(offset, 1, problem.prior) : Ref<Vec>(offset);
-}
-
-Ref<Vec> Level::offset(Vec x) const { return problem.prior ? displaced(x, -1, problem.prior) : copy_of(x); }
-
-std::optional<double> Level::relative_error(Vec offset) const {
-  const double length = problem.truth ? norm(problem.truth) : 0;
-  if (!(length > 0)) return std::nullopt;
-  return norm(displaced(point(offset), -1, problem.truth)) / length;
-}
-
-Counts Level::counts() const {
-  Counts counts = evaluator.counts();
-  counts.metric_solves = metric.solves();
-  return counts += other_counts;
-}
-
 Hierarchy::Hierarchy(const std::vector<Problem>& problems, const Options& options, Vec x,
                      const std::string& prefix, const Poll& poll) {
   require(!problems.empty(), "the hierarchy has no levels");
@@ -74,7 +43,15 @@ Hierarchy::Hierarchy(const std::vector<Problem>& problems, const Options& option
                     text("x on level ", level), levels_.back()->layout, text("x on level ", level - 1));
     }
     levels_.push_back(std::make_unique<Level>(problems[level], options, like, prefix, poll));
+    deltas_.push_back(noise_level(problems[level], options, levels_.back()->evaluator));
   }
+}
+
+std::vector<Ref<Vec>> Hierarchy::layouts() const {
+  std::vector<Ref<Vec>> all;
+  all.reserve(levels_.size());
+  for (const auto& level : levels_) all.push_back(level->layout);
+  return all;
 }
 
 Ref<Vec> Hierarchy::refine(int level, Vec x) const {
@@ -87,7 +64,7 @@ Product Hierarchy::coarse_hessian(int level) const {
   // Take the finest level that is much cheaper than this one, or else the cheapest.
   std::vector<Ref<Vec>> work(level + 1);
   int from = level;
-  for (int k = level - 1; k >= 0 && (from == level || std::int64_t{6} * ivanov::size(work[from]) >
+  for (int k = level - 1; k >= 0 && (from == level || much_cheaper * ivanov::size(work[from]) >
                                                           ivanov::size(levels_[level]->layout));
        --k) {
     PetscBool transposable = PETSC_FALSE;

@@ -1,33 +1,10 @@
-// The problems of a hierarchy, each with all that is counted on it.
+// The problems of a hierarchy, and the way from each to the next.
 #pragma once
 
-#include "solver/window.hpp"
-#include "trs/engine.hpp"
+#include "newton/level.hpp"
+#include "radius/window.hpp"
 
 namespace ivanov {
-
-struct Level {
-  /// `like` lays out x. Checks the problem. Collective.
-  Level(const Problem& definition, const Options& options, Vec like, const std::string& prefix, Poll poll);
-
-  /// prior + offset
-  Ref<Vec> point(Vec offset) const;
-  /// x - prior
-  Ref<Vec> offset(Vec x) const;
-  /// Of prior + offset, if the truth is known.
-  std::optional<double> relative_error(Vec offset) const;
-  Counts counts() const;
-
-  const Problem& problem;
-  Ref<Vec> layout;
-  InnerProduct metric;
-  Evaluator evaluator;
-  std::optional<double> delta;
-  /// What the subproblems add, and whatever a checkpoint carried over.
-  Counts other_counts;
-  /// Whether the level has converged, and its model still holds the solution.
-  bool holds_solution = false;
-};
 
 /// The levels of `problems`, of which the finest is laid out like `x`, and the interpolations onto each.
 class Hierarchy {
@@ -38,6 +15,9 @@ class Hierarchy {
   int size() const { return static_cast<int>(levels_.size()); }
   Level& operator[](int level) const { return *levels_[level]; }
   Level& finest() const { return *levels_.back(); }
+  /// The stated noise level, if there is one.
+  std::optional<double> delta(int level) const { return deltas_[level]; }
+  std::vector<Ref<Vec>> layouts() const;
   /// Carries x from `level` to the next.
   Ref<Vec> refine(int level, Vec x) const;
   /// M^-1 B, where B = M P M_c^-1 A_c M_c^-1 P^T M lifts the Gauss-Newton Hessian A_c of a coarser level,
@@ -46,6 +26,7 @@ class Hierarchy {
 
  private:
   std::vector<std::unique_ptr<Level>> levels_;
+  std::vector<std::optional<double>> deltas_;
   std::vector<Ref<Mat>> interpolations_;
 };
 

@@ -1,0 +1,40 @@
+#include "newton/level.hpp"
+
+#include "model/counts.hpp"
+#include "petsc/errors.hpp"
+
+namespace ivanov {
+
+Level::Level(const Problem& definition, const Options& options, Vec like, const std::string& prefix,
+             Poll poll)
+    : problem(definition),
+      layout(like),
+      metric(problem.metric, like, prefix),
+      evaluator(problem, options, like, std::move(poll)) {
+  require(size(like) > 0, "x has no entries");
+  if (problem.prior) {
+    require_same_layout(problem.prior, "the prior", like, "x");
+    require_finite(problem.prior, "the prior");
+  }
+  if (problem.truth) require_same_layout(problem.truth, "the truth", like, "x");
+}
+
+Ref<Vec> Level::point(Vec offset) const {
+  return problem.prior ? displaced(offset, 1, problem.prior) : Ref<Vec>(offset);
+}
+
+Ref<Vec> Level::offset(Vec x) const { return problem.prior ? displaced(x, -1, problem.prior) : copy_of(x); }
+
+std::optional<double> Level::relative_error(Vec offset) const {
+  const double length = problem.truth ? norm(problem.truth) : 0;
+  if (!(length > 0)) return std::nullopt;
+  return norm(displaced(point(offset), -1, problem.truth)) / length;
+}
+
+Counts Level::counts() const {
+  Counts counts = evaluator.counts();
+  counts.metric_solves = metric.solves();
+  return counts += other_counts;
+}
+
+}  // namespace ivanov

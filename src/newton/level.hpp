@@ -1,0 +1,31 @@
+// One problem, with all that is counted on it.
+#pragma once
+
+#include "model/evaluator.hpp"
+#include "trs/engine.hpp"
+
+namespace ivanov {
+
+struct Level {
+  /// `like` lays out x. Checks the problem. Collective.
+  Level(const Problem& definition, const Options& options, Vec like, const std::string& prefix, Poll poll);
+
+  /// prior + offset
+  Ref<Vec> point(Vec offset) const;
+  /// x - prior
+  Ref<Vec> offset(Vec x) const;
+  /// Of prior + offset, if the truth is known.
+  std::optional<double> relative_error(Vec offset) const;
+  Counts counts() const;
+
+  const Problem& problem;
+  Ref<Vec> layout;
+  InnerProduct metric;
+  Evaluator evaluator;
+  /// What the subproblems add, and whatever a checkpoint carried over.
+  Counts other_counts;
+  /// Whether the level has converged, and its model still holds the solution.
+  bool holds_solution = false;
+};
+
+}  // namespace ivanov

@@ -1,0 +1,77 @@
+#include "newton/position.hpp"
+
+#include "newton/accuracy.hpp"
+
+namespace ivanov {
+namespace {
+
+/// Each request for more digits asks for three.
+constexpr double tightening_step = 1e-3;
+/// After two requests the inner tolerances are near rounding error.
+constexpr double last_tightening = 1e-4;
+
+}  // namespace
+
+Position::Position(Level& on_level, const Options& with_options, const std::string& options_prefix)
+    : level(on_level), options(with_options), prefix(options_prefix), residual_(duplicate(level.layout)) {}
+
+void Position::accept(Vec offset, double misfit) {
+  Iterate next{offset, nullptr, misfit};
+  const Ref<Vec> gradient = duplicate(offset);
+  level.evaluator.gradient(gradient);
+  const double outward = dot(gradient, offset);
+  if (!std::isfinite(outward)) throw NotFinite("the gradient holds NaN or Inf");
+  next.squared_norm = level.metric.squared_norm(offset);
+  if (outward < 0) {
+    next.multiplier = -outward / next.squared_norm;
+    check(VecAXPY(gradient, next.multiplier, level.metric.image(offset)));
+  }
+  level.metric.solve(gradient, residual_);
+  next.residual_norm = std::sqrt(std::abs(dot(gradient, residual_)));
+  next.gradient_norm = std::hypot(next.residual_norm, next.multiplier * next.norm());
+  if (level.evaluator.prediction()) next.prediction = copy_of(level.evaluator.prediction());
+  evaluations_ = level.evaluator.counts().forward;
+  current_ = next;
+  ++version_;
+}
+
+bool Position::move_to(Vec offset) {
+  const auto misfit = value_at(offset);
+  if (misfit) accept(offset, *misfit);
+  return misfit.has_value();
+}
+
+void Position::return_to_current() {
+  if (!model_holds_current() && !move_to(current_.offset)) {
+    throw NotFinite("the model refuses a point that it accepted before");
+  }
+}
+
+// A residual R leaves a convex misfit at most R^2 / (2 lambda) above its minimum, which eta bounds.
+double Position::rtol(double multiplier, double squared_norm) const {
+  if (options.eta == 0 || multiplier * squared_norm == 0) return options.rtol;
+  return std::min(options.rtol, std::sqrt(2 * options.eta / (multiplier * squared_norm)));
+}
+
+bool Position::stationary() const {
+  const double scale = current_.multiplier * current_.norm();
+  return scale > 0 && current_.residual_norm <= rtol(current_.multiplier, current_.squared_norm) * scale;
+}
+
+void Position::offer_gradient_scale(double scale) {
+  if (gradient_scale_ == 0) gradient_scale_ = scale;
+}
+
+void Position::set_accuracy(double multiplier, double squared_norm) {
+  const double share = gradient_scale_ > 0 ? multiplier * std::sqrt(squared_norm) / gradient_scale_ : 0;
+  level.evaluator.set_accuracy(inner_accuracy(options.rtol, share, tightening_));
+}
+
+bool Position::tighten() {
+  if (!level.evaluator.inexact() || tightening_ < last_tightening) return false;
+  tightening_ *= tightening_step;
+  set_accuracy(current_.multiplier, current_.squared_norm);
+  return move_to(current_.offset);
+}
+
+}  // namespace ivanov

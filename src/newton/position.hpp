@@ -1,0 +1,71 @@
+// Where a run stands on one level, and how accurately the model is evaluated there.
+#pragma once
+
+#include "newton/level.hpp"
+#include "record/state.hpp"
+
+namespace ivanov {
+
+/// A point at which the misfit and its gradient g are finite. Its vectors never change.
+struct Iterate {
+  Ref<Vec> offset;  ///< d = x - prior
+  Ref<Vec> prediction;
+  double misfit = 0;
+  double squared_norm = 0;   ///< |d|^2
+  double multiplier = 0;     ///< The lambda >= 0 that makes |g + lambda M d| least.
+  double residual_norm = 0;  ///< That least norm.
+  double gradient_norm = 0;
+
+  double norm() const { return std::sqrt(squared_norm); }
+};
+
+class Position {
+ public:
+  Position(Level& on_level, const Options& with_options, const std::string& options_prefix);
+
+  const Iterate& current() const { return current_; }
+  /// M^-1 (g + lambda M d) at the current point.
+  Vec residual() const { return residual_; }
+  /// Changes whenever the current point, or its gradient, does.
+  long version() const { return version_; }
+
+  /// The misfit at prior + offset, or nothing if the model refuses it. The model then holds that point.
+  std::optional<double> value_at(Vec offset) { return level.evaluator.value(level.point(offset)); }
+  /// Makes the point of the latest `value_at` the current one.
+  void accept(Vec offset, double misfit);
+  /// Both at once. Returns false, and stays, if the model refuses the point.
+  bool move_to(Vec offset);
+  /// Has the model hold the current point again, after it was evaluated elsewhere.
+  void return_to_current();
+  bool model_holds_current() const { return level.evaluator.counts().forward == evaluations_; }
+
+  /// The relative tolerance near a solution with this lambda and |d|^2.
+  double rtol(double multiplier, double squared_norm) const;
+  /// Whether the current point minimises the misfit on its own sphere, to the tolerance.
+  bool stationary() const;
+
+  /// The first gradient, or the first model's at the centre if larger. Zero until it is known.
+  double gradient_scale() const { return gradient_scale_; }
+  /// Only the first scale that is not zero counts.
+  void offer_gradient_scale(double scale);
+  /// Tells the model how accurate to be near a solution with this lambda and |d|^2.
+  void set_accuracy(double multiplier, double squared_norm);
+  /// Asks an inexact model for more digits. False if there are no more to ask for.
+  bool tighten();
+
+  void transfer(State& state) { state("gradient_scale", gradient_scale_); }
+
+  Level& level;
+  const Options& options;
+  const std::string& prefix;
+
+ private:
+  Iterate current_;
+  Ref<Vec> residual_;
+  long version_ = 0;
+  long evaluations_ = 0;  ///< Their count when the current point was accepted.
+  double gradient_scale_ = 0;
+  double tightening_ = 1;
+};
+
+}  // namespace ivanov

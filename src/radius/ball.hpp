@@ -1,0 +1,15 @@
+// Minimising in one ball, which the fixed and the nested rule share.
+#pragma once
+
+#include "radius/rule.hpp"
+
+namespace ivanov {
+
+/// Whether a point of this squared norm is on the sphere, but for rounding.
+bool on_sphere(double squared_norm, double squared_radius);
+
+/// Newton steps in one ball. Returns nothing if `good_enough` accepted a step before convergence.
+std::optional<Finding> minimise_in_ball(Run& run, double squared_radius,
+                                        const std::function<bool(const Outcome&)>& good_enough);
+
+}  // namespace ivanov

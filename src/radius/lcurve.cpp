@@ -1,0 +1,120 @@
+// The L-curve: trace misfit against rho as lambda falls, and go back to the corner.
+#include "radius/corner.hpp"
+#include "radius/rule.hpp"
+
+namespace ivanov {
+namespace {
+
+// Points in a decade of lambda: where they come from the cache, and where each takes Newton steps.
+constexpr double predicted_points = 8;
+constexpr double solved_points = 3;
+// How closely a point's own multiplier must match the one asked for: on the way, and at the corner.
+constexpr double loosely = 0.2;
+constexpr double closely = 0.01;
+/// A point that takes more Newton steps than this lies where the problem has grown too wild to trace.
+constexpr int steps_of_a_point = 30;
+/// A misfit or a multiplier below this share of the first is rounding error.
+constexpr double least_share = 1e-13;
+// Only noise is left to fit once rho has grown this much past the corner: sooner if the curve is flat.
+constexpr double growth_past_corner = 10;
+constexpr double growth_if_flat = 4;
+constexpr double flat_steepness = 10 * M_PI / 180;
+/// Negative curvature has raised a multiplier that exceeds the one asked for by this factor.
+constexpr double raised = 1.001;
+
+/// With no multiplier yet, take the highest curvature: that is the curve's heavily damped end.
+Request request_at(double multiplier) {
+  Request request;
+  request.min_multiplier = multiplier;
+  request.min_multiplier_ratio = multiplier > 0 ? 0 : 1;
+  return request;
+}
+
+bool trace_is_over(const std::vector<CurvePoint>& curve) {
+  if (curve.empty()) return false;
+  if (curve.back().lambda < least_share * curve.front().lambda) return true;
+  const auto corner = find_corner(curve);
+  const double growth = corner ? curve.back().rho / curve[*corner].rho : 0;
+  return growth > (steepness(curve.back()) < flat_steepness ? growth_if_flat : growth_past_corner);
+}
+
+class LCurveRule : public Rule {
+ public:
+  explicit LCurveRule(Run& run) : run_(run) {}
+
+  const char* name() const override { return "lcurve"; }
+  Finding solve() override;
+  void transfer(State& state) override { state("corner", corner_); }
+
+ private:
+  bool settle(double multiplier, double closeness);
+  bool add_predicted_point(double multiplier);
+  bool add_solved_point(double multiplier);
+
+  Run& run_;
+  double corner_ = 0;  ///< The multiplier at the corner, once the trace has ended.
+};
+
+/// Newton steps to the minimiser for this multiplier. False if they stall.
+bool LCurveRule::settle(double multiplier, double closeness) {
+  for (int step = 0; step < steps_of_a_point; ++step) {
+    run_.check_budget();
+    const double before = run_.current().misfit;
+    const Outcome outcome = run_.newton.penalty_step(request_at(multiplier), careful);
+    if (multiplier == 0) multiplier = outcome.model.multiplier;
+    run_.newton.set_near_target(std::abs(outcome.decrease) < slow_gain * std::abs(before) &&
+                                outcome.fraction == 1 && outcome.model.multiplier <= raised * multiplier);
+    if (outcome.moved) run_.record(outcome);
+    if (run_.position.stationary() && std::abs(run_.current().multiplier / multiplier - 1) <= closeness)
+      return true;
+    if (!outcome.moved) break;
+  }
+  run_.check_budget();
+  return false;
+}
+
+/// For a quadratic misfit a point costs no evaluation, only what products the cache lacks.
+bool LCurveRule::add_predicted_point(double multiplier) {
+  const ModelStep step = run_.newton.predict(request_at(multiplier));
+  run_.check_budget();
+  const double misfit = run_.current().misfit + step.change;
+  if (!step.converged || misfit < least_share * run_.current().misfit) return false;
+  CurvePoint& point = run_.add_curve_point();
+  point.rho = step.squared_norm;
+  point.lambda = step.multiplier;
+  point.misfit = misfit;
+  point.relative_error = run_.level.relative_error(run_.newton.proposal());
+  return true;
+}
+
+bool LCurveRule::add_solved_point(double multiplier) {
+  if (!settle(multiplier, loosely) || !(run_.current().misfit > 0)) return false;
+  run_.add_curve_point();
+  return true;
+}
+
+Finding LCurveRule::solve() {
+  const std::vector<CurvePoint>& curve = run_.curve;
+  const bool quadratic = run_.level.evaluator.quadratic();
+  if (corner_ == 0) {
+    if (run_.current().gradient_norm == 0) return {Found::no_corner};
+    const double factor = std::pow(10.0, -1 / (quadratic ? predicted_points : solved_points));
+    while (!trace_is_over(curve)) {
+      const double multiplier = curve.empty() ? 0 : factor * curve.back().lambda;
+      if (!(quadratic ? add_predicted_point(multiplier) : add_solved_point(multiplier))) break;
+    }
+    const auto corner = find_corner(curve);
+    if (!corner) {
+      if (quadratic && !curve.empty()) settle(curve.back().lambda, loosely);
+      return {Found::no_corner};
+    }
+    corner_ = curve[*corner].lambda;
+  }
+  return {settle(corner_, closely) ? Found::sphere : Found::nothing};
+}
+
+}  // namespace
+
+std::unique_ptr<Rule> make_lcurve_rule(Run& run) { return std::make_unique<LCurveRule>(run); }
+
+}  // namespace ivanov

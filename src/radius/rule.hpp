@@ -1,0 +1,48 @@
+// What a rule for the radius is, and the rules that there are.
+#pragma once
+
+#include "radius/run.hpp"
+
+namespace ivanov {
+
+/// What a rule found at the current point. The solver turns that into a reason.
+enum class Found {
+  nothing,    ///< The rule has no way forward.
+  sphere,     ///< A minimiser on the sphere that the rule chose.
+  inside,     ///< A minimiser inside the ball.
+  floor,      ///< The misfit falls no further, and is above the window.
+  prior,      ///< The prior, whose misfit is not above the window.
+  no_corner,  ///< The end of an L-curve that never turned.
+};
+
+struct Finding {
+  Found what = Found::nothing;
+  std::string detail;  ///< Sentences for the user.
+};
+
+class Rule {
+ public:
+  virtual ~Rule() = default;
+  /// As the summary's `method` has it.
+  virtual const char* name() const = 0;
+  /// Goes on from the current point until it has found something. May throw Stop.
+  virtual Finding solve() = 0;
+  virtual void transfer(State& /*state*/) {}
+
+  /// The squared radius of the ball that the rule works in, or zero if it has none.
+  virtual double squared_radius() const { return 0; }
+  /// Hears that what it knew of the radius belongs to another window, or to a saddle's branch.
+  virtual void window_moved() {}
+  virtual void left_saddle() {}
+};
+
+/// Minimises in the ball of -ivanov_rho.
+std::unique_ptr<Rule> make_fixed_rule(Run& run);
+/// Moves the radius inside each subproblem. When it finds nothing, the nested rule may still.
+std::unique_ptr<Rule> make_coupled_rule(Run& run);
+/// Searches for the radius, and minimises in each ball.
+std::unique_ptr<Rule> make_nested_rule(Run& run);
+/// Traces misfit against rho as lambda falls, and goes back to the corner.
+std::unique_ptr<Rule> make_lcurve_rule(Run& run);
+
+}  // namespace ivanov

@@ -1,0 +1,58 @@
+// The work on one level: a rule for the radius, its fallback, and the checks on what it finds.
+#pragma once
+
+#include "newton/second_order.hpp"
+#include "solver/hierarchy.hpp"
+#include "solver/verdict.hpp"
+
+namespace ivanov {
+
+/// What a level takes over from the one below.
+struct Heritage {
+  std::optional<double> multiplier;  ///< If that level converged.
+  double gradient_scale = 0;
+  double eta = 0;
+};
+
+/// The name of the rule that a level starts with.
+std::string first_rule(const Options& options);
+
+class Stage {
+ public:
+  enum class Start { cold, guess, checkpoint };
+
+  /// Enters its steps and curve points in `summary`.
+  Stage(const Hierarchy& levels, int index, const Options& options, const std::string& prefix,
+        const Heritage& heritage, Summary& summary);
+
+  /// Starts at `offset`, or at the prior if that is null.
+  Ending solve(Vec offset, Start start);
+  void transfer(State& state);
+
+  const Run& run() const { return run_; }
+  const char* method() const { return rule_->name(); }
+  /// What -ivanov_certify found.
+  const Examination& certificate() const { return certificate_; }
+  /// The change in misfit when `point` moves to the next level.
+  std::optional<double> change_on_next_level(const Iterate& point) const;
+
+  /// Called after each step.
+  std::function<void()> after_step;
+
+ private:
+  void use_rule(const std::string& name);
+  Finding search();
+  bool wants_examination(const Finding& finding) const;
+  bool leave_saddle(const Examination& saddle);
+  void estimate_eta();
+
+  const Hierarchy& levels_;
+  int index_;
+  const Options options_;
+  const std::vector<Step>& history_;
+  Run run_;
+  std::unique_ptr<Rule> rule_;
+  Examination certificate_;
+};
+
+}  // namespace ivanov
