@@ -98,16 +98,41 @@ bool Evaluator::semidefinite(Curvature curvature) const {
   return curvature != Curvature::full || problem_.model.linear || !problem_.model.second_order;
 }
 
+void Evaluator::apply_jacobian(Vec v, Vec out) {
+  ++counts_.jacobian;
+  call([&] { jacobian_.apply(v, out); });
+}
+
+void Evaluator::apply_weight(Curvature curvature, Vec z, Vec out) {
+  call_misfit([&] {
+    if (curvature == Curvature::safe) return misfit_->safe_hessian(prediction_, z, out);
+    misfit_->hessian(prediction_, z, out);
+  });
+}
+
+void Evaluator::apply_transpose(Vec w, Vec out) {
+  ++counts_.adjoint;
+  call([&] { jacobian_.apply_transpose(w, out); });
+}
+
+std::optional<Factors> Evaluator::factors(Curvature curvature) {
+  // A program's own curvature may dip below zero, and would then be no inner product.
+  if (!misfit_ || !semidefinite(curvature) || (problem_.misfit && !misfit_->quadratic())) return std::nullopt;
+  return Factors{prediction_,
+                 [this](Vec v, Vec out) {
+                   ++counts_.products;
+                   apply_jacobian(v, out);
+                 },
+                 [this, curvature](Vec z, Vec out) { apply_weight(curvature, z, out); },
+                 [this](Vec w, Vec out) { apply_transpose(w, out); }};
+}
+
 void Evaluator::model_hessian(Curvature curvature, Vec v, Vec out) {
   const Model& model = problem_.model;
-  ++counts_.jacobian;
-  call([&] { jacobian_.apply(v, tangent_); });
-  call_misfit([&] {
-    if (curvature == Curvature::safe) return misfit_->safe_hessian(prediction_, tangent_, weighted_);
-    misfit_->hessian(prediction_, tangent_, weighted_);
-  });
+  apply_jacobian(v, tangent_);
+  apply_weight(curvature, tangent_, weighted_);
+  if (semidefinite(curvature)) return apply_transpose(weighted_, out);
   ++counts_.adjoint;
-  if (semidefinite(curvature)) return call([&] { jacobian_.apply_transpose(weighted_, out); });
   ++counts_.hessian;
   if (model.transpose_and_second_order) {
     return call([&] { model.transpose_and_second_order(x_, v, misfit_gradient_, weighted_, out); });

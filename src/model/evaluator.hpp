@@ -5,6 +5,7 @@
 #include "ivanov/summary.hpp"
 #include "model/forward.hpp"
 #include "petsc/event.hpp"
+#include "petsc/factors.hpp"
 
 namespace ivanov {
 
@@ -30,6 +31,8 @@ class Evaluator {
   void gradient(Vec out);
   /// Valid once `gradient` has been called.
   Product hessian(Curvature curvature);
+  /// The same matrix as J^T W J, where it has that form.
+  std::optional<Factors> factors(Curvature curvature);
   /// How far rounding and inexact solves may have moved the value. Valid once `gradient` has been called.
   double value_error() const { return value_error_; }
   Vec prediction() const { return prediction_; }
@@ -42,6 +45,8 @@ class Evaluator {
   bool quadratic() const { return problem_.model.linear && misfit_ && misfit_->quadratic(); }
   bool has_full_hessian() const { return !misfit_ || problem_.model.linear || problem_.model.second_order; }
   bool semidefinite(Curvature curvature) const;
+  /// Whether the misfit is the built-in sum of squares.
+  bool squares() const { return misfit_ && !problem_.misfit && misfit_->quadratic(); }
   /// Null for an objective.
   Misfit* misfit() const { return misfit_.get(); }
 
@@ -54,6 +59,9 @@ class Evaluator {
   bool guarded(Event& event, const std::function<bool()>& work);
   void call(const std::function<void()>& work);
   void call_misfit(const std::function<void()>& work);
+  void apply_jacobian(Vec v, Vec out);
+  void apply_weight(Curvature curvature, Vec z, Vec out);
+  void apply_transpose(Vec w, Vec out);
   void model_hessian(Curvature curvature, Vec v, Vec out);
 
   const Problem& problem_;

@@ -38,13 +38,14 @@ void LocalModel::anchor(Curvature curvature, const Preconditioner& preconditione
   const Event::Scope scope(event_);
   Anchor anchor;
   anchor.product = level_.evaluator.hessian(curvature);
+  anchor.factors = level_.evaluator.factors(curvature);
+  anchor.misfit_norm = std::sqrt(2 * std::abs(point.misfit));
   anchor.semidefinite = level_.evaluator.semidefinite(curvature);
   anchor.same_matrix = version_ >= 0 && level_.evaluator.quadratic();
   anchor.point = point.squared_norm > 0 ? point.offset.get() : nullptr;
   anchor.residual = position_.residual();
   anchor.multiplier = point.multiplier;
-  anchor.negligible = std::max(negligible_share * position_.options.rtol * point.multiplier * point.norm(),
-                               4 * epsilon * position_.gradient_scale());
+  anchor.negligible = negligible_share * position_.options.rtol * point.multiplier * point.norm();
   if (expected_multiplier > 0) anchor.preconditioner = preconditioner;
   anchor.expected_multiplier = expected_multiplier;
   engine_->set_anchor(anchor);

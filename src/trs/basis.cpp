@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 
 namespace ivanov {
@@ -38,6 +39,28 @@ void Basis::append(Vec vector, double factor) {
   check(VecAXPBY(column, factor, 0, vector));
   check(BVRestoreColumn(panel, size_ % panel_width, &column));
   ++size_;
+}
+
+// Classical Gram-Schmidt. A pass is repeated only if it cancelled most of the vector.
+Coordinates Basis::absorb(Vec vector, const std::function<Vec(Vec)>& image, double negligible) {
+  Coordinates coordinates(size());
+  for (int pass = 0; pass < 3; ++pass) {
+    double before = 0;
+    const Coordinates inside = dots(image(vector), 0, vector, before);
+    if (!std::isfinite(before)) throw NotFinite("a product holds NaN or Inf");
+    require(before >= 0 || form_ == Form::semidefinite, "the metric is not positive definite");
+    add_scaled(coordinates, 1, inside);
+    if (size() == capacity_ || !(std::sqrt(before) > negligible)) break;
+    accumulate(-1, inside, vector);
+    const double after = before - dot(inside, inside);
+    if (after < 0.5 * before) continue;
+    if (std::sqrt(after) > std::max(negligible, epsilon * norm(coordinates))) {
+      coordinates.push_back(std::sqrt(after));
+      append(vector, 1 / coordinates.back());
+    }
+    break;
+  }
+  return coordinates;
 }
 
 void Basis::copy_column(int column, Vec out) const {

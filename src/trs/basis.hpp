@@ -12,12 +12,16 @@ namespace ivanov {
 /// BV is so large that a 32-bit index into it overflows.
 class Basis {
  public:
-  Basis(Vec like, int capacity) : like_(like), capacity_(capacity) {}
+  /// What is promised of the inner product.
+  enum class Form { definite, semidefinite };
+
+  Basis(Vec like, int capacity, Form form = Form::definite) : like_(like), capacity_(capacity), form_(form) {}
 
   int size() const { return size_; }
   void clear() { size_ = 0; }
-  /// Appends factor times the vector.
-  void append(Vec vector, double factor);
+  /// The coordinates of `vector`, in the inner product whose matrix `image` applies. Its part outside the
+  /// basis becomes a new column, unless it is below `negligible` or there is no room. Overwrites `vector`.
+  Coordinates absorb(Vec vector, const std::function<Vec(Vec)>& image, double negligible);
   void copy_column(int column, Vec out) const;
   void add_to_column(int column, double factor, Vec vector);
 
@@ -30,12 +34,15 @@ class Basis {
   void transform(const std::vector<Coordinates>& combinations);
 
  private:
+  /// Appends factor times the vector.
+  void append(Vec vector, double factor);
   /// Calls visit(panel, offset of its first active column) with the columns [first, last) active.
   void for_each_panel(int first, int last, const std::function<void(BV, int)>& visit) const;
   Ref<BV> make_panel(int first_column) const;
 
   Ref<Vec> like_;
   int capacity_;
+  Form form_;
   int size_ = 0;
   std::vector<Ref<BV>> panels_;
 };

@@ -25,26 +25,22 @@ void Cache::reset(Product product, bool solved) {
   for (Coordinates* vector : tracked_) vector->clear();
 }
 
-// Classical Gram-Schmidt. A pass is repeated only if it cancelled most of the vector.
+void Cache::reset(const Factors& factors) {
+  reset(nullptr, false);
+  if (!factor_) factor_.emplace(factors.range, capacity_);
+  factor_->reset(factors);
+}
+
+Spectrum Cache::spectrum() const {
+  return factored() ? decompose_square(factor_->columns()) : eigendecompose(images_);
+}
+
+Coordinates Cache::image_of(const Coordinates& vector) const {
+  return combine(images_, factored() ? combine(factor_->columns(), vector) : vector);
+}
+
 Coordinates Cache::absorb(Vec vector, double negligible) {
-  Coordinates coordinates(size());
-  for (int pass = 0; pass < 3; ++pass) {
-    double before = 0;
-    const Coordinates inside = basis_.dots(metric_.image(vector), 0, vector, before);
-    if (!std::isfinite(before)) throw NotFinite("a product holds NaN or Inf");
-    require(before >= 0, "the metric is not positive definite");
-    add_scaled(coordinates, 1, inside);
-    if (size() == capacity_ || std::sqrt(before) <= negligible) break;
-    basis_.accumulate(-1, inside, vector);
-    const double after = before - dot(inside, inside);
-    if (after < 0.5 * before) continue;
-    if (std::sqrt(after) > std::max(negligible, epsilon * norm(coordinates))) {
-      coordinates.push_back(std::sqrt(after));
-      basis_.append(vector, 1 / coordinates.back());
-    }
-    break;
-  }
-  return coordinates;
+  return basis_.absorb(vector, [this](Vec v) { return metric_.image(v); }, negligible);
 }
 
 Coordinates Cache::add(Vec vector, double negligible) {
@@ -70,11 +66,9 @@ Reflection Cache::turn_frontier(const Coordinates& direction) {
   return reflection;
 }
 
-// By symmetry the product lies mostly along columns whose own images reach the new one. Taking those out
-// first is Lanczos's recurrence, and makes the error of the metric solve relative to what is new.
-Coordinates Cache::absorb_product() {
-  int first = 0;
-  while (first < applied() && images_[first][applied()] == 0) ++first;
+// The product in `dual_` lies mostly along the columns from `first` on. Taking those out before the metric
+// solve is Lanczos's recurrence, and makes the solve's error relative to what is new.
+Coordinates Cache::absorb_product(int first) {
   double squared_length = 0;
   Coordinates image = basis_.dots(solved_ ? metric_.image(dual_) : dual_.get(), first, dual_, squared_length);
   if (!std::isfinite(squared_length)) throw NotFinite("a product holds NaN or Inf");
@@ -91,17 +85,35 @@ Coordinates Cache::absorb_product() {
   return image;
 }
 
-Reflection Cache::grow(const Coordinates& direction) {
-  Reflection reflection = turn_frontier(direction);
+void Cache::apply_whole() {
   const int next = applied();
-  basis_.copy_column(next, primal_);
   product_(primal_, dual_);
-  ++products_;
-  for (Coordinates& image : images_) image.resize(size());
-  Coordinates image = absorb_product();
+  // By symmetry, only columns whose own images reach the new one take part.
+  int first = 0;
+  while (first < next && images_[first][next] == 0) ++first;
+  Coordinates image = absorb_product(first);
   // Inexact products make V^T A V slightly unsymmetric.
   for (int j = 0; j < next; ++j) images_[j][next] = image[j] = (images_[j][next] + image[j]) / 2;
   images_.push_back(std::move(image));
+}
+
+void Cache::apply_factors() {
+  const int next = applied();
+  if (factor_->extend(primal_, dual_)) {
+    images_.push_back(absorb_product(next));
+    std::fill_n(images_.back().begin(), next, 0.0);
+  }
+  // On the applied columns J^T is R^T, however inexact the products.
+  const Coordinates& column = factor_->columns().back();
+  for (std::size_t i = 0; i < images_.size(); ++i) images_[i][next] = column[i];
+}
+
+Reflection Cache::grow(const Coordinates& direction) {
+  Reflection reflection = turn_frontier(direction);
+  basis_.copy_column(applied(), primal_);
+  for (Coordinates& image : images_) image.resize(size());
+  factored() ? apply_factors() : apply_whole();
+  ++products_;
   return reflection;
 }
 
@@ -124,21 +136,35 @@ void Cache::restart(const std::vector<Coordinates>& kept, const Spectrum& spectr
     extend_orthonormal(columns, vector, 8 * epsilon * norm(vector));
   }
 
+  // Each kept product is a combination of the present ones. With factors, those must be orthonormal.
+  const std::vector<Coordinates> applied_columns = columns;
+  std::vector<Coordinates> combinations;
+  std::size_t of_ritz_vectors = 0;
+  for (std::size_t j = 0; j < columns.size(); ++j) {
+    if (factored()) {
+      const Coordinates image = combine(factor_->columns(), columns[j]);
+      extend_orthonormal(combinations, image, 8 * epsilon * std::sqrt(spectrum.radius()));
+    } else {
+      combinations.push_back(columns[j]);
+    }
+    if (ritz_count > 1 && static_cast<int>(j) < ritz_count) of_ritz_vectors = combinations.size();
+  }
   std::vector<Coordinates> images;
-  images.reserve(columns.size());
-  for (const Coordinates& column : columns) images.push_back(image_of(column));
+  images.reserve(combinations.size());
+  for (const Coordinates& combination : combinations) images.push_back(combine(images_, combination));
   if (ritz_count > 1) {
     for (int j = applied(); j < size(); ++j) {
       columns.emplace_back(j + 1).back() = 1;
     }
   }
-  for (std::size_t j = ritz_count > 1 ? ritz_count : 0; j < images.size(); ++j) {
+  for (std::size_t j = of_ritz_vectors; j < images.size(); ++j) {
     extend_orthonormal(columns, images[j], 8 * epsilon * norm(images[j]));
   }
   for (const Coordinates* vector : tracked_)
     extend_orthonormal(columns, *vector, 8 * epsilon * norm(*vector));
 
   basis_.transform(columns);
+  if (factored()) factor_->transform(combinations, applied_columns);
   images_.clear();
   for (const Coordinates& image : images) images_.push_back(project(columns, image));
   for (Coordinates* vector : tracked_) {

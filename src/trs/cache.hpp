@@ -1,8 +1,10 @@
 // The cache of products with A.
 #pragma once
 
+#include <optional>
+
 #include "petsc/inner_product.hpp"
-#include "trs/basis.hpp"
+#include "trs/images.hpp"
 
 namespace ivanov {
 
@@ -15,30 +17,38 @@ struct Reflection {
 /// An M-orthonormal basis V. A has been applied to its first `applied()` columns, and M^-1 A of each of
 /// them lies in the span of V, so products are kept as coordinates and cost no second set of vectors.
 /// The other columns are the frontier: only a direction among them needs a new product.
+///
+/// Given the factors of A = J^T W J, it keeps J V = U R instead, and the coordinates of M^-1 J^T W U.
 class Cache {
  public:
   Cache(Vec like, InnerProduct& metric, int capacity);
 
   /// Empties the cache, for a new A. If `solved`, the product applies M^-1 A.
   void reset(Product product, bool solved = false);
+  void reset(const Factors& factors);
   /// Keeps `vector` valid through changes of basis. It must live as long as the cache.
   void track(Coordinates& vector) { tracked_.push_back(&vector); }
 
-  int applied() const { return static_cast<int>(images_.size()); }
+  int applied() const { return static_cast<int>((factored() ? factor_->columns() : images_).size()); }
   int size() const { return basis_.size(); }
   int capacity() const { return capacity_; }
   long products() const { return products_; }
   long restarts() const { return restarts_; }
   bool has_room(int columns = 1) const { return size() + columns <= capacity_ || capacity_ == dimension_; }
-  /// Column j is M^-1 A v_j. The square block at the top is V^T A V.
+  /// Without factors, column j is M^-1 A v_j, and the square block at the top is V^T A V.
   const std::vector<Coordinates>& images() const { return images_; }
+  bool factored() const { return !product_; }
+  /// Only if `factored`.
+  Images& factor() { return *factor_; }
+  /// The eigenpairs of V^T A V on the applied columns.
+  Spectrum spectrum() const;
 
   /// The coordinates of `vector`. Its part outside V joins the frontier, unless it is below `negligible`.
   Coordinates add(Vec vector, double negligible = 0);
   /// Spends one product on the frontier part of `direction`, which is turned into the next column.
   Reflection grow(const Coordinates& direction);
   /// M^-1 A times the applied part of `vector`.
-  Coordinates image_of(const Coordinates& vector) const { return combine(images_, vector); }
+  Coordinates image_of(const Coordinates& vector) const;
   /// out = V vector
   void expand(const Coordinates& vector, Vec out) const;
   /// Shrinks to the applied parts of `kept`, extreme Ritz vectors, and the frontier that these need.
@@ -46,7 +56,9 @@ class Cache {
 
  private:
   Coordinates absorb(Vec vector, double negligible);
-  Coordinates absorb_product();
+  Coordinates absorb_product(int first);
+  void apply_whole();
+  void apply_factors();
   Reflection turn_frontier(const Coordinates& direction);
 
   InnerProduct& metric_;
@@ -57,6 +69,7 @@ class Cache {
   Basis basis_;
   Product product_;
   bool solved_ = false;
+  std::optional<Images> factor_;
   std::vector<Coordinates> images_;
   std::vector<Coordinates*> tracked_;
   long products_ = 0;

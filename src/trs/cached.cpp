@@ -13,22 +13,23 @@ CachedEngine::CachedEngine(Vec like, InnerProduct& metric, const EngineSettings&
 void CachedEngine::set_anchor(const Anchor& anchor) {
   semidefinite_ = anchor.semidefinite;
   preconditioner_ = anchor.preconditioner;
+  misfit_norm_ = anchor.misfit_norm;
   if (anchor.same_matrix) {
     make_room(4);
   } else {
-    cache_.reset(anchor.product, anchor.solved);
+    anchor.factors ? cache_.reset(*anchor.factors) : cache_.reset(anchor.product, anchor.solved);
     spectrum_stamp_ = -1;
   }
-  const double rounding = 1e-13 * (norm(anchor_) + norm(step_));
+  const double drift = 1e-13 * (norm(anchor_) + norm(step_));
   step_.clear();
-  anchor_ = anchor.point ? cache_.add(anchor.point, rounding) : Coordinates();
-  if (norm(anchor_, cache_.applied()) > rounding) cache_.grow(anchor_);
+  anchor_ = anchor.point ? cache_.add(anchor.point, drift) : Coordinates();
+  if (norm(anchor_, cache_.applied()) > drift) cache_.grow(anchor_);
   anchor_.resize(cache_.applied());
-  gradient_ = cache_.add(anchor.residual, anchor.same_matrix ? anchor.negligible : 0);
+  gradient_ = cache_.add(anchor.residual, anchor.same_matrix ? std::max(anchor.negligible, rounding()) : 0);
   Coordinates first = gradient_;
   add_scaled(gradient_, -anchor.multiplier, anchor_);
   // With a direction of descent in the subspace, a short enough step always descends, at no further cost.
-  if (anchor.same_matrix || norm(first, cache_.applied()) == 0) return;
+  if ((anchor.same_matrix && cache_.applied() > 0) || norm(first, cache_.applied()) == 0) return;
   if (!preconditioner_) return void(cache_.grow(first));
   add_scaled(first, anchor.expected_multiplier - anchor.multiplier, anchor_);
   grow_preconditioned(first, anchor.expected_multiplier);
@@ -45,7 +46,7 @@ void CachedEngine::grow_preconditioned(const Coordinates& residual, double shift
 
 const Spectrum& CachedEngine::spectrum() {
   if (const long stamp = cache_.products() + cache_.restarts(); stamp != spectrum_stamp_) {
-    spectrum_ = eigendecompose(cache_.images());
+    spectrum_ = cache_.spectrum();
     spectrum_stamp_ = stamp;
   }
   return spectrum_;
@@ -69,9 +70,30 @@ Coordinates CachedEngine::border(double damping) const {
   return border;
 }
 
+double CachedEngine::rounding() { return cache_.factored() ? cache_.factor().rounding() * misfit_norm_ : 0; }
+
+DiagonalForm CachedEngine::diagonal_form() {
+  return diagonalise(spectrum(), anchor_, gradient_, semidefinite_, rounding());
+}
+
+// The step for the gradient that the model's error adds: a second-order correction, at no cost in products.
+std::optional<double> CachedEngine::bend(Vec change) {
+  if (!cache_.factored()) return std::nullopt;
+  Coordinates error = cache_.factor().pull_back(change);
+  add_scaled(error, -1, cache_.image_of(step_));
+  error.resize(cache_.applied());
+  DiagonalForm form = diagonalise(spectrum(), {}, error, true, rounding());
+  for (std::size_t i = 0; i < error.size(); ++i) form.gradient[i] /= -(form.curvature[i] + shift_);
+  step_ = straight_step_;
+  add_scaled(step_, 1, combine(spectrum().vectors, form.gradient));
+  return norm(form.gradient);
+}
+
 ModelStep CachedEngine::project(const Request& request) {
-  ProjectedStep projected = solve_projected(spectrum(), anchor_, gradient_, semidefinite_, request);
-  step_ = std::move(projected.step);
+  ProjectedStep projected = solve_projected(spectrum(), diagonal_form(), request);
+  straight_step_ = step_ = std::move(projected.step);
+  shift_ = projected.summary.multiplier + projected.summary.damping;
+  projected.summary.rounding = rounding();
   projected.summary.residual = norm(residual(), cache_.applied());
   projected.summary.centre_gradient = norm(border(0));
   return projected.summary;
@@ -112,8 +134,9 @@ ModelStep CachedEngine::solve(const Request& request) {
   double checked_multiplier = -infinity;
   while (true) {
     ModelStep step = project(request);
-    const double rounding = epsilon * (step.highest * step.length + norm(gradient_));
-    const double tolerance = std::max(request.tolerance(step), rounding);
+    const double attainable =
+        cache_.factored() ? step.rounding : epsilon * (step.highest * step.length + norm(gradient_));
+    const double tolerance = std::max(request.tolerance(step), attainable);
     if (step.residual <= tolerance) {
       step.converged = !unchecked;
       if (step.converged || step.multiplier == checked_multiplier) return step;

@@ -18,8 +18,12 @@ class CachedEngine : public Engine {
   EngineCounts counts() const override {
     return {cache_.products(), check_products_, cycle_.count(), cache_.restarts()};
   }
+  DiagonalForm diagonal_form() override;
+  std::optional<double> bend(Vec change) override;
 
  private:
+  /// A gradient this small is rounding error. Zero without factors.
+  double rounding();
   const Spectrum& spectrum();
   /// Solves the projected problem, and sets `step_`.
   ModelStep project(const Request& request);
@@ -39,6 +43,9 @@ class CachedEngine : public Engine {
   Coordinates anchor_;
   Coordinates gradient_;
   Coordinates step_;
+  Coordinates straight_step_;  ///< The last step, before any bend.
+  double shift_ = 0;  ///< Its multiplier and damping.
+  double misfit_norm_ = 0;
   bool semidefinite_ = false;
   Spectrum spectrum_;
   long spectrum_stamp_ = -1;

@@ -6,13 +6,46 @@
 #include <cmath>
 #include <numeric>
 
-#include "ivanov/core.hpp"
+#include "petsc/vectors.hpp"
 
 namespace ivanov {
 namespace {
 
 double dot(const double* first, const double* second, std::size_t count) {
   return std::transform_reduce(first, first + count, second, 0.0);
+}
+
+/// The rounding error of a dense decomposition, relative to the matrix.
+constexpr double dense_error = 4 * epsilon;
+
+/// A solver that holds the square block at the top of `columns`.
+Ref<DS> dense_solver(DSType type, const std::vector<Coordinates>& columns) {
+  const std::size_t order = columns.size();
+  Ref<DS> solver;
+  check(DSCreate(PETSC_COMM_SELF, solver.out()));
+  check(DSSetType(solver, type));
+  check(DSAllocate(solver, static_cast<PetscInt>(order)));
+  check(DSSetDimensions(solver, static_cast<PetscInt>(order), 0, static_cast<PetscInt>(order)));
+  double* entries = nullptr;
+  check(DSGetArray(solver, DS_MAT_A, &entries));
+  for (std::size_t j = 0; j < order; ++j) {
+    std::copy_n(columns[j].begin(), std::min(order, columns[j].size()), entries + j * order);
+  }
+  check(DSRestoreArray(solver, DS_MAT_A, &entries));
+  check(DSSetState(solver, DS_STATE_RAW));
+  return solver;
+}
+
+Spectrum solve_dense(DS solver, std::size_t order, DSMatType vectors) {
+  Spectrum spectrum{std::vector<double>(order), {}, dense_error};
+  check(DSSolve(solver, spectrum.values.data(), nullptr));
+  double* entries = nullptr;
+  check(DSGetArray(solver, vectors, &entries));
+  for (std::size_t j = 0; j < order; ++j) {
+    spectrum.vectors.emplace_back(entries + j * order, entries + (j + 1) * order);
+  }
+  check(DSRestoreArray(solver, vectors, &entries));
+  return spectrum;
 }
 
 }  // namespace
@@ -59,31 +92,23 @@ void extend_orthonormal(std::vector<Coordinates>& columns, Coordinates vector, d
 double Spectrum::radius() const { return values.empty() ? 0 : std::max(-values.front(), values.back()); }
 
 Spectrum eigendecompose(const std::vector<Coordinates>& columns) {
-  const std::size_t order = columns.size();
-  if (order == 0) return {};
-  if (order == 1) return {{columns[0][0]}, {{1.0}}};
+  if (columns.empty()) return {};
+  if (columns.size() == 1) return {{columns[0][0]}, {{1.0}}, dense_error};
   constexpr PetscInt divide_and_conquer = 2;
-  Ref<DS> solver;
-  check(DSCreate(PETSC_COMM_SELF, solver.out()));
-  check(DSSetType(solver, DSHEP));
+  const Ref<DS> solver = dense_solver(DSHEP, columns);
   check(DSSetMethod(solver, divide_and_conquer));
-  check(DSAllocate(solver, static_cast<PetscInt>(order)));
-  check(DSSetDimensions(solver, static_cast<PetscInt>(order), 0, static_cast<PetscInt>(order)));
-  double* entries = nullptr;
-  check(DSGetArray(solver, DS_MAT_A, &entries));
-  for (std::size_t j = 0; j < order; ++j) {
-    std::copy_n(columns[j].begin(), std::min(order, columns[j].size()), entries + j * order);
-  }
-  check(DSRestoreArray(solver, DS_MAT_A, &entries));
-  check(DSSetState(solver, DS_STATE_RAW));
+  return solve_dense(solver, columns.size(), DS_MAT_Q);  // LAPACK returns them ascending.
+}
 
-  Spectrum spectrum{std::vector<double>(order), {}};
-  check(DSSolve(solver, spectrum.values.data(), nullptr));  // LAPACK returns them ascending.
-  check(DSGetArray(solver, DS_MAT_Q, &entries));
-  for (std::size_t j = 0; j < order; ++j) {
-    spectrum.vectors.emplace_back(entries + j * order, entries + (j + 1) * order);
-  }
-  check(DSRestoreArray(solver, DS_MAT_Q, &entries));
+Spectrum decompose_square(const std::vector<Coordinates>& columns) {
+  if (columns.empty()) return {};
+  const Ref<DS> solver = dense_solver(DSSVD, columns);
+  check(DSSVDSetDimensions(solver, static_cast<PetscInt>(columns.size())));
+  Spectrum spectrum = solve_dense(solver, columns.size(), DS_MAT_V);
+  std::reverse(spectrum.values.begin(), spectrum.values.end());
+  std::reverse(spectrum.vectors.begin(), spectrum.vectors.end());
+  for (double& value : spectrum.values) value *= value;
+  spectrum.resolution *= spectrum.resolution;
   return spectrum;
 }
 

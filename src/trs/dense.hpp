@@ -24,11 +24,15 @@ void extend_orthonormal(std::vector<Coordinates>& columns, Coordinates vector, d
 struct Spectrum {
   std::vector<double> values;  ///< Ascending.
   std::vector<Coordinates> vectors;
+  double resolution = 0;  ///< A value below this share of the radius is rounding error.
   double radius() const;
 };
 
 /// The eigenpairs of the square symmetric block at the top of `columns`.
 Spectrum eigendecompose(const std::vector<Coordinates>& columns);
+
+/// The eigenpairs of R^T R, from the SVD of R. It has no more rows than `columns`.
+Spectrum decompose_square(const std::vector<Coordinates>& columns);
 
 /// A Cholesky factor that grows by a row at a time.
 class GrowingCholesky {

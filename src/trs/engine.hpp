@@ -5,10 +5,13 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "ivanov/subproblem.hpp"
+#include "petsc/factors.hpp"
 #include "petsc/inner_product.hpp"
 #include "petsc/vectors.hpp"
+#include "trs/dense.hpp"
 
 namespace ivanov {
 
@@ -24,6 +27,9 @@ struct Anchor {
   Vec residual = nullptr;     ///< M^-1 g + multiplier x_k. Stating g so avoids cancellation near a solution.
   double multiplier = 0;
   double negligible = 0;  ///< A part of the residual this small may be dropped.
+  /// Optional: the factors of A = J^T W J, where g = J^T W f for an f of W-norm `misfit_norm`.
+  std::optional<Factors> factors;
+  double misfit_norm = 0;
   /// Optional. With it, the cache grows by preconditioned residuals, the first for `expected_multiplier`.
   Preconditioner preconditioner;
   double expected_multiplier = 0;
@@ -42,6 +48,10 @@ struct ModelStep {
   double slope = 0;         ///< g^T s
   double anchor_slope = 0;  ///< x_k^T M s
   double residual = 0;
+  double rounding = 0;  ///< A gradient this small is rounding error. Zero without factors.
+  double blind = 0;     ///< The gradient along directions whose curvature is lost in rounding.
+  /// The sum of c / (c + lambda) over the curvatures c met: the parameters spent. Infinite if unknown.
+  double spent = infinity;
   double lowest = 0;  ///< The extreme curvatures met.
   double highest = 0;
   double centre_gradient = 0;  ///< The model's gradient at the ball's centre: the scale of all gradients.
@@ -53,6 +63,9 @@ struct Request {
   double min_multiplier = 0;
   double min_multiplier_ratio = 0;   ///< The same, relative to the highest curvature.
   double target = -infinity;         ///< m(x) should not fall below this. Only the cached solver takes it.
+  /// Nor should value + m(x) fall below this share of the lesser of its values at x_k and at the centre.
+  double least_share = 0;
+  double value = 0;
   double max_multiplier = infinity;  ///< Bounds what the target may ask for.
   double max_length = infinity;
 
@@ -71,6 +84,13 @@ struct EngineCounts {
   long restarts = 0;
 };
 
+/// The model on the cached subspace, in the eigenvectors of its matrix.
+struct DiagonalForm {
+  Coordinates curvature;  ///< Ascending.
+  Coordinates anchor;
+  Coordinates gradient;
+};
+
 class Engine {
  public:
   virtual ~Engine() = default;
@@ -79,6 +99,13 @@ class Engine {
   /// Sets `out` to the step s of the last solve.
   virtual void get_step(Vec out) = 0;
   virtual EngineCounts counts() const = 0;
+
+  // Only the cached solver has these.
+
+  virtual DiagonalForm diagonal_form() { return {}; }
+  /// Bends the last step to allow for the model's error: `change` is what F did where J s was expected.
+  /// It can be repeated. Returns the length of the bend, or nothing without factors.
+  virtual std::optional<double> bend(Vec /*change*/) { return std::nullopt; }
 
   /// While this is true, a solve returns its current candidate.
   std::function<bool()> interrupted = [] { return false; };

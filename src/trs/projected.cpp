@@ -5,8 +5,6 @@
 namespace ivanov {
 namespace {
 
-/// Curvature below this share of the largest is rounding error.
-constexpr double flat = 4 * epsilon;
 /// Negative curvature counts from this share on.
 constexpr double clearly_negative = 64 * epsilon;
 constexpr double tiny = 1e-100;
@@ -89,16 +87,12 @@ class Path {
 
 class DiagonalModel {
  public:
-  DiagonalModel(const Spectrum& spectrum, const Coordinates& anchor, const Coordinates& gradient,
-                bool semidefinite)
-      : curvature_(spectrum.values),
-        anchor_(project(spectrum.vectors, anchor)),
-        gradient_(project(spectrum.vectors, gradient)),
-        scale_(spectrum.radius()) {
-    if (semidefinite || curvature_.front() >= -clearly_negative * scale_) {
-      for (double& value : curvature_) value = std::max(value, flat * scale_);
-    }
-  }
+  DiagonalModel(const Spectrum& spectrum, const DiagonalForm& form)
+      : curvature_(form.curvature),
+        anchor_(form.anchor),
+        gradient_(form.gradient),
+        scale_(spectrum.radius()),
+        flat_(spectrum.resolution * scale_) {}
 
   ProjectedStep solve(const Request& request, double damping) const {
     const Path path(curvature_, anchor_, gradient_, damping);
@@ -111,9 +105,10 @@ class DiagonalModel {
       // With no sphere to land on, keep clear of the pole, where x runs off along one eigenvector.
       offset = std::max({offset, 0.02 * path.pole(), tiny});
     }
-    if (request.target > -infinity && !(path.change(offset) >= request.target)) {
+    const double target = target_of(request);
+    if (target > -infinity && !(path.change(offset) >= target)) {
       const double most = std::max(offset, std::min(request.max_multiplier, 1 / tiny) - path.pole());
-      offset = bisect(offset, most, 1 + 1e-12, [&](double at) { return path.change(at) >= request.target; });
+      offset = bisect(offset, most, 1 + 1e-12, [&](double at) { return path.change(at) >= target; });
       result.summary.on_target = offset < most;
     }
 
@@ -133,6 +128,15 @@ class DiagonalModel {
   double ample_damping(double length) const { return 2 * scale_ + 2 * norm(gradient_) / length; }
 
  private:
+  double target_of(const Request& request) const {
+    if (request.least_share == 0) return request.target;
+    double at_centre = 0;
+    for (std::size_t i = 0; i < anchor_.size(); ++i)
+      at_centre += anchor_[i] * (curvature_[i] * anchor_[i] / 2 - gradient_[i]);
+    return std::max(request.target,
+                    request.least_share * (request.value + std::min(at_centre, 0.0)) - request.value);
+  }
+
   /// The hard case: go on to the sphere along the lowest eigenvector, on the anchor's side.
   void fill(double squared_radius, Coordinates& step) const {
     Coordinates point = anchor_;
@@ -141,9 +145,12 @@ class DiagonalModel {
   }
 
   void measure(const Coordinates& step, ModelStep& summary) const {
+    summary.spent = 0;
     for (std::size_t i = 0; i < step.size(); ++i) {
       summary.squared_norm += (anchor_[i] + step[i]) * (anchor_[i] + step[i]);
       summary.change += step[i] * (gradient_[i] + curvature_[i] * step[i] / 2);
+      if (std::abs(curvature_[i]) <= flat_) summary.blind = std::hypot(summary.blind, gradient_[i]);
+      if (curvature_[i] > flat_) summary.spent += curvature_[i] / (curvature_[i] + summary.multiplier);
     }
     summary.length = norm(step);
     summary.slope = dot(gradient_, step);
@@ -153,18 +160,31 @@ class DiagonalModel {
     summary.nonconvex = curvature_.front() < 0;
   }
 
-  Coordinates curvature_;
-  Coordinates anchor_;
-  Coordinates gradient_;
+  const Coordinates& curvature_;
+  const Coordinates& anchor_;
+  const Coordinates& gradient_;
   double scale_;
+  double flat_;
 };
 
 }  // namespace
 
-ProjectedStep solve_projected(const Spectrum& spectrum, const Coordinates& anchor,
-                              const Coordinates& gradient, bool semidefinite, const Request& request) {
+DiagonalForm diagonalise(const Spectrum& spectrum, const Coordinates& anchor, const Coordinates& gradient,
+                         bool semidefinite, double rounding) {
+  DiagonalForm form{spectrum.values, project(spectrum.vectors, anchor), project(spectrum.vectors, gradient)};
+  if (form.curvature.empty()) return form;
+  if (semidefinite || form.curvature.front() >= -clearly_negative * spectrum.radius()) {
+    for (double& value : form.curvature) value = std::max(value, spectrum.resolution * spectrum.radius());
+  }
+  for (double& entry : form.gradient) {
+    if (std::abs(entry) <= rounding) entry = 0;
+  }
+  return form;
+}
+
+ProjectedStep solve_projected(const Spectrum& spectrum, const DiagonalForm& form, const Request& request) {
   if (spectrum.values.empty()) return {};
-  const DiagonalModel model(spectrum, anchor, gradient, semidefinite);
+  const DiagonalModel model(spectrum, form);
   ProjectedStep result = model.solve(request, 0);
   if (result.summary.length > request.max_length) {
     const double ample = model.ample_damping(request.max_length);

@@ -11,7 +11,10 @@ struct ProjectedStep {
   Coordinates step;
 };
 
-ProjectedStep solve_projected(const Spectrum& spectrum, const Coordinates& anchor,
-                              const Coordinates& gradient, bool semidefinite, const Request& request);
+/// Curvature that is lost in rounding is raised to the resolution, and gradient below `rounding` is dropped.
+DiagonalForm diagonalise(const Spectrum& spectrum, const Coordinates& anchor, const Coordinates& gradient,
+                         bool semidefinite, double rounding);
+
+ProjectedStep solve_projected(const Spectrum& spectrum, const DiagonalForm& form, const Request& request);
 
 }  // namespace ivanov
