@@ -49,6 +49,9 @@ struct Options {
   std::string summary;     ///< Where to write the summary, as JSON.
   std::string checkpoint;  ///< Where to save the state after each step.
   std::string resume;      ///< The checkpoint to go on from.
+
+  bool noise_guard = true;      ///< Whether the data may overrule a window that only fitting noise can reach.
+  bool estimate_noise = false;  ///< No noise level is known: take it from the data.
 };
 
 }  // namespace ivanov

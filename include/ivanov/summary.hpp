@@ -31,6 +31,8 @@ enum class Reason {
   stopped,
   interrupted,
   time_limit,
+  // Converged:
+  noise_estimated,
 };
 
 /// What the Hessian of the Lagrangian says about a point.
@@ -71,6 +73,8 @@ struct Step {
   bool nonconvex = false;
   std::optional<double> relative_error;
   Counts counts;  ///< Since the start of the run.
+  /// Whether x is on the given sphere, or in a window that is there to stay: only its residual must yet fall.
+  bool final_radius = false;
 };
 
 /// A minimiser at one radius: a point of the nested search, or of the L-curve.
@@ -101,7 +105,7 @@ struct LevelSummary {
 struct Summary {
   bool converged = false;
   Reason reason = Reason::not_run;
-  std::string message;     ///< The reason as a sentence.
+  std::string message;     ///< The reason in words, with the numbers behind it.
   std::string method;      ///< How the run ended up choosing the radius: fixed, coupled, nested or lcurve.
   bool heuristic = false;  ///< Whether the L-curve chose the radius, which carries no guarantee.
   int steps = 0;
@@ -127,6 +131,7 @@ struct Summary {
   std::vector<LevelSummary> levels;
   std::vector<DerivativeTest> derivative_tests;
   std::map<std::string, std::string> labels;  ///< Free text, such as the names of input files.
+  std::optional<double> delta_estimate;  ///< The noise level that the data show, if the window moved there.
 };
 
 IVANOV_API const char* name(Reason reason);

@@ -50,8 +50,10 @@ int trs_command(Program& program) {
   options.rtol = settings.rtol;
   check_options(program);
   require(options.rho.has_value(), "ivanov trs needs the squared radius, -ivanov_rho R");
-  require(options.checkpoint.empty() && options.resume.empty() && !options.certify && !options.lcurve,
-          "ivanov trs solves one subproblem: checkpoints, -ivanov_certify and -ivanov_lcurve belong to "
+  require(options.checkpoint.empty() && options.resume.empty() && !options.certify && !options.lcurve &&
+              !options.estimate_noise,
+          "ivanov trs solves one subproblem: checkpoints, -ivanov_certify, -ivanov_estimate_noise and "
+          "-ivanov_lcurve belong to "
           "ivanov solve");
   Files files(program);
   const Ref<Mat> hessian = files.matrix("hessian");

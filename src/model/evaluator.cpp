@@ -95,6 +95,7 @@ void Evaluator::gradient(Vec out) {
 
 bool Evaluator::semidefinite(Curvature curvature) const {
   if (!misfit_) return problem_.objective.convex;
+  if (curvature == Curvature::differenced) return false;
   return curvature != Curvature::full || problem_.model.linear || !problem_.model.second_order;
 }
 
@@ -143,7 +144,29 @@ void Evaluator::model_hessian(Curvature curvature, Vec v, Vec out) {
   check(VecAXPY(out, 1, work_));
 }
 
+double Evaluator::difference_step() const { return std::sqrt(std::max(epsilon, accuracy_.state)); }
+
+Product Evaluator::differenced_hessian() {
+  const Ref<Vec> origin = copy_of(x_);
+  const Ref<Vec> first = duplicate(x_);
+  gradient(first);
+  const double size = norm(origin);
+  const double length = difference_step() * (size > 0 ? size : 1);
+  return [this, origin, first, length](Vec v, Vec out) {
+    ++counts_.products;
+    check(VecZeroEntries(out));
+    const double unit = length / norm(v);
+    for (const double distance : {unit, -unit}) {
+      if (!std::isfinite(distance) || !value(displaced(origin, distance, v))) continue;
+      gradient(out);
+      check(VecAXPY(out, -1, first));
+      return check(VecScale(out, 1 / distance));
+    }
+  };
+}
+
 Product Evaluator::hessian(Curvature curvature) {
+  if (curvature == Curvature::differenced) return differenced_hessian();
   return [this, curvature](Vec v, Vec out) {
     ++counts_.products;
     if (misfit_) return model_hessian(curvature, v, out);

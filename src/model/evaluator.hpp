@@ -13,6 +13,7 @@ enum class Curvature {
   safe,          ///< J^T S~ J, with the misfit's safe curvature S~.
   gauss_newton,  ///< J^T S'' J
   full,          ///< r''
+  differenced,   ///< r'' from the change of the gradient. Its products leave the model at other points.
 };
 
 /// Returns why this rank wants to stop, if it does.
@@ -41,9 +42,13 @@ class Evaluator {
   void reset();
   void set_accuracy(const Accuracy& accuracy);
   const Accuracy& accuracy() const { return accuracy_; }
+  /// The relative step of a difference of gradients, and so its relative error.
+  double difference_step() const;
   bool inexact() const { return static_cast<bool>(problem_.model.set_accuracy); }
   bool quadratic() const { return problem_.model.linear && misfit_ && misfit_->quadratic(); }
   bool has_full_hessian() const { return !misfit_ || problem_.model.linear || problem_.model.second_order; }
+  /// Whether r is known to be convex.
+  bool convex() const { return misfit_ ? problem_.model.linear : problem_.objective.convex; }
   bool semidefinite(Curvature curvature) const;
   /// Whether the misfit is the built-in sum of squares.
   bool squares() const { return misfit_ && !problem_.misfit && misfit_->quadratic(); }
@@ -62,6 +67,7 @@ class Evaluator {
   void apply_jacobian(Vec v, Vec out);
   void apply_weight(Curvature curvature, Vec z, Vec out);
   void apply_transpose(Vec w, Vec out);
+  Product differenced_hessian();
   void model_hessian(Curvature curvature, Vec v, Vec out);
 
   const Problem& problem_;

@@ -16,91 +16,108 @@ constexpr double exact_margin = 0.9;
 constexpr double inexact_margin = 0.5;
 /// A Newton step cuts the residual at least this much.
 constexpr double loosest_share = 0.1;
+/// At the right radius, a step cuts the residual at least this much, whatever it does to lambda.
+constexpr double finishing_share = 0.3;
 /// Near a coarser level's solution the model is good, and preconditioned products converge fast.
 constexpr double preconditioned_share = 0.2;
 
 }  // namespace
 
-LocalModel::LocalModel(Position& position, SubproblemType type)
-    : position_(position),
-      level_(position.level),
-      type_(type),
-      engine_(
-          make_engine(level_.layout, level_.metric, {type, position.options.cache_size, position.prefix})),
-      step_(duplicate(level_.layout)) {
-  engine_->interrupted = [&level = level_] { return level.evaluator.stop_request().has_value(); };
+// Where the misfit hardly depends on lambda, a loose solve moves lambda to and fro, and gains nothing.
+double finishing(const Iterate& point) {
+  const double scale = point.multiplier * point.norm();
+  return scale > 0 ? std::min(careful, finishing_share * point.residual_norm / scale) : careful;
 }
 
-void LocalModel::anchor(Curvature curvature, const Preconditioner& preconditioner,
-                        double expected_multiplier) {
-  position_.return_to_current();
+LocalModel::LocalModel(Position& position, SubproblemType type)
+    : StepModel(position, position.level.metric, type), type_(type) {}
+
+void LocalModel::build(Curvature curvature, bool preconditioned) {
+  Anchor anchor = matrix(curvature);
   const Iterate& point = position_.current();
-  const Event::Scope scope(event_);
-  Anchor anchor;
-  anchor.product = level_.evaluator.hessian(curvature);
-  anchor.factors = level_.evaluator.factors(curvature);
-  anchor.misfit_norm = std::sqrt(2 * std::abs(point.misfit));
-  anchor.semidefinite = level_.evaluator.semidefinite(curvature);
-  anchor.same_matrix = version_ >= 0 && level_.evaluator.quadratic();
+  anchor.same_matrix = std::exchange(ever_anchored_, true) && level_.evaluator.quadratic();
   anchor.point = point.squared_norm > 0 ? point.offset.get() : nullptr;
   anchor.residual = position_.residual();
   anchor.multiplier = point.multiplier;
   anchor.negligible = negligible_share * position_.options.rtol * point.multiplier * point.norm();
-  if (expected_multiplier > 0) anchor.preconditioner = preconditioner;
+  if (preconditioned) anchor.preconditioner = preconditioner;
   anchor.expected_multiplier = expected_multiplier;
-  engine_->set_anchor(anchor);
-  version_ = position_.version();
-  preconditioned_ = static_cast<bool>(preconditioner);
+  set_anchor(anchor);
+}
+
+void LocalModel::anchor(Curvature curvature) {
+  build(curvature, expected_multiplier > 0);
+  plain_version_ = -1;
+}
+
+void LocalModel::anchor_plainly() {
+  position_.return_to_current();
+  if (plain_version_ != position_.version()) build(Curvature::gauss_newton, false);
+  plain_version_ = position_.version();
+}
+
+Gauge LocalModel::gauge(double squared_radius) const {
+  const Iterate& point = position_.current();
+  return {point.norm(), point.extent, point.norm() + std::sqrt(squared_radius), position_.gradient_scale()};
 }
 
 Request LocalModel::completed(Request request, double looseness) const {
   request.rtol = position_.options.rtol;
   request.fill_hard_case = position_.options.hard_case;
-  request.tolerance = [this, looseness](const ModelStep& step) { return forcing(step, looseness); };
+  request.tolerance = [this, looseness, ball = request.squared_radius](const ModelStep& step) {
+    return forcing(step, looseness, ball);
+  };
+  const long cached = level_.evaluator.quadratic() ? products_of_an_exact_step : products_of_a_step;
   request.max_products =
-      std::max(request.max_products, type_ == SubproblemType::classic ? products_of_a_classic_step
-                                     : level_.evaluator.quadratic()   ? products_of_an_exact_step
-                                                                      : products_of_a_step);
+      std::max(request.max_products, type_ == SubproblemType::classic ? products_of_a_classic_step : cached);
   return request;
 }
 
-ModelStep LocalModel::solve(const Request& request, bool counts_as_new) {
-  const Event::Scope scope(event_);
-  const ModelStep step = engine_->solve(request);
+ModelStep LocalModel::solve_as_asked(const Request& request) {
+  const ModelStep step = run(request);
   position_.offer_gradient_scale(std::max(position_.current().gradient_norm, step.centre_gradient));
-  Counts& counts = level_.other_counts;
-  const EngineCounts now = engine_->counts();
-  counts.eigensolves += now.eigensolves - counted_.eigensolves;
-  counts.restarts += now.restarts - counted_.restarts;
-  counted_ = now;
-  if (counts_as_new) {
-    ++counts.subproblems;
-    counts.nonconvex_subproblems += step.nonconvex ? 1 : 0;
-    counts.hard_cases += step.kind == SubproblemCase::hard ? 1 : 0;
-  }
-  engine_->get_step(step_);
   return step;
 }
 
+ModelStep LocalModel::solve(Request request, double looseness) {
+  return solve_as_asked(completed(std::move(request), looseness));
+}
+
+ModelStep LocalModel::solve_in_ball(double squared_radius, double max_length, bool retry) {
+  Request request;
+  request.squared_radius = squared_radius;
+  request.max_length = max_length;
+  const Iterate& point = position_.current();
+  request = completed(request, on_sphere(point.squared_norm, squared_radius) ? finishing(point) : careful);
+  // The cache suffices for a shorter step. The classic solver has none.
+  if (retry && type_ == SubproblemType::cached) request.max_products = 0;
+  if (retry && type_ == SubproblemType::classic) position_.return_to_current();
+  return solve_as_asked(request);
+}
+
 /// The residual at which a subproblem is solved well enough.
-double LocalModel::forcing(const ModelStep& step, double looseness) const {
+double LocalModel::forcing(const ModelStep& step, double looseness, double squared_radius) const {
   const Iterate& point = position_.current();
   const double rtol = position_.options.rtol;
   const double final = final_tolerance(step, position_.rtol(step.multiplier, step.squared_norm));
-  if (level_.evaluator.quadratic()) {
-    if (step.multiplier > 0 || step.squared_norm == 0) return exact_margin * final;
-    // Inside the ball, also ask that no point ten times as far out could lower the misfit by rtol.
-    const double flat = rtol * std::abs(point.misfit + step.change) / (10 * std::sqrt(step.squared_norm));
-    return std::min(exact_margin * final, std::max(flat, epsilon * step.centre_gradient));
-  }
-  const double first = std::hypot(point.residual_norm, (step.multiplier - point.multiplier) * point.norm());
   const double scale = step.multiplier * std::sqrt(step.squared_norm) + step.damping * step.length;
+  // Inside the ball, a small residual may still hide a large gain along a small curvature.
+  const double proof = exact_margin * unexplored_tolerance(position_, step, gauge(squared_radius));
+  if (level_.evaluator.quadratic()) return step.multiplier > 0 ? exact_margin * final : proof;
+
+  const double first = std::hypot(point.residual_norm, (step.multiplier - point.multiplier) * point.norm());
   // A share that falls with the residual keeps the convergence quadratic.
   const double share =
       std::min(loosest_share, first / std::max(scale > 0 ? scale : position_.gradient_scale(), 1e-300));
-  if (scale == 0)
-    return std::min(std::max(share, rtol) * first, loosest_share * std::max(step.lowest, 0.0) * step.length);
-  if (preconditioned_) return std::max(inexact_margin * final, preconditioned_share * share * first);
+  if (scale == 0) {
+    const double progress =
+        std::min(std::max(share, rtol) * first, loosest_share * std::max(step.lowest, 0.0) * step.length);
+    return -step.change > gain_tolerance(position_) ? progress : std::min(progress, proof);
+  }
+  // Rounding error along the largest curvatures must not stand for what is left to do along the smallest.
+  if (step.damping == 0 && residual_is_rounding(position_, step, gauge(squared_radius)))
+    return inexact_margin * final;
+  if (preconditioner) return std::max(inexact_margin * final, preconditioned_share * share * first);
   return std::max(inexact_margin * final, std::min(share * first, looseness * scale));
 }
 

@@ -1,39 +1,44 @@
-// The quadratic model of the misfit at the current point, and how well its subproblems are solved.
+// The quadratic model of the misfit in the ball's own metric, and how well its subproblems are solved.
 #pragma once
 
-#include "newton/position.hpp"
+#include "newton/step_model.hpp"
 
 namespace ivanov {
 
-class LocalModel {
+/// Looseness for steps near a solution: the share of lambda |d| that a subproblem may leave of its residual.
+constexpr double careful = 0.1;
+/// Looseness for a step from a point whose radius is right.
+double finishing(const Iterate& point);
+
+class LocalModel : public StepModel {
  public:
   LocalModel(Position& position, SubproblemType type);
 
-  /// Builds the model at the current point. The optional preconditioner starts from `expected_multiplier`.
-  void anchor(Curvature curvature, const Preconditioner& preconditioner, double expected_multiplier);
-  /// Whether the model is that at the current point.
-  bool anchored() const { return version_ == position_.version(); }
+  void anchor(Curvature curvature) override;
+  ModelStep solve_in_ball(double squared_radius, double max_length, bool retry) override;
+  Gauge gauge(double squared_radius) const override;
+  /// Solves to at most `looseness` times lambda |d|, with no fewer products than a step may take.
+  ModelStep solve(Request request, double looseness);
 
-  /// Fills in what the options and the engine decide, and the tolerance: at most `looseness` times lambda
-  /// |d|.
-  Request completed(Request request, double looseness) const;
-  /// A solve that merely shortens the last step does not count as a new subproblem.
-  ModelStep solve(const Request& request, bool counts_as_new);
-  /// The step of the last solve.
-  Vec step() const { return step_; }
+  /// Builds the model with Gauss-Newton's curvature and no preconditioner, unless it is that already. The
+  /// cache then grows along the largest curvatures first, and holds the path for larger multipliers too.
+  void anchor_plainly();
+  /// Solves with the request's own tolerance and limit on products.
+  ModelStep solve_as_asked(const Request& request);
+  Engine& engine() { return *engine_; }
+
+  /// Optional. It starts from `expected_multiplier`.
+  Preconditioner preconditioner;
+  double expected_multiplier = 0;
 
  private:
-  double forcing(const ModelStep& step, double looseness) const;
+  void build(Curvature curvature, bool preconditioned);
+  Request completed(Request request, double looseness) const;
+  double forcing(const ModelStep& step, double looseness, double squared_radius) const;
 
-  Position& position_;
-  Level& level_;
   SubproblemType type_;
-  std::unique_ptr<Engine> engine_;
-  EngineCounts counted_;
-  Ref<Vec> step_;
-  long version_ = -1;  ///< Of the position, at the last anchor.
-  bool preconditioned_ = false;
-  Event event_{"IvanovSubproblem"};
+  bool ever_anchored_ = false;
+  long plain_version_ = -1;  ///< Of the position, if the last anchor was a plain one.
 };
 
 }  // namespace ivanov

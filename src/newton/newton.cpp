@@ -1,14 +1,18 @@
 #include "newton/newton.hpp"
 
 #include "newton/second_order.hpp"
+#include "petsc/text.hpp"
 
 namespace ivanov {
 namespace {
 
 /// The share of the predicted decrease that a step must achieve.
 constexpr double sufficient = 1e-3;
-/// Each trial at least halves the step, so this many span twelve decades.
+/// Each trial at least halves the step, so this many span twelve decades or more.
 constexpr int max_trials = 40;
+/// A step that is still too long after so many is off by decades, as where the Jacobian nearly vanishes.
+constexpr int patient_trials = 12;
+constexpr double hasty_cut = 100;
 
 // The usual rules of a trust region, by the agreement of the decrease with its prediction.
 constexpr double poor_agreement = 0.25;
@@ -19,137 +23,227 @@ constexpr double growth = 3;
 constexpr double shortest_retry = 0.1;
 constexpr double longest_retry = 0.5;
 
-/// A prediction writes no checkpoint, so it has no reason to pause often.
-constexpr long products_of_a_prediction = 2000;
+/// A step whose agreement is not good is bent this often at most, for an evaluation each time.
+constexpr int most_bends = 3;
+/// A bend longer than this share of the step is no small correction.
+constexpr double longest_bend = 0.5;
+
+/// The search for evidence at the end of a run may take this many products.
+constexpr long products_of_a_proof = 2000;
+/// A curvature from differences counts if it is this far above their error.
+constexpr double difference_margin = 1e3;
+
+void count(const ModelStep& step, Counts& counts) {
+  ++counts.subproblems;
+  counts.nonconvex_subproblems += step.nonconvex ? 1 : 0;
+  counts.hard_cases += step.kind == SubproblemCase::hard ? 1 : 0;
+}
 
 }  // namespace
 
 Newton::Newton(Position& position)
     : position_(position),
-      evaluator_(position.level.evaluator),
+      level_(position.level),
       options_(position.options),
-      model_(position, options_.trs_type) {}
+      model_(position, options_.trs_type),
+      identity_({}, level_.layout, position.prefix) {}
 
 void Newton::transfer(State& state) {
-  state("multiplier", multiplier_);
-  state("max_length", max_length_);
+  state("multiplier", model_.expected_multiplier);
+  state("max_length", model_.trusted_length);
   state("near_target", near_target_);
 }
 
 void Newton::inherit(double multiplier) {
-  multiplier_ = multiplier;
+  model_.expected_multiplier = multiplier;
   near_target_ = true;
+}
+
+void Newton::set_max_length(double length) {
+  model_.trusted_length = length;
+  if (scaled_) scaled_->trusted_length = 0;
 }
 
 bool Newton::tighten() {
   if (!position_.tighten()) return false;
-  max_length_ = 0;
+  set_max_length(0);
   return true;
 }
 
-void Newton::take(Vec offset, double misfit, Outcome& outcome) {
-  outcome.decrease = position_.current().misfit - misfit;
-  position_.accept(offset, misfit);
-  outcome.moved = true;
-  multiplier_ = outcome.model.multiplier;
+LocalModel& Newton::surveyor() {
+  if (options_.trs_type == SubproblemType::cached) return model_;
+  return surveyor_ ? *surveyor_ : surveyor_.emplace(position_, SubproblemType::cached);
+}
+
+/// The nested rule's balls are there to bind, so only a given ball is taken for one that may not.
+ScaledModel* Newton::scaled_model(double squared_radius) {
+  if (!options_.rho || !ScaledModel::suits(position_, squared_radius)) return nullptr;
+  return scaled_ ? &*scaled_ : &scaled_.emplace(position_, identity_);
 }
 
 Curvature Newton::choose_curvature() const {
-  if (options_.hessian == HessianType::full || !evaluator_.misfit()) return Curvature::full;
+  if (options_.hessian == HessianType::full || !level_.evaluator.misfit()) return Curvature::full;
   if (!near_target_) return Curvature::safe;
   return options_.hessian == HessianType::automatic ? Curvature::full : Curvature::gauss_newton;
 }
 
-// In an ill-posed problem a small gradient alone proves little, so Newton's step must be tiny too.
-bool Newton::at_interior_minimiser(const ModelStep& step) const {
+Newton::Trial Newton::evaluate(const Ref<Vec>& offset) {
+  return {offset, position_.value_at(offset).value_or(infinity)};
+}
+
+/// How far a good step may seem to raise the misfit. F(x) is as uncertain as x, which its own size need not
+/// show.
+double Newton::slack(const StepModel& model, const ModelStep& step) const {
+  return position_.current().noise + step.rounding * model.gauge(0).extent;
+}
+
+void Newton::take(const Trial& trial, Outcome& outcome) {
   const Iterate& point = position_.current();
-  const double share = evaluator_.quadratic() ? options_.rtol : options_.rtol * options_.rtol;
-  return step.converged && step.kind == SubproblemCase::interior && step.damping == 0 &&
-         point.gradient_norm <= options_.rtol * position_.gradient_scale() &&
-         (step.length <= share * point.norm() || -step.change <= evaluator_.value_error());
+  outcome.decrease = point.misfit - trial.misfit;
+  outcome.length = std::sqrt(level_.metric.squared_norm(displaced(trial.offset, -1, point.offset)));
+  outcome.moved = position_.move_to(trial.offset);
+  model_.expected_multiplier = outcome.model.multiplier;
+}
+
+bool Newton::proves(StepModel& model, const ModelStep& step, double squared_radius, bool stuck) {
+  auto evidence = weigh(position_, step, model.gauge(squared_radius), stuck);
+  if (!evidence) return false;
+  if (evidence->multiplier > 0 && !on_sphere(position_.current().squared_norm, squared_radius)) return false;
+  evidence->slack = slack(model, step);
+  position_.vouch(*evidence);
+  return true;
+}
+
+// In a curved valley a straight step soon climbs the wall. The trial shows by how much.
+Newton::Trial Newton::bent(StepModel& model, const ModelStep& step, Trial trial, double squared_radius) {
+  const Iterate& point = position_.current();
+  if (step.multiplier > 0 || !level_.evaluator.squares() || level_.evaluator.quadratic()) return trial;
+  for (int bend = 0; bend < most_bends && std::isfinite(trial.misfit); ++bend) {
+    if (trial.misfit - point.misfit <= good_agreement * step.change + point.noise) break;
+    const auto length = model.bend(displaced(level_.evaluator.prediction(), -1, point.prediction));
+    if (!length || !(*length <= longest_bend * step.length)) break;
+    const Ref<Vec> offset = displaced(point.offset, 1, model.step());
+    if (level_.metric.squared_norm(offset) > squared_radius) break;
+    const Trial next = evaluate(offset);
+    if (!(next.misfit < trial.misfit)) break;
+    trial = next;
+  }
+  return trial;
 }
 
 Outcome Newton::ball_step(double squared_radius) {
+  StepModel* scaled = scaled_model(squared_radius);
+  StepModel& model = scaled ? *scaled : model_;
   const Curvature curvature = choose_curvature();
   Outcome outcome;
-  outcome.full_hessian = !evaluator_.semidefinite(curvature);
-  Request request = model_.completed({}, careful);
-  request.squared_radius = squared_radius;
-  model_.anchor(curvature, preconditioner, multiplier_);
-  const double before = position_.current().misfit;
-  const double noise = evaluator_.value_error();
+  outcome.full_hessian = !level_.evaluator.semidefinite(curvature);
+  model.anchor(curvature);
+  const Iterate point = position_.current();
+  double& trusted = model.trusted_length;
+  ModelStep& step = outcome.model;
 
-  for (int trial = 0; trial < max_trials; ++trial) {
-    request.max_length = max_length_ > 0 ? max_length_ : infinity;
-    const ModelStep& model = outcome.model = model_.solve(request, trial == 0);
-    // A subproblem's own Krylov space need not reach its negative curvature. This makes the count exact.
-    if (trial == 0 && options_.certify && outcome.full_hessian && !model.nonconvex &&
-        has_negative_curvature(position_)) {
-      outcome.model.nonconvex = true;
-      ++position_.level.other_counts.nonconvex_subproblems;
+  for (int attempt = 0; attempt < max_trials; ++attempt) {
+    step = model.solve_in_ball(squared_radius, trusted > 0 ? trusted : infinity, attempt > 0);
+    if (attempt == 0) {
+      // A subproblem's own Krylov space need not reach its negative curvature. This makes the count exact.
+      if (options_.certify && outcome.full_hessian && !step.nonconvex)
+        step.nonconvex = has_negative_curvature(position_);
+      count(step, level_.other_counts);
+      outcome.settled = proves(model, step, squared_radius, false);
     }
-    outcome.interior = trial == 0 && at_interior_minimiser(model);
-    if (outcome.interior || model.length <= epsilon * position_.current().norm()) break;
+    if (outcome.settled || step.length == 0) break;
+    const Ref<Vec> offset = displaced(point.offset, 1, model.step());
+    if (equal(offset, point.offset)) break;
+    const bool outside = scaled && !(level_.metric.squared_norm(offset) <= squared_radius);
 
-    position_.set_accuracy(model.multiplier, model.squared_norm);
-    const Ref<Vec> offset = proposal();
-    const auto misfit = position_.value_at(offset);
-    if (misfit && *misfit - before <= sufficient * std::min(model.change, 0.0) + noise) {
-      const double agreement = -model.change > noise ? (*misfit - before) / model.change : 1;
-      if (agreement < poor_agreement) max_length_ = model.length / 2;
-      if (agreement > good_agreement && model.damping > 0) max_length_ *= growth;
-      take(offset, *misfit, outcome);
+    position_.set_accuracy(step.multiplier, step.squared_norm);
+    outcome.noise = slack(model, step);
+    const Trial trial = outside ? Trial() : bent(model, step, evaluate(offset), squared_radius);
+    if (trial.misfit - point.misfit <= sufficient * std::min(step.change, 0.0) + outcome.noise) {
+      const double agreement = -step.change > outcome.noise ? (trial.misfit - point.misfit) / step.change : 1;
+      if (agreement < poor_agreement) trusted = step.length / 2;
+      if (agreement > good_agreement && step.damping > 0) trusted *= growth;
+      take(trial, outcome);
       // Gauss-Newton is safer until it stops making headway, and after exact curvature has misled.
-      const bool slow = outcome.decrease < slow_gain * std::abs(before);
-      near_target_ = slow && (trial == 0 || curvature == Curvature::safe);
+      const bool slow = outcome.decrease < slow_gain * std::abs(point.misfit);
+      near_target_ = slow && (attempt == 0 || curvature == Curvature::safe);
       break;
     }
-    if (evaluator_.stop_request()) break;
-    max_length_ = model.length / (misfit ? 4 : 2);
-    // The model now holds another point. The cache suffices for a shorter step; the classic solver has none.
-    if (options_.trs_type == SubproblemType::cached) {
-      request.max_products = 0;
-    } else {
-      position_.return_to_current();
-    }
+    if (level_.evaluator.stop_request() || step.length <= epsilon * model.gauge(squared_radius).offset) break;
+    trusted = step.length / (attempt >= patient_trials ? hasty_cut : std::isfinite(trial.misfit) ? 4 : 2);
   }
   return outcome;
 }
 
-Outcome Newton::penalty_step(const Request& request, double looseness) {
-  const Curvature curvature = choose_curvature();
+std::optional<std::string> Newton::settle(double squared_radius) {
+  StepModel* scaled = scaled_model(squared_radius);
+  StepModel& model = scaled ? *scaled : surveyor();
+  const Evaluator& evaluator = level_.evaluator;
+  const auto solved = [&](Curvature curvature) {
+    model.anchor(curvature);
+    const long limit = evaluator.counts().products + products_of_a_proof;
+    while (true) {
+      const ModelStep step = model.solve_in_ball(squared_radius, infinity, false);
+      if (step.converged || evaluator.stop_request() || evaluator.counts().products >= limit) return step;
+    }
+  };
+  // Gauss-Newton resolves small curvatures, but overstates the gain where the residual stays large.
+  const ModelStep step = solved(Curvature::gauss_newton);
+  if (proves(model, step, squared_radius, true)) return std::nullopt;
+  const double uncertainty = slack(model, step);
+  if (evaluator.misfit() && !evaluator.convex()) {
+    const bool exact = evaluator.has_full_hessian();
+    const ModelStep second = solved(exact ? Curvature::full : Curvature::differenced);
+    const bool resolved =
+        exact || second.lowest > difference_margin * evaluator.difference_step() * second.highest;
+    if (resolved && proves(model, second, squared_radius, true)) return std::nullopt;
+  }
+  const Gauge gauge = surveyor().gauge(squared_radius);
   const Iterate& point = position_.current();
+  const bool rounding = step.blind > step.rounding || -step.change <= uncertainty ||
+                        (!scaled && residual_is_rounding(position_, step, gauge));
+  return text("At the misfit ", point.misfit, ", the residual is ", point.residual_norm,
+              ", and Newton's model promises to gain ", std::abs(step.change), ".",
+              rounding
+                  ? " Rounding error is the limit: the problem is too ill-conditioned for this radius and "
+                    "-ivanov_rtol."
+                  : "");
+}
+
+Outcome Newton::penalty_step(const Request& request, double looseness, bool may_settle) {
+  const Curvature curvature = choose_curvature();
   Outcome outcome;
-  outcome.full_hessian = !evaluator_.semidefinite(curvature);
-  model_.anchor(curvature, preconditioner, multiplier_);
-  const ModelStep& model = outcome.model = model_.solve(model_.completed(request, looseness), true);
-  const double slope = model.slope + model.multiplier * model.anchor_slope;
-  position_.set_accuracy(model.multiplier, model.squared_norm);
+  outcome.full_hessian = !level_.evaluator.semidefinite(curvature);
+  model_.anchor(curvature);
+  const Iterate point = position_.current();
+  const ModelStep& step = outcome.model = model_.solve(request, looseness);
+  count(step, level_.other_counts);
+  if (may_settle) {
+    const auto evidence = weigh(position_, step, model_.gauge(infinity), false);
+    outcome.settled = evidence && evidence->multiplier > 0;
+    if (outcome.settled) return position_.vouch(*evidence), outcome;
+  }
+  const double slope = step.slope + step.multiplier * step.anchor_slope;
+  const Ref<Vec> direction = model_.step();
+  position_.set_accuracy(step.multiplier, step.squared_norm);
 
   double& fraction = outcome.fraction;
-  for (int trial = 0; trial < max_trials; ++trial) {
-    const double length = fraction * model.length;
+  for (int attempt = 0; attempt < max_trials; ++attempt) {
+    const double length = fraction * step.length;
     if (length <= epsilon * point.norm()) break;
-    const Ref<Vec> offset = displaced(point.offset, fraction, model_.step());
-    const auto misfit = position_.value_at(offset);
-    const double penalty = model.multiplier * (fraction * model.anchor_slope + length * length / 2);
-    const double rise = misfit ? *misfit - point.misfit + penalty : infinity;
-    if (misfit && rise <= sufficient * fraction * std::min(slope, 0.0) + evaluator_.value_error()) {
-      take(offset, *misfit, outcome);
+    const Trial trial = evaluate(displaced(point.offset, fraction, direction));
+    const double penalty = step.multiplier * (fraction * step.anchor_slope + length * length / 2);
+    const double rise = trial.misfit - point.misfit + penalty;
+    if (rise <= sufficient * fraction * std::min(slope, 0.0) + slack(model_, step)) {
+      take(trial, outcome);
       break;
     }
-    if (evaluator_.stop_request()) break;
+    if (level_.evaluator.stop_request()) break;
     // The minimum of the parabola through the merit's value, slope and trial value.
     const double minimum = -fraction * slope / (2 * (rise - fraction * slope));
-    fraction *= misfit ? std::clamp(minimum, shortest_retry, longest_retry) : longest_retry;
+    fraction *= std::isfinite(rise) ? std::clamp(minimum, shortest_retry, longest_retry) : longest_retry;
   }
   return outcome;
-}
-
-ModelStep Newton::predict(Request request) {
-  if (!model_.anchored()) model_.anchor(Curvature::full, preconditioner, multiplier_);
-  request.max_products = products_of_a_prediction;
-  return model_.solve(model_.completed(request, 0), true);
 }
 
 }  // namespace ivanov

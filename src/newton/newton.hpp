@@ -2,20 +2,21 @@
 #pragma once
 
 #include "newton/local_model.hpp"
+#include "newton/scaled_model.hpp"
 
 namespace ivanov {
 
 struct Outcome {
   ModelStep model;
   bool moved = false;
-  bool interior = false;  ///< No step was needed: the point minimises the misfit inside the ball.
+  bool settled = false;  ///< No step was needed: the current point now carries its evidence.
   bool full_hessian = false;
   double fraction = 1;  ///< The share of the model's step that was taken.
+  double length = 0;    ///< Of the step taken, in the metric.
+  double noise = 0;     ///< A decrease this small means nothing.
   double decrease = 0;  ///< Of the misfit.
 };
 
-/// Looseness for steps near a solution: the share of lambda |d| that a subproblem may leave of its residual.
-constexpr double careful = 0.1;
 /// Gauss-Newton has stopped making headway when a step gains less than this share of the misfit.
 constexpr double slow_gain = 0.2;
 
@@ -26,42 +27,56 @@ class Newton {
   /// A step inside the ball, damped about the iterate until the misfit falls.
   Outcome ball_step(double squared_radius);
   /// A step whose multiplier `request` sets, shortened until r + lambda/2 |d|^2 falls. The subproblem is
-  /// solved to at most `looseness` times lambda |d|.
-  Outcome penalty_step(const Request& request, double looseness);
-  /// For a quadratic misfit: the solution of `request`, from the cache, without evaluating or moving.
-  ModelStep predict(Request request);
-  /// The offset that the last subproblem proposed.
-  Ref<Vec> proposal() const { return displaced(position_.current().offset, 1, model_.step()); }
+  /// solved to at most `looseness` times lambda |d|. With `may_settle`, evidence can take the step's place.
+  Outcome penalty_step(const Request& request, double looseness, bool may_settle);
+  /// For when steps in this ball gain nothing: looks for evidence with all care. If there is none, returns
+  /// sentences that say what the model still promises.
+  std::optional<std::string> settle(double squared_radius);
 
+  /// The model for looking ahead without moving. It has a cache, whatever the subproblem solver.
+  LocalModel& surveyor();
+
+  void set_preconditioner(Preconditioner preconditioner) {
+    model_.preconditioner = std::move(preconditioner);
+  }
+  bool preconditioned() const { return static_cast<bool>(model_.preconditioner); }
   /// Goes on from a coarser level's solution, which had this multiplier.
   void inherit(double multiplier);
   /// That of the last step taken, or zero.
-  double multiplier() const { return multiplier_; }
+  double multiplier() const { return model_.expected_multiplier; }
   /// Whether the next step uses exact curvature, or the misfit's safe one.
   bool near_target() const { return near_target_; }
   void set_near_target(bool near) { near_target_ = near; }
   /// The longest step in a ball that the model is trusted for. Zero for no limit.
-  double max_length() const { return max_length_; }
-  void set_max_length(double length) { max_length_ = length; }
+  double max_length() const { return model_.trusted_length; }
+  void set_max_length(double length);
   /// Asks an inexact model for more digits, and trusts it afresh. False if there are no more to ask for.
   bool tighten();
 
   void transfer(State& state);
 
-  /// Optional, for the subproblems.
-  Preconditioner preconditioner;
-
  private:
+  /// A point that has been tried. The misfit is infinite if the model refuses it.
+  struct Trial {
+    Ref<Vec> offset;
+    double misfit = infinity;
+  };
+
   Curvature choose_curvature() const;
-  bool at_interior_minimiser(const ModelStep& step) const;
-  void take(Vec offset, double misfit, Outcome& outcome);
+  ScaledModel* scaled_model(double squared_radius);
+  bool proves(StepModel& model, const ModelStep& step, double squared_radius, bool stuck);
+  Trial evaluate(const Ref<Vec>& offset);
+  Trial bent(StepModel& model, const ModelStep& step, Trial trial, double squared_radius);
+  double slack(const StepModel& model, const ModelStep& step) const;
+  void take(const Trial& trial, Outcome& outcome);
 
   Position& position_;
-  Evaluator& evaluator_;
+  Level& level_;
   const Options& options_;
   LocalModel model_;
-  double multiplier_ = 0;
-  double max_length_ = 0;
+  std::optional<LocalModel> surveyor_;
+  InnerProduct identity_;
+  std::optional<ScaledModel> scaled_;
   bool near_target_ = false;
 };
 

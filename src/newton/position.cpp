@@ -5,6 +5,8 @@
 namespace ivanov {
 namespace {
 
+/// A smaller offset counts as none: the squares of its parts would underflow.
+constexpr double least_squared_norm = 1e-200;
 /// Each request for more digits asks for three.
 constexpr double tightening_step = 1e-3;
 /// After two requests the inner tolerances are near rounding error.
@@ -12,17 +14,31 @@ constexpr double last_tightening = 1e-4;
 
 }  // namespace
 
+bool on_sphere(double squared_norm, double squared_radius) {
+  constexpr double slack = 1e-9;  // The cache's basis is orthonormal to far better than this.
+  return squared_norm >= squared_radius * (1 - slack);
+}
+
 Position::Position(Level& on_level, const Options& with_options, const std::string& options_prefix)
-    : level(on_level), options(with_options), prefix(options_prefix), residual_(duplicate(level.layout)) {}
+    : level(on_level),
+      options(with_options),
+      prefix(options_prefix),
+      gradient_(duplicate(level.layout)),
+      residual_(duplicate(level.layout)) {}
 
 void Position::accept(Vec offset, double misfit) {
   Iterate next{offset, nullptr, misfit};
-  const Ref<Vec> gradient = duplicate(offset);
-  level.evaluator.gradient(gradient);
+  level.evaluator.gradient(gradient_);
+  next.noise = level.evaluator.value_error();
+  const Ref<Vec> gradient = copy_of(gradient_);
   const double outward = dot(gradient, offset);
   if (!std::isfinite(outward)) throw NotFinite("the gradient holds NaN or Inf");
   next.squared_norm = level.metric.squared_norm(offset);
-  if (outward < 0) {
+  if (next.squared_norm < least_squared_norm) next.squared_norm = 0;
+  next.extent = next.norm();
+  if (level.problem.prior)
+    next.extent = std::max(next.extent, std::sqrt(level.metric.squared_norm(level.point(offset))));
+  if (outward < 0 && next.squared_norm > 0) {
     next.multiplier = -outward / next.squared_norm;
     check(VecAXPY(gradient, next.multiplier, level.metric.image(offset)));
   }
@@ -42,9 +58,10 @@ bool Position::move_to(Vec offset) {
 }
 
 void Position::return_to_current() {
-  if (!model_holds_current() && !move_to(current_.offset)) {
-    throw NotFinite("the model refuses a point that it accepted before");
-  }
+  if (model_holds_current()) return;
+  const auto evidence = current_.evidence;
+  if (!move_to(current_.offset)) throw NotFinite("the model refuses a point that it accepted before");
+  current_.evidence = evidence;
 }
 
 // A residual R leaves a convex misfit at most R^2 / (2 lambda) above its minimum, which eta bounds.
@@ -53,9 +70,11 @@ double Position::rtol(double multiplier, double squared_norm) const {
   return std::min(options.rtol, std::sqrt(2 * options.eta / (multiplier * squared_norm)));
 }
 
-bool Position::stationary() const {
+double Position::proven_multiplier() const {
+  if (current_.evidence) return current_.evidence->multiplier;
   const double scale = current_.multiplier * current_.norm();
-  return scale > 0 && current_.residual_norm <= rtol(current_.multiplier, current_.squared_norm) * scale;
+  const bool small = current_.residual_norm <= rtol(current_.multiplier, current_.squared_norm) * scale;
+  return small ? current_.multiplier : 0;
 }
 
 void Position::offer_gradient_scale(double scale) {

@@ -6,6 +6,15 @@
 
 namespace ivanov {
 
+/// What the Newton step from a point proves, where the test on the residual does not apply.
+struct Evidence {
+  double multiplier = 0;  ///< Zero for a minimiser inside the ball.
+  double gain = 0;        ///< The most that is left to gain.
+  double distance = 0;    ///< The step's length, relative to |d|.
+  bool rounding = false;  ///< Whether rounding error could hide a larger gain.
+  double slack = 0;       ///< How far the misfits of points nearby may differ by rounding alone.
+};
+
 /// A point at which the misfit and its gradient g are finite. Its vectors never change.
 struct Iterate {
   Ref<Vec> offset;  ///< d = x - prior
@@ -15,9 +24,15 @@ struct Iterate {
   double multiplier = 0;     ///< The lambda >= 0 that makes |g + lambda M d| least.
   double residual_norm = 0;  ///< That least norm.
   double gradient_norm = 0;
+  double extent = 0;  ///< The larger of |x| and |d|.
+  double noise = 0;   ///< How far rounding and inexact solves may have moved the misfit.
+  std::optional<Evidence> evidence;
 
   double norm() const { return std::sqrt(squared_norm); }
 };
+
+/// Whether a point of this squared norm is on the sphere, but for rounding.
+bool on_sphere(double squared_norm, double squared_radius);
 
 class Position {
  public:
@@ -26,6 +41,7 @@ class Position {
   const Iterate& current() const { return current_; }
   /// M^-1 (g + lambda M d) at the current point.
   Vec residual() const { return residual_; }
+  Vec gradient() const { return gradient_; }
   /// Changes whenever the current point, or its gradient, does.
   long version() const { return version_; }
 
@@ -42,7 +58,10 @@ class Position {
   /// The relative tolerance near a solution with this lambda and |d|^2.
   double rtol(double multiplier, double squared_norm) const;
   /// Whether the current point minimises the misfit on its own sphere, to the tolerance.
-  bool stationary() const;
+  bool stationary() const { return proven_multiplier() > 0; }
+  /// Its multiplier if so, and else zero.
+  double proven_multiplier() const;
+  void vouch(const Evidence& evidence) { current_.evidence = evidence; }
 
   /// The first gradient, or the first model's at the centre if larger. Zero until it is known.
   double gradient_scale() const { return gradient_scale_; }
@@ -61,6 +80,7 @@ class Position {
 
  private:
   Iterate current_;
+  Ref<Vec> gradient_;
   Ref<Vec> residual_;
   long version_ = 0;
   long evaluations_ = 0;  ///< Their count when the current point was accepted.

@@ -7,10 +7,9 @@ namespace {
 
 /// A search that only feeds a count gets this many products.
 constexpr long products_of_a_short_search = 200;
-/// An escape tries lengths from the radius down to a billionth of it.
-constexpr int escape_halvings = 30;
-/// It must gain a tenth of what the curvature promises.
-constexpr double escape_share = 0.1;
+/// Each product by differences costs an evaluation and a gradient, and they are only so accurate.
+constexpr long products_by_differences = 50;
+constexpr long products_of_a_search = 5000;
 
 enum class Sign { positive, negative, unclear };
 
@@ -27,14 +26,14 @@ EigenvalueSearch search_for(Position& position, const Product& hessian, double s
 }
 
 Probe probe(Position& position, const Product& hessian, bool sign_only) {
-  // Inside the ball the multiplier is zero, and its estimate is rounding error that meets no tolerance.
-  const double multiplier = position.stationary() ? position.current().multiplier : 0;
+  const double multiplier = position.proven_multiplier();
   Level& level = position.level;
   Event event("IvanovCertify");
   const Event::Scope scope(event);
   const Ref<Vec> direction = duplicate(level.layout);
-  const LowestEigenvalue lowest =
-      lowest_eigenvalue(search_for(position, hessian, multiplier, sign_only), level.metric, direction);
+  EigenvalueSearch search = search_for(position, hessian, multiplier, sign_only);
+  search.max_products = level.evaluator.has_full_hessian() ? products_of_a_search : products_by_differences;
+  const LowestEigenvalue lowest = lowest_eigenvalue(search, level.metric, direction);
   level.other_counts.eigensolves += lowest.eigensolves;
   // lambda itself is known only to rtol.
   const double doubt = std::max(lowest.resolution, position.options.rtol * multiplier);
@@ -59,7 +58,8 @@ Product on_tangent_space(Position& position, const Product& hessian, double stif
 
 Product full_hessian(Position& position) {
   position.return_to_current();
-  return position.level.evaluator.hessian(Curvature::full);
+  Evaluator& evaluator = position.level.evaluator;
+  return evaluator.hessian(evaluator.has_full_hessian() ? Curvature::full : Curvature::differenced);
 }
 
 }  // namespace
@@ -79,9 +79,9 @@ bool has_negative_curvature(Position& position) {
 }
 
 Examination examine(Position& position, bool sign_only) {
-  if (!position.level.evaluator.has_full_hessian()) return {Verdict::gauss_newton_cannot_tell};
+  const bool exact = position.level.evaluator.has_full_hessian();
   const Product hessian = full_hessian(position);
-  Probe found = probe(position, hessian, sign_only);
+  Probe found = probe(position, hessian, sign_only && exact);
   const double eigenvalue = found.value;
   Verdict verdict = found.sign == Sign::positive ? Verdict::strict_minimiser : Verdict::undecided;
   if (found.sign == Sign::negative && position.stationary()) {
@@ -89,26 +89,8 @@ Examination examine(Position& position, bool sign_only) {
     if (found.sign == Sign::positive) verdict = Verdict::sphere_minimiser;
   }
   if (found.sign == Sign::negative) verdict = Verdict::saddle;
+  if (!exact) return {Verdict::gauss_newton_cannot_tell, std::nullopt, found.direction, found.value};
   return {verdict, eigenvalue, found.direction, found.value};
-}
-
-std::optional<double> escape(Position& position, const Examination& saddle, double squared_radius) {
-  const Iterate point = position.current();
-  const double noise = position.level.evaluator.value_error();
-  for (int halvings = 0; halvings < escape_halvings; ++halvings) {
-    const double length = std::ldexp(std::sqrt(squared_radius), -halvings);
-    const double promised = saddle.curvature * length * length / 2;
-    for (const double sign : {1.0, -1.0}) {
-      const Ref<Vec> offset = displaced(point.offset, sign * length, saddle.direction);
-      const double squared_norm = position.level.metric.squared_norm(offset);
-      check(VecScale(offset, std::min(1.0, std::sqrt(squared_radius / squared_norm))));
-      const auto misfit = position.value_at(offset);
-      if (!misfit || *misfit > point.misfit + escape_share * promised - noise) continue;
-      position.accept(offset, *misfit);
-      return length;
-    }
-  }
-  return std::nullopt;
 }
 
 }  // namespace ivanov

@@ -95,7 +95,18 @@ bool State::solve_linear(int source, double accuracy) {
   check(VecScale(work_, -1));
   if (!std::isfinite(norm(work_))) return false;
   check(VecCopy(states_[source], trial_));
-  return krylov_solve(work_, trial_, false, true, accuracy);
+  if (!krylov_solve(work_, trial_, false, true, accuracy)) return false;
+  PetscInt iterations = 0;
+  check(KSPGetIterationNumber(solver_, &iterations));
+  if (iterations > 0 || fixed_tolerance_) return true;
+  // The last state met the tolerance as it was. If it stayed, the gradient would not answer to a short step.
+  constexpr double refinement = 0.01;
+  const Ref<Vec> correction = duplicate(trial_);
+  check(MatMult(pde_.matrix, trial_, correction));
+  check(VecAXPY(work_, -1, correction));
+  --solves_;
+  if (krylov_solve(work_, correction, false, false, refinement)) check(VecAXPY(trial_, 1, correction));
+  return true;
 }
 
 bool State::solve_nonlinear(int source, double accuracy) {

@@ -24,34 +24,35 @@ class FixedRule : public Rule {
 
 }  // namespace
 
-bool on_sphere(double squared_norm, double squared_radius) {
-  constexpr double slack = 1e-9;  // The cache's basis is orthonormal to far better than this.
-  return squared_norm >= squared_radius * (1 - slack);
-}
-
 std::optional<Finding> minimise_in_ball(Run& run, double squared_radius,
                                         const std::function<bool(const Outcome&)>& good_enough) {
   run.enter_ball(squared_radius);
+  const Iterate& point = run.current();
+  const auto proven = [&] { return Finding{run.position.stationary() ? Found::sphere : Found::inside}; };
+  double best_misfit = point.misfit;
   double best_residual = infinity;
   int idle = 0;
-  while (!on_sphere(run.current().squared_norm, squared_radius) || !run.position.stationary()) {
+  while (!on_sphere(point.squared_norm, squared_radius) || !run.position.stationary()) {
     run.check_budget();
     const Outcome outcome = run.newton.ball_step(squared_radius);
-    if (outcome.interior) return Finding{Found::inside};
+    if (outcome.settled) break;
     if (outcome.moved) run.record(outcome);
-    if (const auto stop = run.level.evaluator.stop_request()) throw Stop{*stop};
+    run.check_requests();
     if (outcome.moved && good_enough(outcome)) return std::nullopt;
 
-    const bool headway = outcome.decrease > run.level.evaluator.value_error() ||
-                         run.current().residual_norm < residual_headway * best_residual;
-    best_residual = std::min(best_residual, run.current().residual_norm);
+    const bool headway =
+        point.misfit < best_misfit - outcome.noise || point.residual_norm < residual_headway * best_residual;
+    best_misfit = std::min(best_misfit, point.misfit);
+    best_residual = std::min(best_residual, point.residual_norm);
     idle = headway ? 0 : idle + 1;
-    if (!outcome.moved || idle >= patience) {
-      if (!run.newton.tighten()) return Finding{Found::nothing};
-      idle = 0;
-    }
+    if (outcome.moved && idle < patience) continue;
+    idle = 0;
+    if (run.newton.tighten()) continue;
+    const auto promise = run.newton.settle(squared_radius);
+    run.check_requests();
+    return promise ? Finding{Found::nothing, *promise} : proven();
   }
-  return Finding{Found::sphere};
+  return proven();
 }
 
 std::unique_ptr<Rule> make_fixed_rule(Run& run) { return std::make_unique<FixedRule>(run); }

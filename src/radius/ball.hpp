@@ -5,9 +5,6 @@
 
 namespace ivanov {
 
-/// Whether a point of this squared norm is on the sphere, but for rounding.
-bool on_sphere(double squared_norm, double squared_radius);
-
 /// Newton steps in one ball. Returns nothing if `good_enough` accepted a step before convergence.
 std::optional<Finding> minimise_in_ball(Run& run, double squared_radius,
                                         const std::function<bool(const Outcome&)>& good_enough);

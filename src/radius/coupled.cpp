@@ -1,5 +1,6 @@
 // The coupled rule: each subproblem moves the radius to where its model predicts the target misfit.
 #include "radius/rule.hpp"
+#include "radius/survey.hpp"
 
 namespace ivanov {
 namespace {
@@ -19,7 +20,7 @@ constexpr double most_forced_rise = 100;
 constexpr double least_cold_ratio = 1e-4;
 constexpr double least_warm_ratio = 1e-8;
 /// A smaller multiplier is lost in rounding.
-constexpr double least_ratio = 1e-14;
+constexpr double least_ratio = 1e-26;
 
 // Multiples of the target: a start below the first is warm, and below the second exact curvature pays.
 constexpr double warm_misfit = 20;
@@ -66,71 +67,86 @@ class CoupledRule : public Rule {
   const char* name() const override { return "coupled"; }
   Finding solve() override;
   void transfer(State& state) override { state("least_multiplier", least_multiplier_); }
+  void window_moved() override { headway_ = {}; }
 
  private:
-  /// An exact model goes to the target at once. Any other is trusted only so far.
-  bool exact() const { return run_.level.evaluator.quadratic() && !run_.goal.eta_pending(); }
   Request plan() const;
+  void learn(const Outcome& outcome, bool near);
 
   Run& run_;
   double least_multiplier_;  ///< The least that the next step may take.
+  Headway headway_;
+  // Each time exact curvature misleads, Gauss-Newton takes over for twice as many steps.
+  int distrust_ = 1;
+  int safe_steps_ = 0;
 };
 
+/// An exact model goes to the target at once. Any other is trusted only so far.
 Request CoupledRule::plan() const {
   const double misfit = run_.current().misfit;
-  double target = run_.window().target();
+  const double target = run_.window().target();
   Request request;
+  request.target = std::max(target, least_visible_share * misfit) - misfit;
   request.min_multiplier_ratio = least_ratio;
-  if (!exact()) {
-    const bool warm = run_.current().squared_norm > 0 && misfit < warm_misfit * target;
-    const Misfit* distance = run_.level.evaluator.misfit();
-    const bool overstated = distance && !distance->quadratic() && !run_.newton.near_target();
-    target = std::max(target, (overstated ? least_kept_if_overstated : least_kept) * misfit);
-    request.min_multiplier = least_multiplier_;
-    if (run_.newton.multiplier() > 0) {
-      request.max_multiplier = most_rise * run_.newton.multiplier();
-    } else {
-      request.min_multiplier_ratio = warm ? least_warm_ratio : least_cold_ratio;
-    }
+  if (run_.exact()) return request;
+
+  const bool warm = run_.current().squared_norm > 0 && misfit < warm_misfit * target;
+  const Misfit* distance = run_.level.evaluator.misfit();
+  const bool overstated = distance && !distance->quadratic() && !run_.newton.near_target();
+  request.value = misfit;
+  request.least_share = overstated ? least_kept_if_overstated : least_kept;
+  request.min_multiplier = least_multiplier_;
+  if (run_.newton.multiplier() > 0) {
+    request.max_multiplier = most_rise * run_.newton.multiplier();
+  } else {
+    request.min_multiplier_ratio = warm ? least_warm_ratio : least_cold_ratio;
   }
-  request.target = target - misfit;
   return request;
+}
+
+/// Sets how far the next step is trusted.
+void CoupledRule::learn(const Outcome& outcome, bool near) {
+  const ModelStep& model = outcome.model;
+  if (outcome.moved) {
+    const double rise = near ? 0.5 : std::min(0.5 / outcome.fraction, most_forced_rise);
+    // A whole step with a multiplier above all curvature ends near the prior, however far above it was.
+    least_multiplier_ = outcome.fraction == 1 ? std::min(model.multiplier / most_fall, model.highest)
+                                              : model.multiplier * rise;
+  }
+  const bool misled =
+      run_.newton.near_target() && (outcome.fraction < 1 || (model.nonconvex && !model.on_target));
+  safe_steps_ = misled ? std::exchange(distrust_, std::min(2 * distrust_, most_distrust))
+                       : std::max(safe_steps_ - 1, 0);
 }
 
 Finding CoupledRule::solve() {
   const Iterate& point = run_.current();
-  Headway headway;
-  // Each time exact curvature misleads, Gauss-Newton takes over for twice as long.
-  int distrust = 1;
-  int safe_steps = 0;
   while (!run_.window().contains(point.misfit) || !run_.position.stationary()) {
     if (point.squared_norm == 0 && run_.prior_fits()) return {Found::prior};
-    if (point.gradient_norm == 0) return {};
+    if (run_.wants_pause()) return {Found::pause};
+    if (point.gradient_norm == 0 && point.misfit > run_.window().upper) return {};
     run_.check_budget();
     const bool near = point.misfit <= near_misfit * run_.window().target();
-    const bool was_exact = exact();
-    run_.newton.set_near_target(near && safe_steps == 0);
-    const Outcome outcome = run_.newton.penalty_step(plan(), near ? careful : rough);
+    const bool exact = run_.exact();
+    run_.newton.set_near_target(near && safe_steps_ == 0);
+    const bool inside = run_.window().contains(point.misfit);
+    const Outcome outcome = run_.newton.penalty_step(plan(),
+                                                     inside ? finishing(point)
+                                                     : near ? careful
+                                                            : rough,
+                                                     inside);
+    if (outcome.settled) break;
+    learn(outcome, near);
+    if (outcome.moved) run_.record(outcome);
+    run_.check_requests();
     const ModelStep& model = outcome.model;
-    if (outcome.moved) {
-      const double rise = near ? 0.5 : std::min(0.5 / outcome.fraction, most_forced_rise);
-      least_multiplier_ = model.multiplier * (outcome.fraction == 1 ? 1 / most_fall : rise);
-      run_.record(outcome);
-    }
-    if (const auto stop = run_.level.evaluator.stop_request()) throw Stop{*stop};
-
-    const bool misled =
-        run_.newton.near_target() && (outcome.fraction < 1 || (model.nonconvex && !model.on_target));
-    safe_steps =
-        misled ? std::exchange(distrust, std::min(2 * distrust, most_distrust)) : std::max(safe_steps - 1, 0);
     if (point.misfit <= run_.window().lower && !model.on_target && run_.prior_fits()) return {Found::prior};
 
-    const int idle = headway.idle_steps(point, run_.window());
-    if (was_exact && point.misfit > run_.window().upper && !model.on_target) {
-      if (model.converged || !outcome.moved || idle >= patience / 2) return {Found::floor};
-    } else if (outcome.moved ? idle >= patience && (model.converged || !was_exact) : !run_.newton.tighten()) {
-      return {};
-    }
+    // An exact model that is on its way to the target only lacks products.
+    const bool under_way = exact && model.on_target && !model.converged;
+    const bool idle = headway_.idle_steps(point, run_.window()) >= patience && !under_way;
+    if ((outcome.moved && !idle) || run_.wants_pause()) continue;
+    if (outcome.moved || !run_.newton.tighten()) return {};
   }
   return {Found::sphere};
 }

@@ -12,11 +12,17 @@ class Goal {
   Goal(std::optional<double> delta, const Options& options) : delta_(delta), options_(options) {}
 
   std::optional<double> stated() const { return delta_; }
-  /// Whether the noise level chooses the radius.
-  bool has_window() const { return delta_ && !options_.rho && !options_.lcurve; }
-  Window window() const { return make_window(delta_.value(), options_, eta_); }
+  /// Whether a noise level chooses the radius.
+  bool has_window() const { return !options_.rho && !options_.lcurve; }
+  /// With no level stated, only a perfect fit lies in it.
+  Window stated_window() const { return delta_ ? make_window(*delta_, options_, eta_) : Window(); }
+  Window window() const { return redirected() ? redirection_ : stated_window(); }
 
-  /// This level's discretisation error, which shifts the window.
+  /// Whether the noise guard has put another window in the stated one's place.
+  bool redirected() const { return redirection_.upper > 0; }
+  void redirect(std::optional<Window> window) { redirection_ = window.value_or(Window()); }
+
+  /// This level's discretisation error, which shifts the stated window.
   double eta() const { return eta_; }
   /// Whether the coarsest level has yet to estimate it.
   bool eta_pending() const { return eta_pending_; }
@@ -28,6 +34,8 @@ class Goal {
   void transfer(State& state) {
     state("eta", eta_);
     state("eta_pending", eta_pending_);
+    state("window_lower", redirection_.lower);
+    state("window_upper", redirection_.upper);
   }
 
  private:
@@ -35,6 +43,7 @@ class Goal {
   const Options& options_;
   double eta_ = 0;
   bool eta_pending_ = false;
+  Window redirection_;
 };
 
 }  // namespace ivanov

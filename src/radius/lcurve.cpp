@@ -19,6 +19,8 @@ constexpr double least_share = 1e-13;
 constexpr double growth_past_corner = 10;
 constexpr double growth_if_flat = 4;
 constexpr double flat_steepness = 10 * M_PI / 180;
+/// A prediction writes no checkpoint, so it has no reason to pause often.
+constexpr long products_of_a_prediction = 2000;
 /// Negative curvature has raised a multiplier that exceeds the one asked for by this factor.
 constexpr double raised = 1.001;
 
@@ -60,12 +62,13 @@ bool LCurveRule::settle(double multiplier, double closeness) {
   for (int step = 0; step < steps_of_a_point; ++step) {
     run_.check_budget();
     const double before = run_.current().misfit;
-    const Outcome outcome = run_.newton.penalty_step(request_at(multiplier), careful);
+    const Outcome outcome = run_.newton.penalty_step(request_at(multiplier), careful, true);
     if (multiplier == 0) multiplier = outcome.model.multiplier;
     run_.newton.set_near_target(std::abs(outcome.decrease) < slow_gain * std::abs(before) &&
                                 outcome.fraction == 1 && outcome.model.multiplier <= raised * multiplier);
     if (outcome.moved) run_.record(outcome);
-    if (run_.position.stationary() && std::abs(run_.current().multiplier / multiplier - 1) <= closeness)
+    if (run_.position.stationary() &&
+        std::abs(run_.position.proven_multiplier() / multiplier - 1) <= closeness)
       return true;
     if (!outcome.moved) break;
   }
@@ -75,7 +78,12 @@ bool LCurveRule::settle(double multiplier, double closeness) {
 
 /// For a quadratic misfit a point costs no evaluation, only what products the cache lacks.
 bool LCurveRule::add_predicted_point(double multiplier) {
-  const ModelStep step = run_.newton.predict(request_at(multiplier));
+  LocalModel& model = run_.newton.surveyor();
+  Request request = request_at(multiplier);
+  request.max_products = products_of_a_prediction;
+  model.anchor_plainly();
+  const ModelStep step = model.solve(request, 0);
+  ++run_.level.other_counts.subproblems;
   run_.check_budget();
   const double misfit = run_.current().misfit + step.change;
   if (!step.converged || misfit < least_share * run_.current().misfit) return false;
@@ -83,7 +91,7 @@ bool LCurveRule::add_predicted_point(double multiplier) {
   point.rho = step.squared_norm;
   point.lambda = step.multiplier;
   point.misfit = misfit;
-  point.relative_error = run_.level.relative_error(run_.newton.proposal());
+  point.relative_error = run_.level.relative_error(displaced(run_.current().offset, 1, model.step()));
   return true;
 }
 
@@ -97,7 +105,10 @@ Finding LCurveRule::solve() {
   const std::vector<CurvePoint>& curve = run_.curve;
   const bool quadratic = run_.level.evaluator.quadratic();
   if (corner_ == 0) {
-    if (run_.current().gradient_norm == 0) return {Found::no_corner};
+    // The curve starts at the prior. From elsewhere, a linear problem's would be a difference of large
+    // misfits.
+    if (quadratic && curve.empty() && run_.current().squared_norm > 0) run_.start(nullptr);
+    if (run_.current().gradient_norm == 0 && run_.current().squared_norm == 0) return {Found::no_corner};
     const double factor = std::pow(10.0, -1 / (quadratic ? predicted_points : solved_points));
     while (!trace_is_over(curve)) {
       const double multiplier = curve.empty() ? 0 : factor * curve.back().lambda;

@@ -1,5 +1,6 @@
 // The nested rule: the paper's search for the radius, with a minimisation in each ball.
 #include "newton/second_order.hpp"
+#include "petsc/text.hpp"
 #include "radius/ball.hpp"
 
 namespace ivanov {
@@ -21,7 +22,8 @@ constexpr double crawl_share = 1e-3;
 constexpr int most_crawls = 8;
 /// A ball is done with when its model promises less than this share of the way to the window.
 constexpr double done_share = 0.01;
-/// A larger ball is futile if it gains less than this share of the way, and half of what its slope promised.
+/// A larger ball is futile if it gains less than this share of the way, less than the last ball did, and
+/// less than half of what its slope promised.
 constexpr double futile_share = 0.01;
 constexpr int most_futile_balls = 3;
 
@@ -34,7 +36,7 @@ class Enough {
     const Window window = run_.window();
     const double distance = window.distance(run_.current().misfit);
     crawl_ = outcome.decrease < crawl_share * distance ? crawl_ + 1 : 0;
-    if (crawl_ >= most_crawls) return true;
+    if (crawl_ >= most_crawls || run_.wants_pause()) return true;
     if (run_.options.certify || distance == 0) return false;
     // Any point below the window proves the ball too large.
     if (run_.current().misfit <= window.lower) return true;
@@ -61,81 +63,122 @@ class NestedRule : public Rule {
     state("radius_high", high_);
   }
   double squared_radius() const override { return radius_; }
-  void window_moved() override { low_ = high_ = 0; }
-  void left_saddle() override { low_ = 0; }
+  void window_moved() override {
+    low_ = high_ = 0;
+    futile_ = too_large_ = 0;
+    shrink_ = first_shrink;
+  }
+  void left_saddle() override {
+    window_moved();
+    if (radius_ > 0) radius_ = std::max(radius_, run_.current().squared_norm);
+  }
 
  private:
   double first_radius() const;
-  double next_radius(double shrink) const;
+  double next_radius() const;
+  std::optional<Finding> above_window(const std::optional<Finding>& ending, double gain);
+  void below_window();
 
   Run& run_;
   // The present squared radius, and those known to be too small and too large. Zero stands for none.
   double radius_ = 0;
   double low_ = 0;
   double high_ = 0;
+  double before_ = NAN;  ///< The misfit on entering the present ball.
+  double last_gain_ = infinity;
+  double shrink_ = first_shrink;
+  double promised_ = infinity;  ///< The gain that the slope of r(rho) promised for the present ball.
+  // Balls in a row that were futile, and too large.
+  int futile_ = 0;
+  int too_large_ = 0;
 };
 
 /// For a convex misfit, the target cannot lie closer than the gradient's line says.
 double NestedRule::first_radius() const {
   const Iterate& point = run_.current();
-  if (point.squared_norm > 0) return point.squared_norm;
-  return point.gradient_norm > 0 ? std::pow((point.misfit - run_.window().target()) / point.gradient_norm, 2)
-                                 : 1;
+  const double gap = std::max(point.misfit - run_.window().target(), 0.0);
+  // Near a minimiser of the misfit that line is flat, and says nothing.
+  const bool sloping = point.gradient_norm > 0 && run_.steps() == 0;
+  const double squared_radius =
+      std::max(point.squared_norm, sloping ? std::pow(gap / point.gradient_norm, 2) : 0);
+  return squared_radius > 0 && std::isfinite(squared_radius) ? squared_radius : 1;
 }
 
 /// Newton's step on r(rho), whose slope is -lambda / 2, kept inside the bracket. From above it is often
-/// useless, and with no lower end to the bracket the radius then shrinks by `shrink`.
-double NestedRule::next_radius(double shrink) const {
+/// useless, and with no lower end to the bracket the radius then shrinks by a factor.
+double NestedRule::next_radius() const {
   const Iterate& point = run_.current();
-  const double newton = radius_ + 2 * (point.misfit - run_.window().target()) / point.multiplier;
+  const double multiplier = point.evidence ? point.evidence->multiplier : point.multiplier;
+  const double newton = radius_ + 2 * (point.misfit - run_.window().target()) / multiplier;
   if (high_ == 0) return std::min(newton, most_growth * radius_);
-  if (newton > std::max(low_, shrink * high_) && newton < high_) return newton;
-  return low_ > 0 ? std::sqrt(low_ * high_) : shrink * high_;
+  if (newton > std::max(low_, shrink_ * high_) && newton < high_) return newton;
+  return low_ > 0 ? std::sqrt(low_ * high_) : shrink_ * high_;
+}
+
+/// Returns a finding if no larger ball is worth a try.
+std::optional<Finding> NestedRule::above_window(const std::optional<Finding>& ending, double gain) {
+  const Iterate& point = run_.current();
+  const double distance = run_.window().distance(point.misfit);
+  const bool waning = gain <= std::exchange(last_gain_, gain) && !run_.level.evaluator.convex();
+  futile_ = waning && gain < futile_share * distance && gain < promised_ / 2 ? futile_ + 1 : 0;
+  const bool inside = !on_sphere(point.squared_norm, radius_);
+  // A ball in which nothing is to gain may still be too small to show what a larger one holds.
+  const auto minimises_everywhere = [&] { return !run_.newton.settle(radius_ / (epsilon * epsilon)); };
+  if (ending && ending->what == Found::inside) {
+    if (point.evidence->rounding || high_ > 0 || minimises_everywhere()) return ending;
+    futile_ = 0;
+    return std::nullopt;
+  }
+  if (ending && inside) return ending;
+  if (futile_ >= most_futile_balls || (inside && futile_ > 0)) {
+    if (inside && minimises_everywhere()) return Finding{Found::inside};
+    return Finding{Found::nothing,
+                   text("The last ball gained ", gain, ", where the window is ", distance, " away.",
+                        ending && !ending->detail.empty() ? " " + ending->detail : "")};
+  }
+  if (!inside) low_ = radius_;
+  too_large_ = 0;
+  return std::nullopt;
+}
+
+void NestedRule::below_window() {
+  shrink_ = std::max(shrink_ * shrink_, least_shrink);
+  high_ = std::min(radius_, run_.current().squared_norm);
+  // A misfit that was too high proves nothing once the run has found a better valley.
+  if (++too_large_ >= 2) low_ *= std::pow(low_ / high_, bracket_retreat);
 }
 
 Finding NestedRule::solve() {
-  if (run_.current().squared_norm == 0 && run_.prior_fits()) return {Found::prior};
+  const Iterate& point = run_.current();
+  if (point.squared_norm == 0 && run_.prior_fits()) return {Found::prior};
+  if (run_.wants_pause()) return {Found::pause};
   if (radius_ == 0) radius_ = first_radius();
-  int futile = 0;
-  double promised = infinity;
-  double shrink = first_shrink;
-  int too_large = 0;
   while (true) {
-    const double before = run_.current().misfit;
+    if (std::isnan(before_)) before_ = point.misfit;
     const auto ending = minimise_in_ball(run_, radius_, Enough(run_));
-    const bool converged = ending && ending->what != Found::nothing;
+    if (!ending && run_.wants_pause()) return {Found::pause};
+    const double gain = std::exchange(before_, NAN) - point.misfit;
     const Window window = run_.window();
-    const double misfit = run_.current().misfit;
     CurvePoint& entry = run_.add_curve_point();
-    if (window.contains(misfit)) return ending.value_or(Finding());
-    if (run_.options.certify && converged)
+    if (window.contains(point.misfit)) return ending.value_or(Finding());
+    if (run_.options.certify && ending && ending->what != Found::nothing)
       entry.lagrangian_min_eigenvalue = lagrangian_eigenvalue(run_.position);
 
-    if (misfit > window.upper) {
-      const double gain = before - misfit;
-      futile = gain < futile_share * window.distance(misfit) && gain < promised / 2 ? futile + 1 : 0;
-      const bool inside = !on_sphere(run_.current().squared_norm, radius_);
-      const bool interior = ending && ending->what == Found::inside;
-      if (interior || futile >= most_futile_balls || (inside && (ending || futile > 0))) {
-        const bool never_reached = run_.best().misfit > window.upper && high_ == 0;
-        if (interior) return *ending;
-        return {never_reached && (converged || futile > 0) ? Found::floor : Found::nothing};
-      }
-      if (inside) continue;
-      low_ = radius_;
-      too_large = 0;
+    // A minimiser whose misfit is rounding error is one of a ball that is far too large.
+    const bool drowned = ending && ending->what == Found::inside && point.evidence->rounding &&
+                         point.misfit - point.evidence->gain <= window.upper;
+    if (point.misfit > window.upper && !drowned) {
+      if (const auto finding = above_window(ending, gain)) return *finding;
+      if (!ending && !on_sphere(point.squared_norm, radius_)) continue;
     } else {
       if (run_.prior_fits()) return {Found::prior};
-      shrink = std::max(shrink * shrink, least_shrink);
-      high_ = std::min(radius_, run_.current().squared_norm);
-      // A misfit that was too high proves nothing once the run has found a better valley.
-      if (++too_large >= 2) low_ *= std::pow(low_ / high_, bracket_retreat);
+      below_window();
     }
     if (high_ > 0 && high_ - low_ <= narrowest_bracket * high_)
       return {Found::nothing, "The misfit jumps across the window as the radius grows."};
     run_.check_budget();
-    const double next = next_radius(shrink);
-    promised = run_.current().multiplier > 0 ? run_.current().multiplier * (next - radius_) / 2 : infinity;
+    const double next = next_radius();
+    promised_ = point.multiplier > 0 ? point.multiplier * (next - radius_) / 2 : infinity;
     radius_ = next;
     run_.newton.set_max_length(2 * run_.newton.max_length());
   }

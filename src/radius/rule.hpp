@@ -10,7 +10,7 @@ enum class Found {
   nothing,    ///< The rule has no way forward.
   sphere,     ///< A minimiser on the sphere that the rule chose.
   inside,     ///< A minimiser inside the ball.
-  floor,      ///< The misfit falls no further, and is above the window.
+  pause,      ///< Nothing yet: the run has asked for a pause.
   prior,      ///< The prior, whose misfit is not above the window.
   no_corner,  ///< The end of an L-curve that never turned.
 };

@@ -28,6 +28,14 @@ void Run::start(Vec offset) {
   note_best();
 }
 
+void Run::start_from_guess(Vec offset) {
+  prior_tested_ = true;
+  const double at_prior = position.value_at(duplicate(level.layout)).value_or(infinity);
+  const bool useless = at_prior <= window().upper ||
+                       (level.evaluator.convex() && at_prior < position.value_at(offset).value_or(infinity));
+  start(useless ? nullptr : offset);
+}
+
 bool Run::prior_fits() {
   if (current().offset && current().squared_norm == 0) return current().misfit <= window().upper;
   if (std::exchange(prior_tested_, true)) return false;
@@ -43,16 +51,29 @@ void Run::enter_ball(double squared_radius) {
   start(offset);
 }
 
-void Run::check_budget() const {
+void Run::redirect(std::optional<Window> window) {
+  const Window before = goal.window();
+  goal.redirect(window);
+  if (!(goal.window() != before)) return;
+  best_ = current();
+  prior_tested_ = false;
+}
+
+void Run::check_requests() const {
   if (const auto reason = level.evaluator.stop_request()) throw Stop{*reason};
+}
+
+void Run::check_budget() const {
+  check_requests();
   if (steps_ >= options.max_it) throw Stop{Reason::max_iterations};
 }
 
 void Run::note_best() {
-  if (!best_.offset || !goal.has_window() ||
-      window().distance(current().misfit) <= window().distance(best_.misfit)) {
-    best_ = current();
-  }
+  const Iterate& point = current();
+  least_misfit_ = std::min(least_misfit_, point.misfit);
+  const bool worse = goal.has_window() ? window().distance(point.misfit) > window().distance(best_.misfit)
+                                       : options.rho && point.misfit > best_.misfit + point.noise;
+  if (!best_.offset || !worse) best_ = point;
 }
 
 void Run::record(const Outcome& outcome) {
@@ -65,11 +86,11 @@ void Run::record(const Outcome& outcome) {
   step.lambda = current().multiplier;
   step.misfit = current().misfit;
   step.residual = current().residual_norm;
-  step.step_length = outcome.fraction * outcome.model.length;
+  step.step_length = outcome.length;
   step.full_hessian = outcome.full_hessian;
   step.nonconvex = outcome.model.nonconvex;
   step.relative_error = level.relative_error(current().offset);
-  after_step();
+  after_step(outcome);
 }
 
 CurvePoint& Run::add_curve_point() {

@@ -22,15 +22,27 @@ class Run {
   const Iterate& best() const { return best_; }
   Window window() const { return goal.window(); }
   int steps() const { return steps_; }
+  double least_misfit() const { return least_misfit_; }
+  /// Whether the model is the misfit itself, and its cache shows the whole way to a window that is known.
+  bool exact() const {
+    return level.evaluator.quadratic() && !goal.eta_pending() && !newton.preconditioned();
+  }
+  /// Puts another window in the stated one's place, or none.
+  void redirect(std::optional<Window> window);
 
   /// Starts at `offset`, or at the prior if that is null or refused.
   void start(Vec offset);
+  /// The same, but the prior takes the guess's place if it fits, or if the misfit is convex and it fits
+  /// better.
+  void start_from_guess(Vec offset);
   /// Whether the prior fits the data, in which case it is now the current point. Looks only once.
   bool prior_fits();
   /// Scales the current point into the ball if it lies outside.
   void enter_ball(double squared_radius);
   /// Throws Stop if the run may not take another step.
   void check_budget() const;
+  /// Throws Stop if a signal has come, or the time is up.
+  void check_requests() const;
   /// Enters the current point in the history, and tells `after_step`.
   void record(const Outcome& outcome);
   /// Enters the current point in the curve, and returns the entry.
@@ -44,7 +56,9 @@ class Run {
   Newton newton;
   Goal goal;
   std::vector<CurvePoint>& curve;
-  std::function<void()> after_step;
+  std::function<void(const Outcome&)> after_step;
+  /// Asked between steps. If it is true, a rule that aims at a window pauses.
+  std::function<bool()> wants_pause;
 
  private:
   void note_best();
@@ -53,6 +67,7 @@ class Run {
   int steps_ = 0;
   std::vector<Step>& history_;
   Iterate best_;
+  double least_misfit_ = infinity;
   bool prior_tested_ = false;
   Counts at_last_curve_point_;
 };

@@ -16,7 +16,7 @@ std::optional<double> stated_level(const Problem& problem, const Options& option
     require(delta > 0, "-ivanov_noise_relative needs data that are not all zero");
     return delta;
   }
-  return misfit && !options.lcurve ? misfit->expected_value() : std::nullopt;
+  return misfit && !options.lcurve && !options.estimate_noise ? misfit->expected_value() : std::nullopt;
 }
 
 }  // namespace
@@ -29,9 +29,13 @@ std::optional<double> noise_level(const Problem& problem, const Options& options
           " fits only the squares misfit: state the noise level of any other with -ivanov_delta");
   const auto delta = stated_level(problem, options, misfit);
   if (options.rho || options.lcurve) return delta;
+  require(
+      !options.estimate_noise || evaluator.squares(),
+      "-ivanov_estimate_noise needs a model, data and the squares misfit: for any other, try -ivanov_lcurve");
+  if (options.estimate_noise) return delta;
   require(delta.has_value(),
           "no noise level: give sigma, -ivanov_delta, -ivanov_noise_norm or -ivanov_noise_relative; "
-          "or a radius, -ivanov_rho; or, if the noise is unknown, -ivanov_lcurve");
+          "or a radius, -ivanov_rho; or, if the noise is unknown, -ivanov_estimate_noise or -ivanov_lcurve");
   require(*delta > 0 && std::isfinite(*delta), "the noise level delta is ", *delta,
           ": must be positive and finite");
   const Window window = make_window(*delta, options, 0);

@@ -13,6 +13,7 @@ struct Window {
   double lower = 0;
   double upper = 0;
 
+  bool operator!=(const Window& other) const { return lower != other.lower || upper != other.upper; }
   double target() const { return (lower + upper) / 2; }
   bool contains(double misfit) const { return misfit > lower && misfit <= upper; }
   double distance(double misfit) const { return std::max({0.0, misfit - upper, lower - misfit}); }

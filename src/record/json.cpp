@@ -48,7 +48,7 @@ void list(Archive& archive, Counts& record) {
 
 void list(Archive& archive, Step& record) {
   FIELD(step), FIELD(level), FIELD(rho), FIELD(lambda), FIELD(misfit), FIELD(residual), FIELD(step_length);
-  FIELD(full_hessian), FIELD(nonconvex), FIELD(relative_error), FIELD(counts);
+  FIELD(full_hessian), FIELD(nonconvex), FIELD(relative_error), FIELD(counts), FIELD(final_radius);
 }
 
 void list(Archive& archive, CurvePoint& record) {
@@ -70,8 +70,8 @@ void list(Archive& archive, Summary& record) {
   archive("format_version", version);
   FIELD(converged), FIELD(reason), FIELD(message), FIELD(method), FIELD(heuristic), FIELD(steps), FIELD(rho),
       FIELD(lambda);
-  FIELD(misfit), FIELD(residual), FIELD(duality_gap), FIELD(delta), FIELD(tau), FIELD(window_lower),
-      FIELD(window_upper);
+  FIELD(misfit), FIELD(residual), FIELD(duality_gap), FIELD(delta), FIELD(delta_estimate), FIELD(tau),
+      FIELD(window_lower), FIELD(window_upper);
   FIELD(relative_error), FIELD(lagrangian_min_eigenvalue), FIELD(verdict), FIELD(counts), FIELD(seconds);
   FIELD(model_seconds), FIELD(metric_seconds), FIELD(shape), FIELD(labels), FIELD(levels), FIELD(history);
   FIELD(curve), FIELD(derivative_tests);

@@ -21,9 +21,11 @@ constexpr Words<Reason> reasons[] = {
     {Reason::prior_fits, "prior_fits", "The prior already fits the data to the noise level."},
     {Reason::lcurve_corner, "lcurve_corner",
      "The point is the corner of the L-curve. That choice is a heuristic."},
+    {Reason::noise_estimated, "noise_estimated",
+     "The misfit is inside a window at the noise level that the data show."},
     {Reason::max_iterations, "max_iterations", "The run reached its limit on steps, -ivanov_max_it."},
     {Reason::noise_unreachable, "noise_unreachable", "The noise level cannot be reached."},
-    {Reason::stalled, "stalled", "No step makes headway."},
+    {Reason::stalled, "stalled", "The run can go no further, and has no evidence of a solution."},
     {Reason::no_corner, "no_corner", "The L-curve has no corner, so this heuristic cannot choose a radius."},
     {Reason::not_finite, "not_finite", "The model gave NaN or Inf, or one of its linearised solves failed."},
     {Reason::start_refused, "start_refused", "The model or the misfit refuses the starting point."},
@@ -62,7 +64,10 @@ const Words<Value>& words(const Words<Value> (&table)[count], Value value) {
 
 }  // namespace
 
-bool is_converged(Reason reason) { return reason >= Reason::discrepancy && reason <= Reason::lcurve_corner; }
+bool is_converged(Reason reason) {
+  return (reason >= Reason::discrepancy && reason <= Reason::lcurve_corner) ||
+         reason == Reason::noise_estimated;
+}
 
 const char* name(Reason reason) { return words(reasons, reason).name; }
 const char* name(Verdict verdict) { return words(verdicts, verdict).name; }

@@ -29,7 +29,10 @@ Fingerprint fingerprint(const Hierarchy& levels, const Options& options) {
                        {"prior", sketch(problem.prior)},
                        {"metric", sketch(finest.metric, finest.layout)},
                        {"misfit", {static_cast<double>(options.misfit)}},
-                       {"radius", {options.rho.value_or(options.lcurve ? -1 : 0)}}};
+                       {"radius",
+                        {options.rho.value_or(options.lcurve           ? -1
+                                              : options.estimate_noise ? -2
+                                                                       : 0)}}};
   for (int level = 0; level < levels.size(); ++level)
     marks["unknowns"].push_back(static_cast<double>(size(levels[level].layout)));
   std::vector<double>& noise = marks["noise level"];

@@ -83,9 +83,11 @@ void Inversion::enter(const Stage& stage, const Ending& ending) {
   summary_.method = stage.method();
   summary_.verdict = stage.certificate().verdict;
   summary_.lagrangian_min_eigenvalue = stage.certificate().eigenvalue;
-  if (run.goal.has_window()) {
-    summary_.window_lower = run.window().lower;
-    summary_.window_upper = run.window().upper;
+  summary_.delta_estimate = ending.estimate;
+  if (run.goal.has_window() && run.window().upper > 0) {
+    const Window window = ending.estimate || !run.goal.stated() ? run.window() : run.goal.stated_window();
+    summary_.window_lower = window.lower;
+    summary_.window_upper = window.upper;
   }
 }
 
@@ -94,13 +96,16 @@ std::optional<Heritage> Inversion::bequeath(const Stage& stage, const Ending& en
   const Run& run = stage.run();
   const auto change = summary_.levels[index_].discretisation_error = stage.change_on_next_level(ending.point);
   if (options_.stop_early && !options_.rho && is_converged(ending.reason) && change &&
-      std::max(*change, run.goal.eta()) <= (options_.tau - 1) * *run.goal.stated()) {
+      std::max(*change, run.goal.eta()) <=
+          (options_.tau - 1) * ending.estimate.value_or(run.goal.stated().value_or(0))) {
     return std::nullopt;
   }
   Heritage heritage;
   heritage.gradient_scale = run.position.gradient_scale();
-  if (is_converged(ending.reason)) heritage.multiplier = ending.point.multiplier;
-  if (index_ + 2 < levels_.size() && !options_.rho) heritage.eta = change.value_or(0) / refinement_gain;
+  heritage.spent = stage.guard().spent();
+  if (ending.regularised) heritage.multiplier = ending.point.multiplier;
+  if (index_ + 2 < levels_.size() && !options_.rho && run.goal.stated())
+    heritage.eta = change.value_or(0) / refinement_gain;
   return heritage;
 }
 
@@ -150,6 +155,7 @@ void Inversion::after_step(Stage& stage) {
   tally();
   Step& step = summary_.history.back();
   step.counts = summary_.counts;
+  step.final_radius = stage.at_final_radius();
   if (!options_.checkpoint.empty()) {
     State state;
     state("level", index_);

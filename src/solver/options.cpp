@@ -17,7 +17,9 @@ void for_each_option(Options& o, Visit visit) {
   visit("delta", o.delta, "the noise level, in the misfit's units");
   visit("noise_norm", o.noise_norm, "the norm E of the noise: delta = E^2/2");
   visit("noise_relative", o.noise_relative, "the norm of the noise over that of the data");
+  visit("estimate_noise", o.estimate_noise, "no noise level is known: take it from the data");
   visit("lcurve", o.lcurve, "no noise level is known: take the L-curve's corner");
+  visit("noise_guard", o.noise_guard, "let the data overrule a window that only fitting noise can reach");
   visit("tau", o.tau, "the window is delta + eta_lower < misfit <= tau delta + eta_upper");
   visit("eta", o.eta, "if positive, how far the misfit may lie above its minimum in the ball");
   visit("eta_lower", o.eta_lower, "shifts the window's lower edge");
@@ -77,9 +79,9 @@ void read_options(const std::string& prefix, Options& options) {
   // A noise level on the command line replaces the one that the program set.
   const std::string start = "-" + prefix + "ivanov_";
   if (is_set(start + "delta") || is_set(start + "noise_norm") || is_set(start + "noise_relative") ||
-      find_flag(start + "lcurve").value_or(false)) {
+      find_flag(start + "lcurve").value_or(false) || find_flag(start + "estimate_noise").value_or(false)) {
     changed.delta = changed.noise_norm = changed.noise_relative = std::nullopt;
-    changed.lcurve = false;
+    changed.lcurve = changed.estimate_noise = false;
   }
   for_each_option(changed, [&](const char* name, auto& member, const char*, const auto&... choices) {
     read(start + name, member, choices...);
@@ -110,9 +112,10 @@ void validate(const Options& options, const std::string& prefix) {
   demand("rtol", options.rtol, options.rtol > 0 && options.rtol < 1, "between 0 and 1");
   demand("max_it", options.max_it, options.max_it >= 0, "zero or positive");
   demand("cache_size", options.cache_size, options.cache_size >= 16, "at least 16");
-  const int ways = !!options.delta + !!options.noise_norm + !!options.noise_relative + options.lcurve;
-  require(ways <= 1, "give only one of ", start, "delta, ", start, "noise_norm, ", start,
-          "noise_relative and ", start, "lcurve");
+  const int ways = !!options.delta + !!options.noise_norm + !!options.noise_relative + options.lcurve +
+                   options.estimate_noise;
+  require(ways <= 1, "give only one of ", start, "delta, ", start, "noise_norm, ", start, "noise_relative, ",
+          start, "estimate_noise and ", start, "lcurve");
 }
 
 std::string list_options(Options options, const std::string& prefix, bool explain) {

@@ -12,6 +12,7 @@ struct Heritage {
   std::optional<double> multiplier;  ///< If that level converged.
   double gradient_scale = 0;
   double eta = 0;
+  double spent = 0;  ///< The most parameters that its fits spent.
 };
 
 /// The name of the rule that a level starts with.
@@ -30,6 +31,9 @@ class Stage {
   void transfer(State& state);
 
   const Run& run() const { return run_; }
+  const Guard& guard() const { return guard_; }
+  /// Whether the run would end at the current point, were that stationary.
+  bool at_final_radius() const;
   const char* method() const { return rule_->name(); }
   /// What -ivanov_certify found.
   const Examination& certificate() const { return certificate_; }
@@ -42,15 +46,20 @@ class Stage {
  private:
   void use_rule(const std::string& name);
   Finding search();
-  bool wants_examination(const Finding& finding) const;
-  bool leave_saddle(const Examination& saddle);
+  bool consult_guard(bool stuck);
+  bool wants_examination(Found found) const;
+  std::optional<Finding> examined(const Finding& finding);
+  bool finds_way_down(double least_gain);
+  void move_to_lower_point(Vec offset);
   void estimate_eta();
+  bool measure_eta();
 
   const Hierarchy& levels_;
   int index_;
   const Options options_;
   const std::vector<Step>& history_;
   Run run_;
+  Guard guard_;
   std::unique_ptr<Rule> rule_;
   Examination certificate_;
 };

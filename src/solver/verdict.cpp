@@ -1,48 +1,125 @@
 #include "solver/verdict.hpp"
 
+#include <iomanip>
+
 #include "petsc/errors.hpp"
 #include "record/reasons.hpp"
 
 namespace ivanov {
 namespace {
 
-Reason reason_for(const Run& run, Found found) {
-  switch (found) {
-    case Found::sphere:
-      return run.options.rho      ? Reason::boundary
-             : run.options.lcurve ? Reason::lcurve_corner
-                                  : Reason::discrepancy;
-    case Found::inside:
-      if (run.options.rho) return Reason::interior;
-      if (run.window().contains(run.current().misfit)) return Reason::discrepancy;
-      return run.best().misfit > run.window().upper ? Reason::noise_unreachable : Reason::stalled;
-    case Found::floor:
-      return Reason::noise_unreachable;
-    case Found::prior:
-      return Reason::prior_fits;
-    case Found::no_corner:
-      return Reason::no_corner;
+Reason reason_in_window(const Run& run, Stance stance, Found found) {
+  if (stance == Stance::unreachable) return Reason::noise_unreachable;
+  if (stance == Stance::undetermined || found == Found::nothing) return Reason::stalled;
+  if (found == Found::prior) return Reason::prior_fits;
+  if (run.window().contains(run.current().misfit))
+    return stance == Stance::estimated ? Reason::noise_estimated : Reason::discrepancy;
+  const bool never_reached = run.least_misfit() > run.goal.stated_window().upper && run.goal.stated();
+  return found == Found::inside && never_reached ? Reason::noise_unreachable : Reason::stalled;
+}
+
+Reason reason_for(const Run& run, Stance stance, Found found) {
+  if (run.goal.has_window()) return reason_in_window(run, stance, found);
+  if (found == Found::no_corner) return Reason::no_corner;
+  if (found == Found::inside) return Reason::interior;
+  if (found == Found::sphere) return run.options.rho ? Reason::boundary : Reason::lcurve_corner;
+  return Reason::stalled;
+}
+
+/// The numbers behind a minimiser.
+std::string evidence_of(const Iterate& point, double rtol) {
+  const auto digits = std::setprecision(2);
+  if (!point.evidence) {
+    return text(digits, " Its residual is ", point.residual_norm / (point.multiplier * point.norm()),
+                " of lambda |x|, against a tolerance of ", rtol, ".");
+  }
+  const Evidence& evidence = *point.evidence;
+  if (evidence.multiplier > 0) {
+    return text(digits, " Its residual is rounding error, and Newton's step is ", evidence.distance,
+                " of |x|, against a tolerance of ", rtol, ".");
+  }
+  if (!evidence.rounding)
+    return text(digits, " To second order, no point of the ball is lower by more than ", evidence.gain, ".");
+  return text(digits, " Newton's step would gain ", evidence.gain,
+              ", and rounding error is the limit on seeing any further gain.");
+}
+
+/// A noise level, in the terms in which it was or could be stated.
+std::string in_users_terms(const Run& run, double level) {
+  const Problem& problem = run.level.problem;
+  const auto digits = std::setprecision(3);
+  const std::string delta = text("delta = ", level);
+  if (!problem.sigma) {
+    const std::string norm = text(digits, "a noise norm of ", std::sqrt(2 * level), " (", delta, ")");
+    if (problem.weights) return norm;
+    return text(digits, "a deviation sigma of ", std::sqrt(2 * level / count_data(problem)), ", or ", norm);
+  }
+  double least = 0;
+  double most = 0;
+  check(VecMin(problem.sigma, nullptr, &least));
+  check(VecMax(problem.sigma, nullptr, &most));
+  const double factor = std::sqrt(level / run.level.evaluator.misfit()->expected_value().value());
+  if (least < most) return text(digits, "deviations of ", factor, " times the given sigma (", delta, ")");
+  return text(digits, "a deviation sigma of ", factor * least, ", against the ", least, " given (", delta,
+              ")");
+}
+
+std::string advice_of(const Run& run, const Guard& guard) {
+  const std::string shown = guard.shown() ? in_users_terms(run, *guard.shown()) : "";
+  switch (guard.stance()) {
+    case Stance::narrowed:
+      return " The window's middle is reached only by fitting noise, so the run aimed above it.";
+    case Stance::estimated:
+      return text(" The data show ", shown, ".");
+    case Stance::doubted:
+      return text(" Warning: the data show ", shown,
+                  ". Unless the stated level is known to be right, x fits noise.");
+    case Stance::unreachable:
+      return shown.empty() ? "" : text(" The data show ", shown, ", and x is regularised for that.");
+    case Stance::undetermined:
+      return text(" Warning: the data do not show their noise level. A fit that interpolates them, with ",
+                  std::lround(guard.spent()), " parameters for ", guard.data_count(),
+                  " data, is as likely as any. State the noise level. x is a cautious fit.");
     default:
-      return Reason::stalled;
+      return "";
   }
 }
 
 }  // namespace
 
-Ending cut_short(const Run& run, Reason reason, const std::string& detail) {
-  return {reason, text(sentence(reason), detail.empty() ? "" : " ", detail), run.best()};
+Ending cut_short(const Run& run, const Guard& guard, Reason reason, const std::string& detail) {
+  const std::string advice = guard.stance() == Stance::doubted ? advice_of(run, guard) : "";
+  return {reason, text(sentence(reason), detail.empty() ? "" : " ", detail, advice), run.best()};
 }
 
-Ending judge(const Run& run, const Finding& finding) {
-  Ending ending = cut_short(run, reason_for(run, finding.what), finding.detail);
-  if (ending.reason == Reason::noise_unreachable) {
-    ending.message += text(" The smallest misfit reached is ", ending.point.misfit,
-                           ", against delta = ", *run.goal.stated(), ".");
+Ending judge(const Run& run, const Guard& guard, const Finding& finding) {
+  const Reason reason = reason_for(run, guard.stance(), finding.what);
+  const bool minimiser = finding.what == Found::sphere || finding.what == Found::inside;
+  const bool in_window = run.goal.has_window() && run.window().contains(run.current().misfit);
+  Ending ending{reason, sentence(reason), run.best()};
+  ending.regularised = is_converged(reason) || finding.what == Found::prior || (minimiser && in_window);
+  if (ending.regularised) {
+    ending.point = run.current();
+    ending.point.multiplier = run.position.proven_multiplier();
   }
-  if (!is_converged(ending.reason)) return ending;
-  ending.point = run.current();
-  // A tiny multiplier inside the ball is rounding error.
-  if (!run.position.stationary()) ending.point.multiplier = 0;
+  if (reason == Reason::noise_unreachable) {
+    ending.message += text(" The smallest misfit reached is ", run.least_misfit());
+    if (guard.floor()) ending.message += text(", and the model promises no less than ", *guard.floor());
+    ending.message += text(", against delta = ", *run.goal.stated(), ".");
+    if (guard.beyond_rounding())
+      ending.message += " The model has a fit, but rounding error is the limit on reaching it.";
+    if (!guard.shown()) ending.message += " x is barely regularised.";
+  } else if (is_converged(reason) && minimiser) {
+    ending.message += evidence_of(run.current(), run.options.rtol);
+  }
+  if (!finding.detail.empty()) ending.message += " " + finding.detail;
+  if (reason == Reason::stalled && run.goal.has_window() && !ending.regularised) {
+    ending.message += text(" The best misfit is ", ending.point.misfit, ", for a window from ",
+                           run.window().lower, " to ", run.window().upper, ".");
+  }
+  ending.message += advice_of(run, guard);
+  if (guard.stance() == Stance::estimated || guard.stance() == Stance::unreachable)
+    ending.estimate = guard.shown();
   return ending;
 }
 

@@ -1,6 +1,7 @@
 // The one place that turns what a level found into a reason and a message.
 #pragma once
 
+#include "radius/guard.hpp"
 #include "radius/rule.hpp"
 
 namespace ivanov {
@@ -9,11 +10,13 @@ namespace ivanov {
 struct Ending {
   Reason reason = Reason::not_run;
   std::string message;
-  Iterate point;  ///< Its offset is null if there was no good point.
+  Iterate point;             ///< Its offset is null if there was no good point.
+  bool regularised = false;  ///< Whether it is the minimiser that the run aimed at, whatever the reason.
+  std::optional<double> estimate;  ///< The noise level that the data show, if the window moved there.
 };
 
-Ending judge(const Run& run, const Finding& finding);
+Ending judge(const Run& run, const Guard& guard, const Finding& finding);
 /// The ending of a run that was cut short.
-Ending cut_short(const Run& run, Reason reason, const std::string& detail = "");
+Ending cut_short(const Run& run, const Guard& guard, Reason reason, const std::string& detail = "");
 
 }  // namespace ivanov

@@ -7,7 +7,6 @@
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
-#include "radius/ball.hpp"
 #include "record/report.hpp"
 #include "solver/options.hpp"
 #include "tao/callbacks.hpp"
@@ -33,6 +32,7 @@ std::string prefix_of(Tao tao) {
 TaoConvergedReason translate(Reason reason) {
   switch (reason) {
     case Reason::discrepancy:
+    case Reason::noise_estimated:
     case Reason::boundary:
     case Reason::lcurve_corner:
       return TAO_CONVERGED_GRTOL;
@@ -53,11 +53,8 @@ TaoConvergedReason translate(Reason reason) {
 }
 
 /// The residual, with the multiplier that the point is entitled to: none unless its radius is the final one.
-double optimality(const Step& step, const Options& options) {
-  const double delta = options.delta.value_or(std::pow(options.noise_norm.value_or(0), 2) / 2);
-  const bool final_radius =
-      options.rho ? on_sphere(step.rho, *options.rho) : make_window(delta, options, 0).contains(step.misfit);
-  return final_radius ? step.residual : std::hypot(step.residual, step.lambda * std::sqrt(step.rho));
+double optimality(const Step& step) {
+  return step.final_radius ? step.residual : std::hypot(step.residual, step.lambda * std::sqrt(step.rho));
 }
 
 /// TAO's tests, where the program has asked for them. Their defaults suit no ill-posed problem.
@@ -65,10 +62,11 @@ void test_convergence(Tao tao, const Step& step, const Options& options) {
   if (tao->reason != TAO_CONTINUE_ITERATING) return;
   if (tao->ops->convergencetest != TaoDefaultConvergenceTest)
     return check(tao->ops->convergencetest(tao, tao->cnvP));
-  if (tao->gatol_changed && tao->residual <= tao->gatol) tao->reason = TAO_CONVERGED_GATOL;
-  if (tao->gttol_changed && tao->residual <= tao->gttol * tao->gnorm0) tao->reason = TAO_CONVERGED_GTTOL;
-  // A flat misfit outside the window is no solution.
-  if (!options.rho && tao->residual != step.residual) tao->reason = TAO_CONTINUE_ITERATING;
+  // A flat misfit outside the window is no solution, and a start that is flat may be a maximum.
+  const bool may_end = step.final_radius || (options.rho && step.step > 0);
+  if (may_end && tao->gatol_changed && tao->residual <= tao->gatol) tao->reason = TAO_CONVERGED_GATOL;
+  if (may_end && tao->gttol_changed && tao->residual <= tao->gttol * tao->gnorm0)
+    tao->reason = TAO_CONVERGED_GTTOL;
   if (tao->fmin_changed && step.misfit < tao->fmin) tao->reason = TAO_CONVERGED_MINF;
   if (tao->steptol_changed && step.step > 0 && step.step_length < tao->steptol)
     tao->reason = TAO_CONVERGED_STEPTOL;
@@ -103,7 +101,7 @@ void solve(Tao tao) {
   solver.on_step = [&](const Step& step, Vec x) {
     check(VecCopy(x, tao->solution));
     tao->niter = step.step;
-    const double residual = optimality(step, options);
+    const double residual = optimality(step);
     check(
         TaoLogConvergenceHistory(tao, step.misfit, residual, 0, static_cast<PetscInt>(step.counts.products)));
     check(TaoMonitor(tao, step.step, step.misfit, residual, 0, step.step_length));
@@ -180,7 +178,7 @@ PetscErrorCode TaoIvanovSetNoiseLevel(Tao tao, PetscReal delta) {
   return ivanov::configure(tao, [&](Adapter& self) {
     ivanov::Options& options = self.solver.options;
     options.noise_norm = options.noise_relative = std::nullopt;
-    options.lcurve = false;
+    options.lcurve = options.estimate_noise = false;
     options.delta = delta;
   });
 }

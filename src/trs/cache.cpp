@@ -40,7 +40,8 @@ Coordinates Cache::image_of(const Coordinates& vector) const {
 }
 
 Coordinates Cache::absorb(Vec vector, double negligible) {
-  return basis_.absorb(vector, [this](Vec v) { return metric_.image(v); }, negligible);
+  return basis_.absorb(
+      vector, [this](Vec v) { return metric_.image(v); }, negligible);
 }
 
 Coordinates Cache::add(Vec vector, double negligible) {
@@ -115,6 +116,11 @@ Reflection Cache::grow(const Coordinates& direction) {
   factored() ? apply_factors() : apply_whole();
   ++products_;
   return reflection;
+}
+
+Coordinates Cache::dots(Vec dual) const {
+  double unused = 0;
+  return basis_.dots(dual, 0, dual, unused);
 }
 
 void Cache::expand(const Coordinates& vector, Vec out) const {

@@ -49,6 +49,8 @@ class Cache {
   Reflection grow(const Coordinates& direction);
   /// M^-1 A times the applied part of `vector`.
   Coordinates image_of(const Coordinates& vector) const;
+  /// V^T dual
+  Coordinates dots(Vec dual) const;
   /// out = V vector
   void expand(const Coordinates& vector, Vec out) const;
   /// Shrinks to the applied parts of `kept`, extreme Ritz vectors, and the frontier that these need.

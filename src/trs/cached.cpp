@@ -76,6 +76,10 @@ DiagonalForm CachedEngine::diagonal_form() {
   return diagonalise(spectrum(), anchor_, gradient_, semidefinite_, rounding());
 }
 
+Coordinates CachedEngine::diagonal_coordinates(Vec gradient) {
+  return ivanov::project(spectrum().vectors, cache_.dots(gradient));
+}
+
 // The step for the gradient that the model's error adds: a second-order correction, at no cost in products.
 std::optional<double> CachedEngine::bend(Vec change) {
   if (!cache_.factored()) return std::nullopt;

@@ -19,6 +19,7 @@ class CachedEngine : public Engine {
     return {cache_.products(), check_products_, cycle_.count(), cache_.restarts()};
   }
   DiagonalForm diagonal_form() override;
+  Coordinates diagonal_coordinates(Vec gradient) override;
   std::optional<double> bend(Vec change) override;
 
  private:
@@ -44,7 +45,7 @@ class CachedEngine : public Engine {
   Coordinates gradient_;
   Coordinates step_;
   Coordinates straight_step_;  ///< The last step, before any bend.
-  double shift_ = 0;  ///< Its multiplier and damping.
+  double shift_ = 0;           ///< Its multiplier and damping.
   double misfit_norm_ = 0;
   bool semidefinite_ = false;
   Spectrum spectrum_;

@@ -39,9 +39,10 @@ struct ModelStep {
   SubproblemCase kind = SubproblemCase::interior;
   bool converged = false;
   bool nonconvex = false;
-  bool on_target = false;  ///< Whether the request's target chose the multiplier.
-  double multiplier = 0;   ///< lambda
-  double damping = 0;      ///< sigma, the weight of 1/2 |s|^2 that keeps the step short.
+  bool on_target = false;        ///< Whether the request's target chose the multiplier.
+  bool short_of_target = false;  ///< Whether the least multiplier allowed leaves m(x) above it.
+  double multiplier = 0;         ///< lambda
+  double damping = 0;            ///< sigma, the weight of 1/2 |s|^2 that keeps the step short.
   double squared_norm = 0;
   double length = 0;        ///< |s|
   double change = 0;        ///< m(x)
@@ -61,8 +62,8 @@ struct ModelStep {
 struct Request {
   double squared_radius = infinity;
   double min_multiplier = 0;
-  double min_multiplier_ratio = 0;   ///< The same, relative to the highest curvature.
-  double target = -infinity;         ///< m(x) should not fall below this. Only the cached solver takes it.
+  double min_multiplier_ratio = 0;  ///< The same, relative to the highest curvature.
+  double target = -infinity;        ///< m(x) should not fall below this. Only the cached solver takes it.
   /// Nor should value + m(x) fall below this share of the lesser of its values at x_k and at the centre.
   double least_share = 0;
   double value = 0;
@@ -103,6 +104,8 @@ class Engine {
   // Only the cached solver has these.
 
   virtual DiagonalForm diagonal_form() { return {}; }
+  /// The coordinates of a gradient in that form.
+  virtual Coordinates diagonal_coordinates(Vec /*gradient*/) { return {}; }
   /// Bends the last step to allow for the model's error: `change` is what F did where J s was expected.
   /// It can be repeated. Returns the length of the bend, or nothing without factors.
   virtual std::optional<double> bend(Vec /*change*/) { return std::nullopt; }

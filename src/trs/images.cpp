@@ -7,7 +7,8 @@ namespace ivanov {
 Images::Images(Vec range, int capacity)
     : image_(duplicate(range)),
       weighted_(duplicate(range)),
-      basis_(image_, static_cast<int>(std::min<PetscInt>(capacity, size(range))), Basis::Form::semidefinite) {}
+      basis_(image_, static_cast<int>(std::min<PetscInt>(capacity, size(range))), Basis::Form::semidefinite) {
+}
 
 void Images::reset(Factors factors) {
   factors_ = std::move(factors);
@@ -23,7 +24,8 @@ Vec Images::weighted(Vec z) {
 bool Images::extend(Vec v, Vec dual) {
   const int before = basis_.size();
   factors_.forward(v, image_);
-  columns_.push_back(basis_.absorb(image_, [this](Vec z) { return weighted(z); }, 0));
+  columns_.push_back(basis_.absorb(
+      image_, [this](Vec z) { return weighted(z); }, 0));
   if (basis_.size() == before) return false;
   basis_.copy_column(before, image_);
   factors_.backward(weighted(image_), dual);

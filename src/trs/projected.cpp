@@ -106,7 +106,8 @@ class DiagonalModel {
       offset = std::max({offset, 0.02 * path.pole(), tiny});
     }
     const double target = target_of(request);
-    if (target > -infinity && !(path.change(offset) >= target)) {
+    result.summary.short_of_target = target == -infinity || path.change(offset) >= target;
+    if (!result.summary.short_of_target) {
       const double most = std::max(offset, std::min(request.max_multiplier, 1 / tiny) - path.pole());
       offset = bisect(offset, most, 1 + 1e-12, [&](double at) { return path.change(at) >= target; });
       result.summary.on_target = offset < most;
@@ -183,7 +184,12 @@ DiagonalForm diagonalise(const Spectrum& spectrum, const Coordinates& anchor, co
 }
 
 ProjectedStep solve_projected(const Spectrum& spectrum, const DiagonalForm& form, const Request& request) {
-  if (spectrum.values.empty()) return {};
+  if (spectrum.values.empty()) {
+    ProjectedStep none;
+    none.summary.short_of_target = true;
+    none.summary.spent = 0;
+    return none;
+  }
   const DiagonalModel model(spectrum, form);
   ProjectedStep result = model.solve(request, 0);
   if (result.summary.length > request.max_length) {

@@ -40,12 +40,42 @@ def test_nmr(data):
     constants = np.logspace(-1, 4, 101)
     np.save("A", np.exp(-np.loadtxt(table)[:, :1] / constants))
     arguments = ["solve -matrix A.npy -data", table, "-data_column 2"]
+
+    def mean_time(summary):
+        return np.exp(summary["x"] @ np.log(constants) / summary["x"].sum())
+
     summary = solve("ivanov", *arguments, "-sigma 82.92", status=1, ranks=2)
     assert summary["reason"] == "noise_unreachable" and summary["counts"]["products"] < 200
-    assert f"smallest misfit reached is {summary['misfit']:.6g}" in summary["message"]
-    assert 82.92 < 82.92 * np.sqrt(summary["misfit"] / summary["delta"]) < 95
-    x = solve("ivanov", *arguments, "-sigma 95 -ivanov_tau 1.001")["x"]
-    assert np.exp(x @ np.log(constants) / x.sum()) == pytest.approx(13.3, rel=0.05)
+    assert "a deviation sigma of 91.1, against the 82.9 given" in summary["message"]
+    assert 82.92 * np.sqrt(summary["delta_estimate"] / summary["delta"]) == pytest.approx(91.1, abs=0.05)
+    assert mean_time(summary) == pytest.approx(13.1, abs=0.1)
+    unguarded = solve("ivanov", *arguments, "-sigma 82.92 -ivanov_noise_guard false", status=1)
+    assert unguarded["reason"] == "noise_unreachable" and unguarded["misfit"] < summary["delta_estimate"]
+
+    summary = solve("ivanov", *arguments, "-sigma 88")
+    assert in_window(summary) and mean_time(summary) == pytest.approx(12.9, abs=0.1)
+    assert mean_time(solve("ivanov", *arguments, "-sigma 95 -ivanov_tau 1.001")) == pytest.approx(13.3, rel=0.05)
+    summary = solve("ivanov", *arguments, "-ivanov_estimate_noise")
+    assert summary["reason"] == "noise_estimated" and mean_time(summary) == pytest.approx(13.1, abs=0.1)
+
+
+def test_saxs(data):
+    q, intensity, sigma = np.loadtxt(data / "saxs/glucose_isomerase.dat").T
+    distances = np.arange(1, 101)
+    for name, array in {"A": np.sinc(np.outer(q, distances) / np.pi), "y": intensity, "sigma": sigma}.items():
+        np.save(name, array)
+    summary = solve("ivanov", "solve -matrix A.npy -data y.npy -sigma sigma.npy")
+    x = summary["x"]
+    assert in_window(summary) and summary["rho"] == pytest.approx(6e-5, rel=0.02)
+    assert np.sqrt(x @ distances**2 / (2 * x.sum())) == pytest.approx(33.17, abs=0.3)
+
+
+def test_the_radar_data_show_their_uncorrelated_noise(data):
+    folder = data / "crosshole"
+    arguments = ["solve -matrix", folder / "AM13_A.mtx", "-data", folder / "AM13_t.mtx", "-prior 7"]
+    summary = solve("ivanov", *arguments, "-ivanov_estimate_noise")
+    assert summary["reason"] == "noise_estimated" and summary["delta"] is None
+    assert np.sqrt(2 * summary["delta_estimate"] / 702) == pytest.approx(0.26, abs=0.015)
 
 
 @pytest.mark.parametrize("ranks", [1, 2])

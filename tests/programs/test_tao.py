@@ -83,3 +83,12 @@ def test_a_fortran_program_switches_too(debian_petsc):
 def test_bounds_are_refused(debian_petsc):
     done, _ = tutorial("bound/tutorials/jbearing2.c", "-ivanov_rho 1", status=None)
     assert done.returncode and "cannot honour bounds" in done.stderr
+
+
+@pytest.mark.parametrize("variant", ["plain", "moved", "residual", "units"])
+def test_nist(variant, data, debian_petsc):
+    program = [sys.executable, ROOT / "tests/programs/nist.py", data / "nist", variant, 1]
+    runs = [json.loads(line) for line in shell(*program, *SWITCH, "-ivanov_rho", 1e30).stdout.splitlines()]
+    missed = [each for each in runs if not (each["solved"] and each["reason"] > 0)]
+    assert len(runs) == 54 and len(missed) <= 4, missed
+    assert all(each["gain"] < 1e-6 for each in missed), missed

@@ -96,7 +96,7 @@ TEST_P(Cases, APriorThatFitsIsTheAnswer) {
   }
 }
 
-TEST_P(Cases, AnUnreachableNoiseLevelGivesTheSmallestMisfit) {
+TEST_P(Cases, UnguardedAnUnreachableNoiseLevelGivesTheSmallestMisfit) {
   const Dense matrix = table(30, 4, [](double i, double j) { return std::pow(i / 30, j); });
   const Values data = normal(30, 2);
   const double least = std::pow(distance(times(matrix, tikhonov(matrix, data, 0)), data), 2) / 2;
@@ -105,7 +105,7 @@ TEST_P(Cases, AnUnreachableNoiseLevelGivesTheSmallestMisfit) {
   problem.model = linear_model(mat(matrix));
   for (const bool linear : {true, false}) {
     problem.model.linear = linear;
-    const Summary summary = run(problem, vec(Values(4)), "-ivanov_delta 0.1");
+    const Summary summary = run(problem, vec(Values(4)), "-ivanov_delta 0.1 -ivanov_noise_guard false");
     EXPECT_EQ(summary.reason, Reason::noise_unreachable);
     EXPECT_NEAR(*summary.misfit, least, 1e-3 * least);
     EXPECT_LT(summary.steps, 30);

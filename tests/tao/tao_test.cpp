@@ -91,6 +91,67 @@ TEST_F(TaoType, ItHonoursThePrefixTheGuessAndTheLimits) {
   EXPECT_EQ(run(), TAO_DIVERGED_USER);
 }
 
+TEST_F(TaoType, TheNoiseGuardHasItsSayBeforeTaosOwnTests) {
+  give_jacobian();
+  for (const std::string tolerance : {"", " -host_tao_gatol 1e-7"}) {
+    scatter(Values(40), blur.x);
+    EXPECT_GT(run("-host_ivanov_delta 15e-4" + tolerance), 0);
+    EXPECT_LT(distance(gathered(blur.x), blur.truth), 0.1 * std::sqrt(dot(blur.truth, blur.truth)));
+    EXPECT_LT(run("-host_ivanov_delta 1e-4" + tolerance), 0);
+    EXPECT_LT(distance(gathered(blur.x), blur.truth), 0.1 * std::sqrt(dot(blur.truth, blur.truth)));
+  }
+}
+
+/// The reason, and x, for the residual x^exponent - 1.
+std::pair<TaoConvergedReason, double> fit_power(double exponent, double start, const std::string& options) {
+  const ScopedOptions scoped(options);
+  const Ref<Vec> x = vec({start});
+  struct Context {
+    double exponent;
+    double slope;
+  } context{exponent, 0};
+  const Product product = [&](Vec in, Vec out) { check(VecAXPBY(out, context.slope, 0, in)); };
+  Ref<Tao> tao;
+  check(TaoIvanovRegister());
+  check(TaoCreate(PETSC_COMM_WORLD, tao.out()));
+  check(TaoSetType(tao, TAOIVANOV));
+  check(TaoSetSolution(tao, x));
+  check(TaoSetResidualRoutine(
+      tao, duplicate(x),
+      [](Tao, Vec at, Vec out, void* pointer) {
+        auto& self = *static_cast<Context*>(pointer);
+        self.slope = self.exponent * std::pow(gathered(at)[0], self.exponent - 1);
+        return VecSet(out, std::pow(gathered(at)[0], self.exponent) - 1);
+      },
+      &context));
+  const Ref<Mat> shell = shell_matrix(x, x, product, product);
+  check(TaoSetJacobianResidualRoutine(
+      tao, shell, shell, [](Tao, Vec, Mat, Mat, void*) { return PetscErrorCode(0); }, nullptr));
+  TaoConvergedReason reason = TAO_CONTINUE_ITERATING;
+  check(TaoSetFromOptions(tao));
+  check(TaoSolve(tao));
+  check(TaoGetConvergedReason(tao, &reason));
+  return {reason, gathered(x)[0]};
+}
+
+TEST(TaoStarts, OneFarOutsideTheBallComesBack) {
+  const auto [reason, x] = fit_power(1, 10, "-ivanov_noise_norm 0.01");
+  EXPECT_GT(reason, 0);
+  EXPECT_NEAR(x, 0.99, 1e-3);
+}
+
+TEST(TaoStarts, OneWithNoGradientIsNoSolution) {
+  for (const std::string tolerance : {"", " -tao_gatol 1e-8"}) {
+    for (const auto& [radius, expected] :
+         {std::pair("-ivanov_rho 4", 1.0), {"-ivanov_noise_norm 0.01", 0.995}}) {
+      const auto [reason, x] = fit_power(2, 0, radius + tolerance);
+      EXPECT_GT(reason, 0) << radius << tolerance;
+      EXPECT_NEAR(std::abs(x), expected, 1e-3) << radius << tolerance;
+    }
+  }
+  EXPECT_LT(fit_power(2, 0, "-ivanov_noise_norm 0.01 -tao_gatol 1e-8 -ivanov_hard_case false").first, 0);
+}
+
 TEST_F(TaoType, WhatItCannotHonourIsRefused) {
   double rho = 0;
   EXPECT_TRUE(throws([&] { check(TaoIvanovGetSquaredRadius(tao, &rho)); }, "no result yet"));

@@ -1,0 +1,22 @@
+// The noise level that the data show, with no level stated.
+#pragma once
+
+#include "radius/survey.hpp"
+
+namespace ivanov {
+
+/// A difference in cost below this is within what chance gives: it is a likelihood ratio of 7.
+constexpr double significant_cost = 4;
+
+struct Estimate {
+  double level = 0;  ///< In the misfit's units.
+  double spent = 0;  ///< The parameters spent at the likeliest multiplier.
+  /// False if a fit that interpolates the data is as likely. The level is then only a cautious choice.
+  bool determined = true;
+};
+
+/// From the model that the survey has linearised, and its whole spectrum. The search ends early once the
+/// level is known to be below `least_level`.
+Estimate estimate_noise(Survey& survey, double data_count, double least_level = 0);
+
+}  // namespace ivanov
