@@ -16,18 +16,10 @@ constexpr double exact_margin = 0.9;
 constexpr double inexact_margin = 0.5;
 /// A Newton step cuts the residual at least this much.
 constexpr double loosest_share = 0.1;
-/// At the right radius, a step cuts the residual at least this much, whatever it does to lambda.
-constexpr double finishing_share = 0.3;
 /// Near a coarser level's solution the model is good, and preconditioned products converge fast.
 constexpr double preconditioned_share = 0.2;
 
 }  // namespace
-
-// Where the misfit hardly depends on lambda, a loose solve moves lambda to and fro, and gains nothing.
-double finishing(const Iterate& point) {
-  const double scale = point.multiplier * point.norm();
-  return scale > 0 ? std::min(careful, finishing_share * point.residual_norm / scale) : careful;
-}
 
 LocalModel::LocalModel(Position& position, SubproblemType type)
     : StepModel(position, position.level.metric, type), type_(type) {}
@@ -87,8 +79,7 @@ ModelStep LocalModel::solve_in_ball(double squared_radius, double max_length, bo
   Request request;
   request.squared_radius = squared_radius;
   request.max_length = max_length;
-  const Iterate& point = position_.current();
-  request = completed(request, on_sphere(point.squared_norm, squared_radius) ? finishing(point) : careful);
+  request = completed(request, careful);
   // The cache suffices for a shorter step. The classic solver has none.
   if (retry && type_ == SubproblemType::cached) request.max_products = 0;
   if (retry && type_ == SubproblemType::classic) position_.return_to_current();
@@ -118,7 +109,12 @@ double LocalModel::forcing(const ModelStep& step, double looseness, double squar
   if (step.damping == 0 && residual_is_rounding(position_, step, gauge(squared_radius)))
     return inexact_margin * final;
   if (preconditioner) return std::max(inexact_margin * final, preconditioned_share * share * first);
-  return std::max(inexact_margin * final, std::min(share * first, looseness * scale));
+  double tolerance = std::min(share * first, looseness * scale);
+  // A residual R leaves the misfit up to R^2 / (2 lambda) above the ball's least, which the nested rule
+  // steers by.
+  if (squared_radius < infinity && step.multiplier > 0 && level_.evaluator.misfit())
+    tolerance = std::min(tolerance, std::sqrt(2 * step.multiplier * loosest_share * std::abs(point.misfit)));
+  return std::max(inexact_margin * final, tolerance);
 }
 
 }  // namespace ivanov

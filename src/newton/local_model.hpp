@@ -7,8 +7,6 @@ namespace ivanov {
 
 /// Looseness for steps near a solution: the share of lambda |d| that a subproblem may leave of its residual.
 constexpr double careful = 0.1;
-/// Looseness for a step from a point whose radius is right.
-double finishing(const Iterate& point);
 
 class LocalModel : public StepModel {
  public:

@@ -27,6 +27,8 @@ constexpr double warm_misfit = 20;
 constexpr double near_misfit = 2;
 /// Far from the target, a rough solution of the subproblem is as good as an exact one.
 constexpr double rough = 0.5;
+/// In the window, a step after an idle one cuts the residual to this share, whatever it does to lambda.
+constexpr double finishing = 0.1;
 /// The longest that Gauss-Newton stands in for exact curvature that has misled, in steps.
 constexpr int most_distrust = 16;
 
@@ -40,6 +42,7 @@ constexpr int patience = 6;
 /// Counts the steps since the run last came closer to the window, or near it to a stationary or smaller x.
 class Headway {
  public:
+  bool idle() const { return idle_ > 0; }
   int idle_steps(const Iterate& point, const Window& window) {
     const double distance = window.distance(point.misfit);
     const double residual = point.residual_norm / (point.multiplier * point.norm());
@@ -71,6 +74,7 @@ class CoupledRule : public Rule {
 
  private:
   Request plan() const;
+  double looseness(bool near) const;
   void learn(const Outcome& outcome, bool near);
 
   Run& run_;
@@ -104,6 +108,15 @@ Request CoupledRule::plan() const {
   return request;
 }
 
+double CoupledRule::looseness(bool near) const {
+  const Iterate& point = run_.current();
+  if (!near) return rough;
+  // Where the misfit hardly depends on lambda, loose solves move lambda to and fro, and gain nothing.
+  const bool circling = headway_.idle() && run_.window().contains(point.misfit) && point.multiplier > 0;
+  return circling ? std::min(careful, finishing * point.residual_norm / (point.multiplier * point.norm()))
+                  : careful;
+}
+
 /// Sets how far the next step is trusted.
 void CoupledRule::learn(const Outcome& outcome, bool near) {
   const ModelStep& model = outcome.model;
@@ -130,11 +143,7 @@ Finding CoupledRule::solve() {
     const bool exact = run_.exact();
     run_.newton.set_near_target(near && safe_steps_ == 0);
     const bool inside = run_.window().contains(point.misfit);
-    const Outcome outcome = run_.newton.penalty_step(plan(),
-                                                     inside ? finishing(point)
-                                                     : near ? careful
-                                                            : rough,
-                                                     inside);
+    const Outcome outcome = run_.newton.penalty_step(plan(), looseness(near), inside);
     if (outcome.settled) break;
     learn(outcome, near);
     if (outcome.moved) run_.record(outcome);

@@ -8,7 +8,8 @@ namespace {
 
 /// Newton's step on r(rho) may grow rho this much: further out the tangent says nothing.
 constexpr double most_growth = 1e4;
-// With no lower end to the bracket, rho shrinks by a factor that is squared each time, from first to least.
+// rho shrinks at most by a factor that is squared for each ball in a row that is too large, from first to
+// least.
 constexpr double first_shrink = 0.9;
 constexpr double least_shrink = 0.01;
 /// A lower end that two radii in a row have failed to approach moves down by this power of the bracket.
@@ -105,14 +106,14 @@ double NestedRule::first_radius() const {
 }
 
 /// Newton's step on r(rho), whose slope is -lambda / 2, kept inside the bracket. From above it is often
-/// useless, and with no lower end to the bracket the radius then shrinks by a factor.
+/// useless, and the radius then goes to the bracket's middle, but shrinks only so much.
 double NestedRule::next_radius() const {
   const Iterate& point = run_.current();
   const double multiplier = point.evidence ? point.evidence->multiplier : point.multiplier;
   const double newton = radius_ + 2 * (point.misfit - run_.window().target()) / multiplier;
   if (high_ == 0) return std::min(newton, most_growth * radius_);
   if (newton > std::max(low_, shrink_ * high_) && newton < high_) return newton;
-  return low_ > 0 ? std::sqrt(low_ * high_) : shrink_ * high_;
+  return std::max(std::sqrt(low_ * high_), shrink_ * high_);
 }
 
 /// Returns a finding if no larger ball is worth a try.
@@ -138,6 +139,7 @@ std::optional<Finding> NestedRule::above_window(const std::optional<Finding>& en
   }
   if (!inside) low_ = radius_;
   too_large_ = 0;
+  shrink_ = first_shrink;
   return std::nullopt;
 }
 

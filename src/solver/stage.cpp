@@ -20,7 +20,7 @@ constexpr double stagnant = 0.9;
 /// The error counts once the misfit is within this multiple of the window that it would give.
 constexpr double settled = 2;
 
-/// Before a run gives up on its window, it looks for a move that gains this share of the way.
+/// Before a run gives up, it looks for a move that gains this share of the way to its window, or to zero.
 constexpr double worthwhile_share = 0.1;
 
 Options options_for(Options options, bool finest) {
@@ -143,7 +143,8 @@ void Stage::move_to_lower_point(Vec offset) {
 /// A linearisation is blind to a saddle and to the edge of a plateau. This looks for either, and moves on.
 bool Stage::finds_way_down(double least_gain) {
   if (run_.level.evaluator.convex() || !options_.hard_case) return false;
-  const Ref<Vec> lower = find_lower_point(run_.position, examine(run_.position, true), infinity, least_gain);
+  const Ref<Vec> lower = find_lower_point(run_.position, examine(run_.position, true),
+                                          options_.rho.value_or(infinity), least_gain);
   if (!lower) return false;
   run_.check_budget();
   move_to_lower_point(lower);
@@ -240,12 +241,13 @@ Finding Stage::search() {
     }
     if (finding.what == Found::nothing && run_.best().offset != point.offset)
       run_.position.move_to(run_.best().offset);
-    // The nested rule can do no more for an exact model than the coupled one, but to say why.
     const bool stuck = run_.goal.has_window() && run_.least_misfit() > run_.window().upper;
+    if (finding.what == Found::nothing && !coupled && (stuck || options_.rho)) {
+      const double way = stuck ? run_.window().distance(point.misfit) : std::abs(point.misfit);
+      if (finds_way_down(std::max(worthwhile_share * way, point.noise))) continue;
+    }
+    // The nested rule can do no more for an exact model than the coupled one, but to say why.
     const bool last_resort = finding.what != Found::nothing || !coupled;
-    if (stuck && !coupled && finding.what == Found::nothing &&
-        finds_way_down(worthwhile_share * run_.window().distance(point.misfit)))
-      continue;
     if (stuck && (last_resort || run_.exact()) && consult_guard(true)) continue;
     if (last_resort) return finding;
     use_rule("nested");

@@ -17,16 +17,22 @@ Cache::Cache(Vec like, InnerProduct& metric, int capacity)
       dual_(duplicate(like)),
       basis_(primal_, capacity_) {}
 
-void Cache::reset(Product product, bool solved) {
-  solved_ = solved;
-  product_ = std::move(product);
+void Cache::clear() {
   basis_.clear();
   images_.clear();
   for (Coordinates* vector : tracked_) vector->clear();
 }
 
+void Cache::reset(Product product, bool solved) {
+  clear();
+  solved_ = solved;
+  product_ = std::move(product);
+  factor_.reset();
+}
+
 void Cache::reset(const Factors& factors) {
-  reset(nullptr, false);
+  clear();
+  solved_ = false;
   if (!factor_) factor_.emplace(factors.range, capacity_);
   factor_->reset(factors);
 }

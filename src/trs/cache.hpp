@@ -37,7 +37,7 @@ class Cache {
   bool has_room(int columns = 1) const { return size() + columns <= capacity_ || capacity_ == dimension_; }
   /// Without factors, column j is M^-1 A v_j, and the square block at the top is V^T A V.
   const std::vector<Coordinates>& images() const { return images_; }
-  bool factored() const { return !product_; }
+  bool factored() const { return factor_.has_value(); }
   /// Only if `factored`.
   Images& factor() { return *factor_; }
   /// The eigenpairs of V^T A V on the applied columns.
@@ -57,6 +57,7 @@ class Cache {
   void restart(const std::vector<Coordinates>& kept, const Spectrum& spectrum);
 
  private:
+  void clear();
   Coordinates absorb(Vec vector, double negligible);
   Coordinates absorb_product(int first);
   void apply_whole();

@@ -92,7 +92,7 @@ void expect_no_wild_answer(bool linear, const std::string& options, int draws) {
     }
     errors = sorted(errors);
     unguarded = sorted(unguarded);
-    EXPECT_LT(errors.back(), 1) << kind;
+    EXPECT_LT(errors.back(), 1) << kind << " " << linear << options;
     // The nested rule ends anywhere in the window, and so is not held to its middle.
     if (options.empty()) EXPECT_LE(errors[errors.size() / 2], 1.001 * unguarded[errors.size() / 2]) << kind;
     wild_without_guard +=
