@@ -27,6 +27,7 @@ class InnerProduct {
   double seconds() const { return event_.seconds(); }
 
  private:
+  bool solve_rescaled(Vec in, Vec out);
   void guarded(const std::function<void()>& work);
 
   Ref<Mat> matrix_;

@@ -64,6 +64,7 @@ double cautious_level(const Likelihood& likelihood, double multiplier, double da
 Estimate estimate_noise(Survey& survey, double data_count, double least_level) {
   ModelStep step = survey.at(0);
   if (step.highest == 0) return {survey.likelihood(data_count).misfit(1), 0, true};
+  bool complete = false;  // Whether the last probe found nothing that the cache lacked.
   for (double multiplier = step.highest;; multiplier /= descent) {
     step = survey.at(multiplier);
     const Likelihood cached = survey.likelihood(data_count);
@@ -77,10 +78,12 @@ Estimate estimate_noise(Survey& survey, double data_count, double least_level) {
       return last || census.mean.spent(multiplier) >= interpolating_share * data_count ||
              census.rise(multiplier) >= decisive_cost + doubtful_errors * census.rise_error(multiplier);
     };
+    if (complete && !ends({cached, {}})) continue;
     std::vector<std::vector<Mode>> found = {survey.probe(multiplier, 0)};
     Census census = census_of(survey, data_count, found);
+    complete = std::abs(census.mean.spent(multiplier) - cached.spent(multiplier)) <= negligible_modes;
     if (!ends(census)) continue;
-    if (std::abs(census.mean.spent(multiplier) - cached.spent(multiplier)) > negligible_modes) {
+    if (!complete) {
       for (unsigned seed = 1; seed < probes; ++seed) found.push_back(survey.probe(multiplier, seed));
       census = census_of(survey, data_count, found);
     }

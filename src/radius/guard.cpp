@@ -203,6 +203,8 @@ void Guard::weigh_window(Survey& survey, const ModelStep& step) {
     return aim(Stance::doubted, reachable ? std::nullopt : std::optional(Window{floor_, window.upper}),
                seen_whole);
   }
+  // A linear model's estimate is the same from everywhere. Only its floor had to be seen from near by.
+  if (run_.level.evaluator.quadratic() && stance_ == Stance::unreachable) return adopt(shown_);
   const Estimate estimate = estimate_noise(survey, data_count_);
   adopt(estimate.determined && estimate.level > window.upper ? estimate.level : level);
 }

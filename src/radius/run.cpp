@@ -93,6 +93,19 @@ void Run::record(const Outcome& outcome) {
   after_step(outcome);
 }
 
+void Run::jump_to(Vec offset) {
+  const Iterate before = current();
+  Outcome outcome;
+  outcome.full_hessian = outcome.model.nonconvex = true;
+  outcome.model.spent = 0;
+  outcome.length = std::sqrt(level.metric.squared_norm(displaced(offset, -1, before.offset)));
+  outcome.moved = position.move_to(offset);
+  outcome.decrease = before.misfit - current().misfit;
+  ++level.other_counts.hard_cases;
+  newton.set_max_length(outcome.length);
+  record(outcome);
+}
+
 CurvePoint& Run::add_curve_point() {
   const Counts counts = level.counts();
   CurvePoint& point = curve.emplace_back();

@@ -45,6 +45,8 @@ class Run {
   void check_requests() const;
   /// Enters the current point in the history, and tells `after_step`.
   void record(const Outcome& outcome);
+  /// Takes a step that no subproblem proposed, out of a saddle or off a plateau.
+  void jump_to(Vec offset);
   /// Enters the current point in the curve, and returns the entry.
   CurvePoint& add_curve_point();
 

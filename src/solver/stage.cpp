@@ -1,8 +1,7 @@
 #include "solver/stage.hpp"
 
-#include "newton/escape.hpp"
 #include "petsc/errors.hpp"
-#include "record/reasons.hpp"
+#include "solver/scrutiny.hpp"
 #include "trs/preconditioner.hpp"
 
 namespace ivanov {
@@ -125,32 +124,6 @@ bool Stage::measure_eta() {
   return true;
 }
 
-void Stage::move_to_lower_point(Vec offset) {
-  Outcome outcome;
-  outcome.full_hessian = outcome.model.nonconvex = true;
-  outcome.length = std::sqrt(run_.level.metric.squared_norm(displaced(offset, -1, run_.current().offset)));
-  outcome.model.spent = 0;
-  outcome.decrease = run_.current().misfit;
-  outcome.moved = run_.position.move_to(offset);
-  outcome.decrease -= run_.current().misfit;
-  ++run_.level.other_counts.hard_cases;
-  run_.newton.set_max_length(outcome.length);
-  guard_.reset();
-  run_.record(outcome);
-  rule_->left_saddle();
-}
-
-/// A linearisation is blind to a saddle and to the edge of a plateau. This looks for either, and moves on.
-bool Stage::finds_way_down(double least_gain) {
-  if (run_.level.evaluator.convex() || !options_.hard_case) return false;
-  const Ref<Vec> lower = find_lower_point(run_.position, examine(run_.position, true),
-                                          options_.rho.value_or(infinity), least_gain);
-  if (!lower) return false;
-  run_.check_budget();
-  move_to_lower_point(lower);
-  return true;
-}
-
 /// Returns whether the rule has something new to go on from.
 bool Stage::consult_guard(bool stuck) {
   const Window before = run_.window();
@@ -160,7 +133,7 @@ bool Stage::consult_guard(bool stuck) {
   guard_.review(stuck);
   if (const double misfit = run_.current().misfit; guard_.floor() && !had_floor) {
     const double distance = run_.goal.stated_window().distance(misfit);
-    if (finds_way_down(misfit - *guard_.floor() + worthwhile_share * distance)) return true;
+    if (descends(find_way_down(run_, misfit - *guard_.floor() + worthwhile_share * distance))) return true;
   }
   if (!(run_.window() != before)) return false;
   // A coarse level takes the excess for its own error, and leaves the verdict on the noise to the finest.
@@ -174,77 +147,39 @@ bool Stage::consult_guard(bool stuck) {
   return true;
 }
 
-// Inside the ball nothing else keeps a saddle from passing. On the sphere the run's own descent speaks
-// against one, and only a search in a given ball pays to make sure.
-bool Stage::wants_examination(Found found) const {
-  const Evaluator& evaluator = run_.level.evaluator;
-  if (found != Found::sphere && found != Found::inside) return false;
-  if (options_.certify) return true;
-  if (evaluator.convex()) return false;
-  if (found == Found::inside) return true;
-  const bool never_moved = run_.steps() == 0 && index_ == 0;
-  const bool in_given_ball = rule_->squared_radius() > 0 && options_.hessian != HessianType::gauss_newton &&
-                             evaluator.has_full_hessian();
-  return options_.hard_case && (never_moved || in_given_ball);
-}
-
-/// The finding as far as the curvature lets it stand. Nothing if the run has moved on to a lower point.
-std::optional<Finding> Stage::examined(const Finding& finding) {
-  const Iterate& point = run_.current();
-  const bool boundless = finding.what == Found::inside && !options_.rho;
-  const double ball = boundless ? infinity : std::max(point.squared_norm, rule_->squared_radius());
-  const Examination examination = examine(run_.position, !options_.certify);
-  const bool saddle = examination.verdict == Verdict::saddle;
-  const bool unclear =
-      examination.verdict == Verdict::undecided || examination.verdict == Verdict::gauss_newton_cannot_tell;
-  Ref<Vec> lower;
-  if (saddle ? options_.hard_case
-             : unclear && !run_.level.evaluator.convex() &&
-                   (finding.what == Found::inside || examination.curvature < 0)) {
-    const double slack = point.evidence ? point.evidence->slack : point.noise;
-    lower = find_lower_point(run_.position, examination, ball,
-                             saddle ? slack : std::max(slack, gain_tolerance(run_.position)));
-  }
-  run_.check_requests();
-  if (lower && options_.hard_case) {
-    run_.check_budget();
-    move_to_lower_point(lower);
-    return std::nullopt;
-  }
-  if (options_.certify) {
-    certificate_ = examination;
-    if (method() == std::string("nested"))
-      run_.curve.back().lagrangian_min_eigenvalue = examination.eigenvalue;
-  }
-  if (!saddle && !lower) return finding;
-  return Finding{Found::nothing, text("The point is a saddle, with a curvature of ", examination.curvature,
-                                      ", which the run could not leave.")};
+bool Stage::descends(Vec lower) {
+  if (!lower) return false;
+  run_.check_budget();
+  guard_.reset();
+  run_.jump_to(lower);
+  rule_->left_saddle();
+  return true;
 }
 
 Finding Stage::search() {
   const Iterate& point = run_.current();
   // No rule can start without a gradient, and no noise can be told from a signal that the model does not see.
-  if (point.gradient_norm == 0 && !options_.rho &&
-      !(run_.goal.has_window() && point.misfit <= run_.window().upper))
-    finds_way_down(gain_tolerance(run_.position));
+  const bool fits = run_.goal.has_window() && point.misfit <= run_.window().upper;
+  if (point.gradient_norm == 0 && !options_.rho && !fits)
+    descends(find_way_down(run_, gain_tolerance(run_.position)));
   while (true) {
     Finding finding = rule_->solve();
     const bool coupled = method() == std::string("coupled");
     if (finding.what == Found::pause || guard_.due()) {
       if (consult_guard(false) || finding.what == Found::pause) continue;
     }
-    if (wants_examination(finding.what)) {
-      const auto standing = examined(finding);
-      if (!standing && coupled) use_rule("nested");
-      if (!standing) continue;
-      if (standing->what != finding.what) return *standing;
-    }
+    const Scrutiny scrutiny = scrutinise(run_, finding.what, rule_->squared_radius(), index_ == 0);
+    if (scrutiny.lower && coupled) use_rule("nested");
+    if (descends(scrutiny.lower)) continue;
+    if (options_.certify) certify(scrutiny.examination);
+    if (scrutiny.objection) return {Found::nothing, *scrutiny.objection};
+
     if (finding.what == Found::nothing && run_.best().offset != point.offset)
       run_.position.move_to(run_.best().offset);
     const bool stuck = run_.goal.has_window() && run_.least_misfit() > run_.window().upper;
     if (finding.what == Found::nothing && !coupled && (stuck || options_.rho)) {
       const double way = stuck ? run_.window().distance(point.misfit) : std::abs(point.misfit);
-      if (finds_way_down(std::max(worthwhile_share * way, point.noise))) continue;
+      if (descends(find_way_down(run_, std::max(worthwhile_share * way, point.noise)))) continue;
     }
     // The nested rule can do no more for an exact model than the coupled one, but to say why.
     const bool last_resort = finding.what != Found::nothing || !coupled;
@@ -252,6 +187,12 @@ Finding Stage::search() {
     if (last_resort) return finding;
     use_rule("nested");
   }
+}
+
+void Stage::certify(const Examination& examination) {
+  certificate_ = examination;
+  if (method() == std::string("nested") && examination.eigenvalue)
+    run_.curve.back().lagrangian_min_eigenvalue = examination.eigenvalue;
 }
 
 Ending Stage::solve(Vec offset, Start start) {

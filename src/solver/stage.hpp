@@ -47,10 +47,9 @@ class Stage {
   void use_rule(const std::string& name);
   Finding search();
   bool consult_guard(bool stuck);
-  bool wants_examination(Found found) const;
-  std::optional<Finding> examined(const Finding& finding);
-  bool finds_way_down(double least_gain);
-  void move_to_lower_point(Vec offset);
+  /// Moves to `lower`, unless it is null, and has the rule and the guard start afresh there.
+  bool descends(Vec lower);
+  void certify(const Examination& examination);
   void estimate_eta();
   bool measure_eta();
 

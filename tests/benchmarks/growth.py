@@ -48,7 +48,7 @@ def sizes(programs, full):
 def memory(programs, full):
     def row(cap):
         (line,) = programs.lines("bench_scaling", "-cache_size", cap, "-malloc_debug")
-        return [cap, line["vectors"], 2 * cap + 30, line["products"], line["restarts"], bool(line["converged"])]
+        return [cap, line["vectors"], 4 * cap + 35, line["products"], line["restarts"], bool(line["converged"])]
 
     table(
         "The library's memory",

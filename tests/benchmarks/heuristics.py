@@ -1,8 +1,9 @@
-"""The L-curve against the discrepancy principle, on classical equations of the first kind and the radar data."""
+"""The rules for an unknown noise level, on equations of the first kind and on measured data."""
 import tempfile
 from pathlib import Path
 
 import numpy as np
+import scipy.io
 from harness import DATA, table
 
 
@@ -78,3 +79,69 @@ def lcurve(programs, full):
             ],
             rows(Path(name)),
         )
+
+
+def smooth_kernels(rows=100, columns=30):
+    """Those of tests/solver/noise_test.cpp."""
+    s = (np.arange(rows)[:, None] + 0.5) / rows
+    t = (np.arange(columns) + 0.5) / columns
+    truth = 0.3 + np.sin(np.pi * t)
+    yield "Gaussian blur", np.exp(-(((s - t) / 0.15) ** 2)), truth
+    yield "Laplace", np.exp(-10 * s * t), truth
+    yield "Lorentzian", 1 / (1 + 25 * (s - t) ** 2), truth
+
+
+def measured():
+    """The name, the matrix, the data, their stated deviations, and a figure of the answer that users look at."""
+    matrix = scipy.io.mmread(DATA / "crosshole/AM13_A.mtx").toarray()
+    times = scipy.io.mmread(DATA / "crosshole/AM13_t_minus_background.mtx").ravel()
+    yield "radar: range of the slowness, ns/m", matrix, times, np.full(len(times), 0.8), np.ptp
+
+    time, signal, _ = np.loadtxt(DATA / "nmr/t_real_imag_phased.txt").T
+    constants = np.logspace(-1, 4, 101)
+    yield "NMR: log-mean T, ms", np.exp(-time[:, None] / constants), signal, np.full(len(time), 82.92), lambda x: (
+        np.exp(x @ np.log(constants) / x.sum())
+    )
+
+    q, intensity, sigma = np.loadtxt(DATA / "saxs/glucose_isomerase.dat").T
+    r = np.arange(1, 101)
+    yield "SAXS: radius of gyration", np.sinc(np.outer(q, r) / np.pi), intensity, sigma, lambda x: (
+        np.sqrt(x @ r**2 / (2 * x.sum()))
+    )
+
+
+def unknown_noise(programs, full):
+    rules = ["-ivanov_estimate_noise", "-ivanov_lcurve"]
+
+    def saved(folder, **arrays):
+        for option, array in arrays.items():
+            np.save(folder / option, array)
+            yield from ("-" + option, folder / (option + ".npy"))
+
+    def synthetic(folder):
+        for name, matrix, truth in [*equations(), *smooth_kernels()]:
+            sigma = 0.01 * np.sqrt(np.mean((matrix @ truth) ** 2))
+            runs = []
+            for seed in range(101, 151 if full else 103):
+                data = matrix @ truth + sigma * np.random.default_rng(seed).normal(size=len(matrix))
+                arguments = ["solve", *saved(folder, matrix=matrix, truth=truth, data=data)]
+                runs.append([programs.summary("ivanov", *arguments, rule) for rule in rules])
+            errors = np.array([[run["relative_error"] for run in pair] for pair in runs])
+            products = np.array([[run["counts"]["products"] for run in pair] for pair in runs])
+            shown = [np.sqrt(2 * pair[0]["delta_estimate"] / len(matrix)) / sigma for pair in runs]
+            yield [name, np.median(shown), *np.median(errors, 0), *errors.max(0), *np.median(products, 0)]
+
+    def real(folder):
+        for name, matrix, data, sigma, figure in measured():
+            arguments = ["solve", *saved(folder, matrix=matrix, data=data, sigma=sigma), "-output", folder / "x.npy"]
+            for rule in ["-ivanov_noise_guard", *rules]:
+                run = programs.summary("ivanov", *arguments, rule)
+                rms = np.sqrt(2 * run["misfit"] / len(data))
+                yield [name, rule, run["reason"], rms, figure(np.load(folder / "x.npy")), run["counts"]["products"]]
+
+    with tempfile.TemporaryDirectory() as name:
+        pairs = [f"{what}, {rule}" for what in ("median error", "worst", "products") for rule in ("estimate", "L-curve")]
+        table("An unknown noise level", ["case", "sigma shown / true", *pairs], synthetic(Path(name)))
+        if DATA.is_dir():
+            heading = ["case", "rule", "reason", "rms misfit / stated sigma", "figure", "products"]
+            table("An unknown noise level, on measured data", heading, real(Path(name)))

@@ -16,6 +16,7 @@ SECTIONS = [
     growth.traffic,
     growth.reading,
     heuristics.lcurve,
+    heuristics.unknown_noise,
 ]
 
 if __name__ == "__main__":

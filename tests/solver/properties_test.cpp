@@ -38,6 +38,7 @@ class Draw {
     for (std::size_t i = 0; i < rows; ++i) data[i] += noise[i];
     prior_ = random(columns, chance(0.3) ? units : 0);
     pose();
+    z.resize(columns);
     const double far = std::pow(10, std::array{-12, -3, 0, 3, 9}[engine_() % 5]);
     from_guess = chance(0.5);
     start_ = random(columns, units * far);
@@ -174,6 +175,28 @@ TEST(Properties, BeyondThatARunIsRightOrSaysThatRoundingIsTheLimit) {
                 summary.message.find("ounding error is the limit") != std::string::npos);
     EXPECT_LE(dot(draw.z, draw.z), *options.rho * (1 + 1e-8));
   });
+}
+
+// The classic solver works with J^T J, and may stall where the cached one does not.
+TEST(Properties, TheClassicSolverIsRightWheneverItConverges) {
+  int converged = 0;
+  int runs = 0;
+  for_each_draw(4000000, 0, 8, [&](Draw& draw, const Svd& svd, const Path& path) {
+    if (draw.z.size() > 8) return;
+    Options options = in_a_ball(draw, path);
+    options.trs_type = SubproblemType::classic;
+    options.max_it = 10;
+    const Summary summary = draw.solve(options);
+    SCOPED_TRACE(draw.description + summary.message);
+    ++runs;
+    if (!summary.converged) return;
+    ++converged;
+    const double multiplier = path.multiplier_for_radius(*options.rho);
+    const double least = path.misfit(multiplier);
+    EXPECT_NEAR(draw.misfit(), least,
+                4e-6 * (least + multiplier * *options.rho) + rounding(draw, svd, least));
+  });
+  EXPECT_GT(2 * converged, runs);
 }
 
 TEST(Properties, AWindowIsReachedIfAndOnlyIfTheSvdReachesIt) {
