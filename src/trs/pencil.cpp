@@ -82,13 +82,13 @@ std::optional<Eigenpair> Pencil::lowest(double t, const Eigenpair* guess, bool e
                                         const std::function<bool()>& stop) {
   t_ = t;
   Eigenpair pair{t, 0, 0, duplicate(in_)};
-  if (explore) {
+  // SLEPc multiplies the start by a pencil first, so it must not be an exact null vector.
+  if (explore || (!guess && norm(border_) == 0)) {
     fill_normal(pair.tail, 0x1fa90f);
     check(VecScale(pair.tail, 0.1 / std::sqrt(metric_.squared_norm(pair.tail))));
   }
   if (guess) check(VecAXPY(pair.tail, 1, guess->tail));
   // A guess from the hard side has no first entry, and would never gain one.
-  // SLEPc multiplies the start by a pencil first, so it must not be an exact null vector either.
   constexpr double inexact = 1 + 1e-13;
   join(guess ? inexact * std::max(guess->head, 0.1) : 1, pair.tail, whole_);
   solver_.give_up = stop;
