@@ -38,7 +38,7 @@ void ClassicEngine::set_anchor(const Anchor& anchor) {
   metric_.apply(work_, gradient_);
 
   // One product gives the scale of A.
-  if (norm(work_) == 0) fill_normal(work_, 4);
+  if (!std::isnormal(metric_.squared_norm(work_))) fill_normal(work_, 4);
   multiply(work_, border_);
   const double length = std::sqrt(metric_.squared_norm(work_));
   highest_ = dual_norm(border_) / length;
