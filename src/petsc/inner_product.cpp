@@ -85,20 +85,6 @@ void InnerProduct::apply(Vec in, Vec out) {
   guarded([&] { check(MatMult(matrix_, in, out)); });
 }
 
-/// A Krylov solver squares its right-hand side, which may leave the range of doubles.
-bool InnerProduct::solve_rescaled(Vec in, Vec out) {
-  double largest = 0;
-  check(VecNorm(in, NORM_INFINITY, &largest));
-  if (!std::isnormal(largest)) return check(VecZeroEntries(out)), true;
-  const Ref<Vec> unit = copy_of(in);
-  check(VecScale(unit, 1 / largest));
-  guarded([&] { check(KSPSolve(solver_, unit, out)); });
-  check(VecScale(out, largest));
-  KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
-  check(KSPGetConvergedReason(solver_, &reason));
-  return reason > 0;
-}
-
 void InnerProduct::solve(Vec in, Vec out) {
   if (identity()) return check(VecCopy(in, out));
   ++solves_;
@@ -108,7 +94,6 @@ void InnerProduct::solve(Vec in, Vec out) {
     check(KSPGetConvergedReason(solver_, &reason));
     if (reason > 0) return;
     if (!std::isfinite(norm(in))) throw NotFinite("a product holds NaN or Inf");
-    if (reason == KSP_DIVERGED_NANORINF && solve_rescaled(in, out)) return;
   } while (reason != KSP_DIVERGED_INDEFINITE_MAT && fall_back_to_jacobi(solver_));
   require(reason != KSP_DIVERGED_INDEFINITE_MAT, "the metric is not positive definite");
   throw InputError(text("the solve with the metric failed (", KSPConvergedReasons[reason],

@@ -27,7 +27,6 @@ class InnerProduct {
   double seconds() const { return event_.seconds(); }
 
  private:
-  bool solve_rescaled(Vec in, Vec out);
   void guarded(const std::function<void()>& work);
 
   Ref<Mat> matrix_;

@@ -38,7 +38,7 @@ void ClassicEngine::set_anchor(const Anchor& anchor) {
   metric_.apply(work_, gradient_);
 
   // One product gives the scale of A.
-  if (!std::isnormal(metric_.squared_norm(work_))) fill_normal(work_, 4);
+  if (norm(work_) == 0) fill_normal(work_, 4);
   multiply(work_, border_);
   const double length = std::sqrt(metric_.squared_norm(work_));
   highest_ = dual_norm(border_) / length;
@@ -120,7 +120,10 @@ ModelStep ClassicEngine::solve(const Request& request) {
   const long first = products_;
   const auto stop = [&] { return products_ - first >= request.max_products || interrupted(); };
   ModelStep step = solve_damped(request, 0, stop);
-  while (step.length > request.max_length && !stop()) {
+  if (step.length <= request.max_length) return step;
+  // Under this damping the step is short enough, but for the rounding error of x, which no damping shortens.
+  const double ample = 2 * dual_norm(gradient_) / request.max_length + highest_ / epsilon;
+  while (step.length > request.max_length && step.damping <= ample && !stop()) {
     const double mean_curvature = std::abs(step.change) / (step.length * step.length);
     step = solve_damped(request, std::max({4 * step.damping, mean_curvature, 1e-12 * highest_}), stop);
   }

@@ -89,8 +89,7 @@ std::optional<Eigenpair> Pencil::lowest(double t, const Eigenpair* guess, bool e
   }
   if (guess) check(VecAXPY(pair.tail, 1, guess->tail));
   // A guess from the hard side has no first entry, and would never gain one.
-  constexpr double inexact = 1 + 1e-13;
-  join(guess ? inexact * std::max(guess->head, 0.1) : 1, pair.tail, whole_);
+  join(guess ? std::max(guess->head, 0.1) : 1, pair.tail, whole_);
   solver_.give_up = stop;
   solver_.solve(whole_);
 
@@ -101,8 +100,6 @@ std::optional<Eigenpair> Pencil::lowest(double t, const Eigenpair* guess, bool e
   const double head = split(whole_, pair.tail);
   const double squared_tail = metric_.squared_norm(pair.tail);
   const double factor = std::copysign(1.0, head) / std::sqrt(head * head + squared_tail);
-  // After a breakdown near rounding error, SLEPc may call a zero vector converged.
-  if (!std::isnormal(factor) || !std::isfinite(pair.value)) return std::nullopt;
   check(VecScale(pair.tail, factor));
   pair.head = factor * head;
   pair.squared_tail = factor * factor * squared_tail;

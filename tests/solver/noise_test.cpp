@@ -55,10 +55,6 @@ struct Kernel {
   Ref<Vec> x;
 };
 
-bool says(const Summary& summary, const std::string& words) {
-  return summary.message.find(words) != std::string::npos;
-}
-
 testing::AssertionResult in_own_window(const Summary& summary) {
   if (summary.delta_estimate && *summary.window_lower == *summary.delta_estimate &&
       *summary.misfit > *summary.window_lower && *summary.misfit <= *summary.window_upper) {

@@ -30,10 +30,6 @@ Problem power(int exponent) {
                 [=](double x) { return exponent * std::pow(x, exponent - 1); }, 1);
 }
 
-bool says(const Summary& summary, const std::string& words) {
-  return summary.message.find(words) != std::string::npos;
-}
-
 /// Whether the model promises to be linear.
 class Scales : public testing::TestWithParam<bool> {};
 INSTANTIATE_TEST_SUITE_P(Verdicts, Scales, testing::Bool());
@@ -132,6 +128,14 @@ TEST(Verdicts, AStartWithNoGradientIsLeftWithoutSecondDerivatives) {
   const Summary forbidden = solve(power(2), vec({0}), "-ivanov_rho 4 -ivanov_hard_case false");
   EXPECT_EQ(forbidden.reason, Reason::stalled);
   EXPECT_TRUE(says(forbidden, "saddle"));
+}
+
+TEST(Verdicts, TheClassicSolverLeavesSuchAStartInAnyMetric) {
+  Problem problem = power(2);
+  problem.metric.matrix = mat({{3}});
+  const Ref<Vec> x = vec({0});
+  EXPECT_EQ(solve(problem, x, "-ivanov_rho 12 -ivanov_trs_type classic").reason, Reason::interior);
+  EXPECT_NEAR(std::abs(gathered(x)[0]), 1, 1e-6);
 }
 
 TEST(Verdicts, ASaddleThatSymmetryLeadsToIsLeft) {

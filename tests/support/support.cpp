@@ -248,6 +248,10 @@ testing::AssertionResult in_window(const Summary& summary) {
                                      << ", delta " << summary.delta.value_or(NAN);
 }
 
+bool says(const Summary& summary, const std::string& words) {
+  return summary.message.find(words) != std::string::npos;
+}
+
 testing::AssertionResult throws(const std::function<void()>& work, const std::string& part_of_message) {
   try {
     work();

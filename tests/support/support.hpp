@@ -84,6 +84,7 @@ class Folder {
 /// Runs with these options, as a command line would give them.
 Summary solve(const Problem& problem, Vec x, const std::string& options, bool from_guess = false);
 testing::AssertionResult in_window(const Summary& summary);
+bool says(const Summary& summary, const std::string& words);
 testing::AssertionResult throws(const std::function<void()>& work, const std::string& part_of_message);
 
 }  // namespace support
