@@ -119,6 +119,13 @@ void ClassicEngine::measure(ModelStep& step) {
 ModelStep ClassicEngine::solve(const Request& request) {
   const long first = products_;
   const auto stop = [&] { return products_ - first >= request.max_products || interrupted(); };
+  if (highest_ == 0 && norm(gradient_) == 0) {  // D(t) is zero, and every point is a solution.
+    check(VecZeroEntries(step_));
+    ModelStep none;
+    none.converged = true;
+    none.squared_norm = metric_.squared_norm(anchor_);
+    return none;
+  }
   ModelStep step = solve_damped(request, 0, stop);
   if (step.length <= request.max_length) return step;
   // Under this damping the step is short enough, but for the rounding error of x, which no damping shortens.

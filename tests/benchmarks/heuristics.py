@@ -140,7 +140,8 @@ def unknown_noise(programs, full):
                 yield [name, rule, run["reason"], rms, figure(np.load(folder / "x.npy")), run["counts"]["products"]]
 
     with tempfile.TemporaryDirectory() as name:
-        pairs = [f"{what}, {rule}" for what in ("median error", "worst", "products") for rule in ("estimate", "L-curve")]
+        measures = "median error", "worst", "products"
+        pairs = [f"{measure}, {rule}" for measure in measures for rule in ("estimate", "L-curve")]
         table("An unknown noise level", ["case", "sigma shown / true", *pairs], synthetic(Path(name)))
         if DATA.is_dir():
             heading = ["case", "rule", "reason", "rms misfit / stated sigma", "figure", "products"]
