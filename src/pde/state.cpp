@@ -29,6 +29,7 @@ State::State(const Pde& pde)
   check(KSPSetOptionsPrefix(solver_, pde.prefix.c_str()));
   configure(solver_);
   check(KSPSetFromOptions(solver_));
+  check(KSPSetResidualHistory(solver_, &first_residual_, 1, PETSC_TRUE));
   fixed_tolerance_ = is_set("-" + pde.prefix + "ksp_rtol");
   if (pde.linear) return;
   // The preconditioner is that of the first source, so it cannot stand in for a solve with the others.
@@ -96,17 +97,23 @@ bool State::solve_linear(int source, double accuracy) {
   if (!std::isfinite(norm(work_))) return false;
   check(VecCopy(states_[source], trial_));
   if (!krylov_solve(work_, trial_, false, true, accuracy)) return false;
-  PetscInt iterations = 0;
-  check(KSPGetIterationNumber(solver_, &iterations));
-  if (iterations > 0 || fixed_tolerance_) return true;
-  // The last state met the tolerance as it was. If it stayed, the gradient would not answer to a short step.
-  constexpr double refinement = 0.01;
+  if (!fixed_tolerance_) refine();
+  return true;
+}
+
+// A warm start that just meets the tolerance keeps its old error, so the gradient does not answer to a short
+// step, and Newton's method crawls. A solve that also cuts its own first residual keeps pace with the steps.
+void State::refine() {
+  constexpr double least_cut = 1e-3;
+  double last = 0;
+  check(KSPGetResidualNorm(solver_, &last));
+  if (!(last > least_cut * first_residual_)) return;
   const Ref<Vec> correction = duplicate(trial_);
   check(MatMult(pde_.matrix, trial_, correction));
   check(VecAXPY(work_, -1, correction));
-  --solves_;
-  if (krylov_solve(work_, correction, false, false, refinement)) check(VecAXPY(trial_, 1, correction));
-  return true;
+  --solves_;  // It is the same right-hand side.
+  if (krylov_solve(work_, correction, false, false, least_cut * first_residual_ / last))
+    check(VecAXPY(trial_, 1, correction));
 }
 
 bool State::solve_nonlinear(int source, double accuracy) {

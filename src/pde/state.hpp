@@ -31,6 +31,7 @@ class State {
   void configure(KSP solver) const;
   void make_newton_solver();
   bool krylov_solve(Vec right_side, Vec solution, bool transpose, bool from_guess, double accuracy);
+  void refine();
   bool solve_linear(int source, double accuracy);
   bool solve_nonlinear(int source, double accuracy);
   void linearise();
@@ -39,6 +40,7 @@ class State {
   MPI_Comm comm_;
   Ref<KSP> solver_;
   Ref<SNES> newton_;
+  double first_residual_ = 0;  ///< Of the last linear solve, in the solver's norm.
   bool fixed_tolerance_ = false;
   bool fixed_newton_tolerance_ = false;
   Ref<Vec> x_;
