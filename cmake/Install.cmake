@@ -24,6 +24,8 @@ install(FILES ${PROJECT_BINARY_DIR}/IvanovConfig.cmake ${PROJECT_BINARY_DIR}/Iva
 # The flags name the very PETSc of the build. `Requires` would find whichever comes first.
 file(RELATIVE_PATH pkgconfig_to_prefix ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_PREFIX})
 list(TRANSFORM IVANOV_SLEPC_INCLUDE_DIRS PREPEND -I OUTPUT_VARIABLE petsc_cflags)
+list(TRANSFORM IVANOV_PETSC_DEFINITIONS PREPEND -D OUTPUT_VARIABLE petsc_definitions)
+list(APPEND petsc_cflags ${petsc_definitions})
 list(JOIN petsc_cflags " " petsc_cflags)
 list(JOIN IVANOV_SLEPC_LDFLAGS " " petsc_libs)
 configure_file(cmake/ivanov.pc.in ivanov.pc @ONLY)

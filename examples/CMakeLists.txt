@@ -1,4 +1,4 @@
-set(ivanov_examples volterra diffusion poisson_benchmark magnetotellurics deblur)
+set(ivanov_examples volterra diffusion poisson_benchmark magnetotellurics deblur heat)
 foreach(example ${ivanov_examples})
   add_executable(${example} ${example}/main.cpp)
   target_link_libraries(${example} PRIVATE Ivanov::ivanov)

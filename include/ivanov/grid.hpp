@@ -1,7 +1,7 @@
 // Metrics, sensors and multigrid on a DMDA in one to three dimensions.
 //
-// The grid is uniform, with one unknown a node and no periodic side. It covers the bounding box of
-// its coordinates, or the unit cube if it has none. Every call is collective.
+// The grid has one unknown a node and no periodic side, and but for multigrid must be uniform. It covers the
+// bounding box of its coordinates, or the unit cube if it has none. Every call is collective.
 #pragma once
 
 #include <petscdmda.h>

@@ -79,7 +79,7 @@ struct Objective {
   /// Returns r(x), the same on every rank. Infinity or NaN refuses the point.
   std::function<double(Vec x)> value;
   std::function<void(Vec x, Vec out)> gradient;
-  /// Sets out = r''(x) v.
+  /// Optional. Sets out = r''(x) v. Without it the solver builds a quasi-Newton model from the gradients.
   std::function<void(Vec x, Vec v, Vec out)> hessian;
   /// A promise that r is convex. Skips the search for negative curvature.
   bool convex = false;

@@ -9,7 +9,8 @@ namespace ivanov {
 class IVANOV_API Program {
  public:
   /// Initialises PETSc and SLEPc unless the host has, runs `body`, and finalises what it initialised.
-  /// Returns the body's status, or 2 after printing an error. SIGTERM and SIGUSR1 stop a solve cleanly.
+  /// Returns the body's status, or 2 after printing an error. Ctrl-C, SIGTERM and SIGUSR1 stop a solve
+  /// cleanly.
   static int main(int argc, char** argv, const char* help, const std::function<int(Program&)>& body);
 
   /// The value of an option such as "-n", or `fallback`. A value below `least` is refused.

@@ -28,6 +28,7 @@ class StopSignals {
       struct sigaction action = {};
       action.sa_flags = SA_RESTART;
       action.sa_handler = [](int) { signalled = 1; };
+      if (signals[i] == SIGINT) action.sa_flags |= SA_RESETHAND;  // A second Ctrl-C ends the run at once.
       // A file-size limit should fail the write, not end the run.
       if (signals[i] == SIGXFSZ) action.sa_handler = [](int) {};
       if (signals[i] == SIGPIPE) action.sa_handler = SIG_DFL;  // PETSc would report a crash under `| head`.
@@ -41,7 +42,7 @@ class StopSignals {
   }
 
  private:
-  static constexpr int signals[] = {SIGTERM, SIGUSR1, SIGXFSZ, SIGPIPE};
+  static constexpr int signals[] = {SIGINT, SIGTERM, SIGUSR1, SIGXFSZ, SIGPIPE};
   struct sigaction before_[std::size(signals)] = {};
 };
 

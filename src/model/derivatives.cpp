@@ -24,12 +24,16 @@ void test_scalar_function(const std::string& name, const Objective& function, Ve
   double value = 0;
   const auto move = [&](double h) {
     at = displaced(x, h, v);
+    update_ghosts(at);
     return !agree_on_flags(comm, [&] { return std::isfinite(value = function.value(at)) ? 0U : 1U; });
   };
   require(move(0), name, " refuses the point of the derivative check");
   const Ref<Vec> gradient = result_of(x, [&](Vec out) { function.gradient(at, out); });
-  const Ref<Vec> hessian_v = result_of(x, [&](Vec out) { function.hessian(at, v, out); });
-  const Ref<Vec> hessian_u = result_of(x, [&](Vec out) { function.hessian(at, u, out); });
+  const auto hessian_times = [&](Vec direction) {
+    return function.hessian ? result_of(x, [&](Vec out) { function.hessian(at, direction, out); }) : nullptr;
+  };
+  const Ref<Vec> hessian_v = hessian_times(v);
+  const Ref<Vec> hessian_u = hessian_times(u);
   const Ref<Vec> slope = make_vector(comm, 1);
   check(VecSet(slope, dot(gradient, v)));
 
@@ -44,6 +48,7 @@ void test_scalar_function(const std::string& name, const Objective& function, Ve
     return true;
   };
   tests.push_back(taylor_test(name + ".gradient", value_along, slope));
+  if (!function.hessian) return;
   tests.push_back(taylor_test(name + ".hessian", gradient_along, hessian_v));
   tests.push_back(transpose_test(name + ".hessian", "symmetry", v, hessian_v, u, hessian_u));
 }
@@ -74,6 +79,7 @@ class ModelCheck {
  private:
   bool evaluate(double h, Vec out) {
     at_ = displaced(x_, h, v_);
+    update_ghosts(at_);
     return !agree_on_flags(comm_of(x_), [&] { return model_.evaluate(at_, out) ? 0U : 1U; });
   }
 

@@ -64,6 +64,7 @@ std::optional<double> Evaluator::value(Vec x) {
   value_.reset();
   value_accuracy_ = accuracy_.state;
   check(VecCopy(x, x_));
+  update_ghosts(x_);
   ++counts_.forward;
   double value = 0;
   const bool accepted = guarded(evaluations_, [&] {
@@ -146,6 +147,11 @@ void Evaluator::model_hessian(Curvature curvature, Vec v, Vec out) {
 
 double Evaluator::difference_step() const { return std::sqrt(std::max(epsilon, accuracy_.state)); }
 
+double Evaluator::product_error(Curvature curvature) const {
+  constexpr double margin = 100;  // For third derivatives and cancellation, which the step cannot know of.
+  return by_differences(curvature) ? margin * difference_step() : 0;
+}
+
 Product Evaluator::differenced_hessian() {
   const Ref<Vec> origin = copy_of(x_);
   const Ref<Vec> first = duplicate(x_);
@@ -166,11 +172,12 @@ Product Evaluator::differenced_hessian() {
 }
 
 Product Evaluator::hessian(Curvature curvature) {
-  if (curvature == Curvature::differenced) return differenced_hessian();
+  if (by_differences(curvature)) return differenced_hessian();
   return [this, curvature](Vec v, Vec out) {
     ++counts_.products;
     if (misfit_) return model_hessian(curvature, v, out);
     ++counts_.hessian;
+    update_ghosts(v);
     call([&] { problem_.objective.hessian(x_, v, out); });
   };
 }

@@ -42,11 +42,15 @@ class Evaluator {
   void reset();
   void set_accuracy(const Accuracy& accuracy);
   const Accuracy& accuracy() const { return accuracy_; }
-  /// The relative step of a difference of gradients, and so its relative error.
-  double difference_step() const;
+  /// Relative to the matrix. Zero unless its products are differences.
+  double product_error(Curvature curvature) const;
   bool inexact() const { return static_cast<bool>(problem_.model.set_accuracy); }
   bool quadratic() const { return problem_.model.linear && misfit_ && misfit_->quadratic(); }
-  bool has_full_hessian() const { return !misfit_ || problem_.model.linear || problem_.model.second_order; }
+  bool has_full_hessian() const {
+    return misfit_ ? problem_.model.linear || problem_.model.second_order : !gradient_only();
+  }
+  /// Whether it is an objective with no Hessian. Every curvature is then the differenced one.
+  bool gradient_only() const { return !misfit_ && !problem_.objective.hessian; }
   /// Whether r is known to be convex.
   bool convex() const { return misfit_ ? problem_.model.linear : problem_.objective.convex; }
   bool semidefinite(Curvature curvature) const;
@@ -67,6 +71,10 @@ class Evaluator {
   void apply_jacobian(Vec v, Vec out);
   void apply_weight(Curvature curvature, Vec z, Vec out);
   void apply_transpose(Vec w, Vec out);
+  bool by_differences(Curvature curvature) const {
+    return curvature == Curvature::differenced || gradient_only();
+  }
+  double difference_step() const;
   Product differenced_hessian();
   void model_hessian(Curvature curvature, Vec v, Vec out);
 

@@ -25,7 +25,7 @@ void validate_callbacks(const Problem& problem) {
   require(model.evaluate || objective.value, "the problem needs model.evaluate or objective.value");
   require(!model.evaluate || !objective.value, "the problem has both a model and an objective; give one");
   if (objective.value) {
-    require(objective.gradient && objective.hessian, "the objective needs a gradient and a Hessian action");
+    require(static_cast<bool>(objective.gradient), "the objective needs a gradient");
     require(!problem.data && !problem.sigma && !problem.weights && !problem.misfit,
             "data, sigma, weights and a misfit go with a model, not with an objective");
   } else {
@@ -47,11 +47,13 @@ void Jacobian::move_to(Vec x, Vec y) {
 }
 
 void Jacobian::apply(Vec v, Vec out) const {
+  update_ghosts(v);
   if (matrix_) return check(MatMult(matrix_, v, out));
   model_.product(x_, v, out);
 }
 
 void Jacobian::apply_transpose(Vec w, Vec out) const {
+  update_ghosts(w);
   if (matrix_) return check(MatMultTranspose(matrix_, w, out));
   model_.transpose(x_, w, out);
 }

@@ -14,6 +14,7 @@ Ref<Vec> random_direction(Vec like, std::uint64_t seed) {
   Ref<Vec> direction = duplicate(like);
   fill_normal(direction, seed);
   if (const double scale = root_mean_square(like); scale > 0) check(VecScale(direction, scale));
+  update_ghosts(direction);
   return direction;
 }
 

@@ -3,12 +3,6 @@
 namespace ivanov {
 namespace {
 
-/// Known negative curvature is followed from this multiple of x's size, or the radius, down to a billionth,
-constexpr double longest_share = 4;
-constexpr int halvings = 30;
-/// for a tenth of the gain that it promises.
-constexpr double promised_share = 0.1;
-
 /// A search outwards starts at this share of x's size, and moves by a stride until it is at the inverse
 /// share.
 constexpr double first_share = 1e-3;
@@ -54,17 +48,6 @@ class Line {
   double size_;
 };
 
-std::optional<double> follow_curvature(const Line& line, double curvature, double least_gain) {
-  for (int halving = 0; halving < halvings; ++halving) {
-    const double length = std::ldexp(std::min(line.reach(), longest_share * line.size()), -halving);
-    const double needed = least_gain - promised_share * curvature * length * length / 2;
-    for (const double distance : {length, -length}) {
-      if (line.gain(distance) >= needed) return distance;
-    }
-  }
-  return std::nullopt;
-}
-
 /// Goes on while the misfit falls.
 double extend(const Line& line, double distance, double gain) {
   while (std::abs(distance) < line.reach()) {
@@ -96,13 +79,9 @@ std::optional<double> explore(const Line& line, double side, double least_gain) 
 
 }  // namespace
 
-Ref<Vec> find_lower_point(Position& position, const Examination& examination, double squared_radius,
-                          double least_gain) {
-  const Line line(position, examination.direction, squared_radius);
-  std::optional<double> distance;
-  if (examination.verdict == Verdict::saddle)
-    distance = follow_curvature(line, examination.curvature, least_gain);
-  if (!distance) distance = explore(line, 1, least_gain);
+Ref<Vec> find_lower_point(Position& position, Vec direction, double squared_radius, double least_gain) {
+  const Line line(position, direction, squared_radius);
+  std::optional<double> distance = explore(line, 1, least_gain);
   if (!distance) distance = explore(line, -1, least_gain);
   return distance ? line.offset(*distance) : nullptr;
 }

@@ -17,18 +17,18 @@ Level::Level(const Problem& definition, const Options& options, Vec like, const 
     require_finite(problem.prior, "the prior");
   }
   if (problem.truth) require_same_layout(problem.truth, "the truth", like, "x");
+  prior = in_type_of(like, problem.prior);
+  truth = in_type_of(like, problem.truth);
 }
 
-Ref<Vec> Level::point(Vec offset) const {
-  return problem.prior ? displaced(offset, 1, problem.prior) : Ref<Vec>(offset);
-}
+Ref<Vec> Level::point(Vec offset) const { return prior ? displaced(offset, 1, prior) : Ref<Vec>(offset); }
 
-Ref<Vec> Level::offset(Vec x) const { return problem.prior ? displaced(x, -1, problem.prior) : copy_of(x); }
+Ref<Vec> Level::offset(Vec x) const { return prior ? displaced(x, -1, prior) : copy_of(x); }
 
 std::optional<double> Level::relative_error(Vec offset) const {
-  const double length = problem.truth ? norm(problem.truth) : 0;
+  const double length = truth ? norm(truth) : 0;
   if (!(length > 0)) return std::nullopt;
-  return norm(displaced(point(offset), -1, problem.truth)) / length;
+  return norm(displaced(point(offset), -1, truth)) / length;
 }
 
 Counts Level::counts() const {

@@ -20,6 +20,9 @@ struct Level {
 
   const Problem& problem;
   Ref<Vec> layout;
+  // The problem's, in vectors of the layout's type. Either may be null.
+  Ref<Vec> prior;
+  Ref<Vec> truth;
   InnerProduct metric;
   Evaluator evaluator;
   /// What the subproblems add, and whatever a checkpoint carried over.

@@ -18,6 +18,10 @@ constexpr double hasty_cut = 100;
 constexpr double poor_agreement = 0.25;
 constexpr double good_agreement = 0.75;
 constexpr double growth = 3;
+/// A ball that lets a step be this many times the size of x was not meant to limit it.
+constexpr double loose_ball = 10;
+/// The first step there is this share of that size instead.
+constexpr double cautious_share = 0.1;
 
 // A line search keeps its parabola's minimum within these shares of the last trial.
 constexpr double shortest_retry = 0.1;
@@ -30,8 +34,6 @@ constexpr double longest_bend = 0.5;
 
 /// The search for evidence at the end of a run may take this many products.
 constexpr long products_of_a_proof = 2000;
-/// A curvature from differences counts if it is this far above their error.
-constexpr double difference_margin = 1e3;
 
 void count(const ModelStep& step, Counts& counts) {
   ++counts.subproblems;
@@ -46,9 +48,20 @@ Newton::Newton(Position& position)
       level_(position.level),
       options_(position.options),
       model_(position, options_.trs_type),
-      identity_({}, level_.layout, position.prefix) {}
+      identity_({}, level_.layout, position.prefix) {
+  if (level_.evaluator.gradient_only() && options_.hessian != HessianType::full)
+    quasi_newton_.emplace(position);
+}
 
-void Newton::transfer(State& state) {
+std::optional<Outcome> Newton::quasi_newton_step(const Request& request, double looseness) {
+  if (!quasi_newton_) return std::nullopt;
+  const Outcome outcome = quasi_newton_->step(request, looseness, multiplier());
+  if (!outcome.moved) return std::nullopt;
+  model_.expected_multiplier = outcome.model.multiplier;
+  return outcome;
+}
+
+void Newton::transfer(Memo& state) {
   state("multiplier", model_.expected_multiplier);
   state("max_length", model_.trusted_length);
   state("near_target", near_target_);
@@ -132,6 +145,9 @@ Newton::Trial Newton::bent(StepModel& model, const ModelStep& step, Trial trial,
 }
 
 Outcome Newton::ball_step(double squared_radius) {
+  Request ball;
+  ball.squared_radius = squared_radius;
+  if (const auto outcome = quasi_newton_step(ball, careful)) return *outcome;
   StepModel* scaled = scaled_model(squared_radius);
   StepModel& model = scaled ? *scaled : model_;
   const Curvature curvature = choose_curvature();
@@ -144,6 +160,13 @@ Outcome Newton::ball_step(double squared_radius) {
 
   for (int attempt = 0; attempt < max_trials; ++attempt) {
     step = model.solve_in_ball(squared_radius, trusted > 0 ? trusted : infinity, attempt > 0);
+    // Without curvature to end it, a step would cross a loose ball, to where the model may not even run.
+    const bool unchecked = step.nonconvex || step.blind > step.rounding;
+    if (options_.rho && trusted == 0 && unchecked && point.extent > 0 &&
+        step.length > loose_ball * point.extent) {
+      trusted = cautious_share * point.extent;
+      step = model.solve_in_ball(squared_radius, trusted, false);
+    }
     if (attempt == 0) {
       // A subproblem's own Krylov space need not reach its negative curvature. This makes the count exact.
       if (options_.certify && outcome.full_hessian && !step.nonconvex)
@@ -192,11 +215,8 @@ std::optional<std::string> Newton::settle(double squared_radius) {
   if (proves(model, step, squared_radius, true)) return std::nullopt;
   const double uncertainty = slack(model, step);
   if (evaluator.misfit() && !evaluator.convex()) {
-    const bool exact = evaluator.has_full_hessian();
-    const ModelStep second = solved(exact ? Curvature::full : Curvature::differenced);
-    const bool resolved =
-        exact || second.lowest > difference_margin * evaluator.difference_step() * second.highest;
-    if (resolved && proves(model, second, squared_radius, true)) return std::nullopt;
+    const ModelStep second = solved(evaluator.has_full_hessian() ? Curvature::full : Curvature::differenced);
+    if (proves(model, second, squared_radius, true)) return std::nullopt;
   }
   const Gauge gauge = surveyor().gauge(squared_radius);
   const Iterate& point = position_.current();
@@ -211,6 +231,7 @@ std::optional<std::string> Newton::settle(double squared_radius) {
 }
 
 Outcome Newton::penalty_step(const Request& request, double looseness, bool may_settle) {
+  if (const auto outcome = quasi_newton_step(request, looseness)) return *outcome;
   const Curvature curvature = choose_curvature();
   Outcome outcome;
   outcome.full_hessian = !level_.evaluator.semidefinite(curvature);

@@ -2,20 +2,10 @@
 #pragma once
 
 #include "newton/local_model.hpp"
+#include "newton/quasi_newton.hpp"
 #include "newton/scaled_model.hpp"
 
 namespace ivanov {
-
-struct Outcome {
-  ModelStep model;
-  bool moved = false;
-  bool settled = false;  ///< No step was needed: the current point now carries its evidence.
-  bool full_hessian = false;
-  double fraction = 1;  ///< The share of the model's step that was taken.
-  double length = 0;    ///< Of the step taken, in the metric.
-  double noise = 0;     ///< A decrease this small means nothing.
-  double decrease = 0;  ///< Of the misfit.
-};
 
 /// Gauss-Newton has stopped making headway when a step gains less than this share of the misfit.
 constexpr double slow_gain = 0.2;
@@ -53,7 +43,7 @@ class Newton {
   /// Asks an inexact model for more digits, and trusts it afresh. False if there are no more to ask for.
   bool tighten();
 
-  void transfer(State& state);
+  void transfer(Memo& state);
 
  private:
   /// A point that has been tried. The misfit is infinite if the model refuses it.
@@ -63,6 +53,8 @@ class Newton {
   };
 
   Curvature choose_curvature() const;
+  /// Nothing if there are second derivatives, or if it could not move.
+  std::optional<Outcome> quasi_newton_step(const Request& request, double looseness);
   ScaledModel* scaled_model(double squared_radius);
   bool proves(StepModel& model, const ModelStep& step, double squared_radius, bool stuck);
   Trial evaluate(const Ref<Vec>& offset);
@@ -77,6 +69,7 @@ class Newton {
   std::optional<LocalModel> surveyor_;
   InnerProduct identity_;
   std::optional<ScaledModel> scaled_;
+  std::optional<QuasiNewton> quasi_newton_;
   bool near_target_ = false;
 };
 

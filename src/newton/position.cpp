@@ -20,17 +20,14 @@ bool on_sphere(double squared_norm, double squared_radius) {
 }
 
 Position::Position(Level& on_level, const Options& with_options, const std::string& options_prefix)
-    : level(on_level),
-      options(with_options),
-      prefix(options_prefix),
-      gradient_(duplicate(level.layout)),
-      residual_(duplicate(level.layout)) {}
+    : level(on_level), options(with_options), prefix(options_prefix) {}
 
-void Position::accept(Vec offset, double misfit) {
-  Iterate next{offset, nullptr, misfit};
-  level.evaluator.gradient(gradient_);
+Position::Sample Position::sample(Vec offset, double misfit) {
+  Sample taken{{offset, nullptr, misfit}, duplicate(offset), duplicate(offset)};
+  Iterate& next = taken.point;
+  level.evaluator.gradient(taken.gradient);
   next.noise = level.evaluator.value_error();
-  const Ref<Vec> gradient = copy_of(gradient_);
+  const Ref<Vec> gradient = copy_of(taken.gradient);
   const double outward = dot(gradient, offset);
   if (!std::isfinite(outward)) throw NotFinite("the gradient holds NaN or Inf");
   next.squared_norm = level.metric.squared_norm(offset);
@@ -42,18 +39,24 @@ void Position::accept(Vec offset, double misfit) {
     next.multiplier = -outward / next.squared_norm;
     check(VecAXPY(gradient, next.multiplier, level.metric.image(offset)));
   }
-  level.metric.solve(gradient, residual_);
-  next.residual_norm = std::sqrt(std::abs(dot(gradient, residual_)));
+  level.metric.solve(gradient, taken.residual);
+  next.residual_norm = std::sqrt(std::abs(dot(gradient, taken.residual)));
   next.gradient_norm = std::hypot(next.residual_norm, next.multiplier * next.norm());
   if (level.evaluator.prediction()) next.prediction = copy_of(level.evaluator.prediction());
+  return taken;
+}
+
+void Position::adopt(Sample sample) {
   evaluations_ = level.evaluator.counts().forward;
-  current_ = next;
+  current_ = std::move(sample.point);
+  gradient_ = std::move(sample.gradient);
+  residual_ = std::move(sample.residual);
   ++version_;
 }
 
 bool Position::move_to(Vec offset) {
   const auto misfit = value_at(offset);
-  if (misfit) accept(offset, *misfit);
+  if (misfit) adopt(sample(offset, *misfit));
   return misfit.has_value();
 }
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "newton/level.hpp"
-#include "record/state.hpp"
+#include "record/memo.hpp"
 
 namespace ivanov {
 
@@ -36,10 +36,16 @@ bool on_sphere(double squared_norm, double squared_radius);
 
 class Position {
  public:
+  struct Sample {
+    Iterate point;
+    Ref<Vec> gradient;
+    Ref<Vec> residual;  ///< M^-1 (g + lambda M d)
+  };
+
   Position(Level& on_level, const Options& with_options, const std::string& options_prefix);
 
   const Iterate& current() const { return current_; }
-  /// M^-1 (g + lambda M d) at the current point.
+  // Those of the current point's sample.
   Vec residual() const { return residual_; }
   Vec gradient() const { return gradient_; }
   /// Changes whenever the current point, or its gradient, does.
@@ -47,9 +53,11 @@ class Position {
 
   /// The misfit at prior + offset, or nothing if the model refuses it. The model then holds that point.
   std::optional<double> value_at(Vec offset) { return level.evaluator.value(level.point(offset)); }
-  /// Makes the point of the latest `value_at` the current one.
-  void accept(Vec offset, double misfit);
-  /// Both at once. Returns false, and stays, if the model refuses the point.
+  /// Takes the gradient at the point of the latest `value_at`.
+  Sample sample(Vec offset, double misfit);
+  /// Makes the latest sample the current point.
+  void adopt(Sample sample);
+  /// All three at once. Returns false, and stays, if the model refuses the point.
   bool move_to(Vec offset);
   /// Has the model hold the current point again, after it was evaluated elsewhere.
   void return_to_current();
@@ -72,7 +80,7 @@ class Position {
   /// Asks an inexact model for more digits. False if there are no more to ask for.
   bool tighten();
 
-  void transfer(State& state) { state("gradient_scale", gradient_scale_); }
+  void transfer(Memo& state) { state("gradient_scale", gradient_scale_); }
 
   Level& level;
   const Options& options;

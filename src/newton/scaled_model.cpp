@@ -42,7 +42,7 @@ void ScaledModel::measure_columns() {
   for (PetscInt j = 0; j < size(unit); ++j) {
     const bool mine = j >= first && j < last;
     check(VecZeroEntries(unit));
-    if (const WriteView entries(unit); mine) entries[j - first] = 1;
+    add_to_entry(unit, j, 1);
     factors.forward(unit, column);
     factors.weight(column, weighted);
     const double length = std::sqrt(std::abs(dot(column, weighted)));

@@ -13,6 +13,7 @@ Anchor StepModel::matrix(Curvature curvature) const {
   position_.return_to_current();
   Anchor anchor;
   anchor.product = level_.evaluator.hessian(curvature);
+  anchor.product_error = level_.evaluator.product_error(curvature);
   anchor.factors = level_.evaluator.factors(curvature);
   anchor.misfit_norm = std::sqrt(2 * std::abs(position_.current().misfit));
   anchor.semidefinite = level_.evaluator.semidefinite(curvature);

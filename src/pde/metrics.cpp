@@ -13,6 +13,7 @@ MatStencil stencil(const Node& node) { return {node[2], node[1], node[0], 0}; }
 Metric l2_metric(DM grid) {
   const QuietErrors quiet;
   const UniformGrid geometry(grid);
+  geometry.require_even(grid);
   const PetscInt local = geometry.local_size();
   Metric metric;
   check(MatCreateAIJ(comm_of(grid), local, local, PETSC_DETERMINE, PETSC_DETERMINE, 1, nullptr, 0, nullptr,
@@ -33,6 +34,7 @@ Metric h1_metric(DM grid, double length) {
           ": must be zero or positive");
   if (length == 0) return l2_metric(grid);
   const UniformGrid geometry(grid);
+  geometry.require_even(grid);
   require(geometry.stencil_width >= 1, "the H1 metric needs a grid of stencil width 1 or more");
   Metric metric;
   check(DMCreateMatrix(grid, metric.matrix.out()));

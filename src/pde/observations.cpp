@@ -9,6 +9,7 @@ namespace ivanov {
 Ref<Mat> point_observations(DM grid, const std::vector<std::array<double, 3>>& points) {
   const QuietErrors quiet;
   const UniformGrid geometry(grid);
+  geometry.require_even(grid);
   const int corners = 1 << geometry.dimensions;
   Ref<Mat> matrix;
   check(MatCreateAIJ(comm_of(grid), PETSC_DECIDE, geometry.local_size(), static_cast<PetscInt>(points.size()),

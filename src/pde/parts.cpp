@@ -14,9 +14,12 @@ class PartsCheck {
         at_(at),
         du_(random_direction(at.u, 31)),
         dx_(random_direction(at.x, 32)),
-        p_(random_direction(at.u, 33)) {}
+        p_(random_direction(at.u, 33)) {
+    spare_constrained_rows();
+  }
 
   std::vector<DerivativeTest> run() {
+    if (!pde_.linear && pde_.sources > 1) test_argument();
     test_first_order();
     if (pde_.second_order) test_second_order();
     return tests_;
@@ -30,6 +33,7 @@ class PartsCheck {
     return [=](double h, Vec out) {
       const Ref<Vec> u = displaced(at_.u, h * u_share, du_);
       const Ref<Vec> x = displaced(at_.x, h * x_share, dx_);
+      update_ghosts(x);
       collectively(comm_of(out), [&] { function({at_.source, u, x}, out); });
       return true;
     };
@@ -50,6 +54,41 @@ class PartsCheck {
 
   AtPoint parameter_transpose() const {
     return [this](const PdePoint& at, Vec out) { pde_.parameter_transpose(at, p_, out); };
+  }
+
+  // Finite element codes keep a constrained unknown out of the system by a row that has only its diagonal,
+  // and leave its residual at zero. The state never moves there, so neither do the tests.
+  void spare_constrained_rows() {
+    const Ref<Vec> first = here(at_.u, jacobian_times(du_, false));
+    const Ref<Vec> second = here(at_.u, jacobian_times(p_, false));
+    const Ref<Vec> residual = duplicate(at_.u);
+    const Ref<Vec> elsewhere = duplicate(at_.u);
+    along(1, 0, pde_.residual)(0.01, residual);
+    along(1, 0, pde_.residual)(-0.01, elsewhere);
+    const ReadView of_du(first), of_p(second), one_value(residual), other_value(elsewhere);
+    const WriteView du(du_), p(p_);
+    for (PetscInt i = 0; i < du.size(); ++i) {
+      const bool diagonal =
+          std::abs(of_du[i] * p[i] - of_p[i] * du[i]) <= 8 * epsilon * std::abs(of_p[i] * du[i]);
+      if (diagonal && one_value[i] == 0 && other_value[i] == 0) du[i] = p[i] = 0;
+    }
+  }
+
+  /// Each source of a nonlinear PDE has a Jacobian of its own, in a copy of pde.matrix.
+  void test_argument() {
+    const Ref<Vec> expected = here(at_.u, jacobian_times(du_, false));
+    Ref<Mat> copy;
+    check(MatDuplicate(pde_.matrix, MAT_COPY_VALUES, copy.out()));
+    check(MatZeroEntries(copy));
+    const Ref<Vec> found = here(at_.u, [&](const PdePoint& at, Vec out) {
+      collectively(comm_of(out), [&] { pde_.state_jacobian(at, copy); });
+      check(MatMult(copy, du_, out));
+    });
+    const double defect = norm(displaced(found, -1, expected)) / norm(expected);
+    tests_.push_back(
+        {"pde.state_jacobian",
+         "difference between the matrix that it is given and pde.matrix: it must fill its argument", defect,
+         defect <= 1e-10});
   }
 
   void test_first_order() {

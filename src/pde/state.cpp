@@ -27,6 +27,8 @@ State::State(const Pde& pde)
   jacobians_.push_back(pde.matrix);
   check(KSPCreate(comm_, solver_.out()));
   check(KSPSetOptionsPrefix(solver_, pde.prefix.c_str()));
+  // PETSc chooses the default preconditioner by the matrix, and without one takes it for sequential.
+  check(KSPSetOperators(solver_, pde.matrix, pde.matrix));
   configure(solver_);
   check(KSPSetFromOptions(solver_));
   check(KSPSetResidualHistory(solver_, &first_residual_, 1, PETSC_TRUE));
@@ -67,6 +69,7 @@ void State::make_newton_solver() {
   KSP inner = nullptr;
   check(SNESGetKSP(newton_, &inner));
   check(KSPAppendOptionsPrefix(inner, "newton_"));
+  check(KSPSetOperators(inner, pde_.matrix, pde_.matrix));
   configure(inner);
   check(SNESSetFromOptions(newton_));
   fixed_newton_tolerance_ =
@@ -165,6 +168,7 @@ bool State::move_to(Vec x, double accuracy) {
   accuracy_ = 0;
   ++version_;
   if (!same) x_ = copy_of(x);
+  update_ghosts(x_);
   if (!pde_.linear) linearised_ = false;
   if (pde_.linear && !same) linearise();
   for (int source = 0; source < pde_.sources; ++source) {

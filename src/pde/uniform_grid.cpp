@@ -29,6 +29,28 @@ UniformGrid::UniformGrid(DM dm) {
   }
 }
 
+void UniformGrid::require_even(DM dm) const {
+  constexpr double slack = 1e-6;  // Coordinates may have been stored in single precision.
+  Vec coordinates = nullptr;
+  check(DMGetCoordinates(dm, &coordinates));
+  if (!coordinates) return;
+  collectively(comm_of(dm), [&] {
+    const ReadView entries(coordinates);
+    require(entries.size() == dimensions * local_size(),
+            "the grid must have one coordinate for each of its dimensions");
+    const double* entry = entries.begin();
+    for_each_node([&](const Node& node) {
+      for (int axis = 0; axis < dimensions; ++axis, ++entry) {
+        const double even = origin[axis] + spacing[axis] * static_cast<double>(node[axis]);
+        require(std::abs(*entry - even) <= slack * (spacing[axis] + std::abs(even)),
+                "the grid's coordinates are uneven: node ", node[axis], " of axis ", axis, " lies at ",
+                *entry, " and not at ", even,
+                ". These helpers need a uniform grid: give your own metric and observation matrices");
+      }
+    });
+  });
+}
+
 void UniformGrid::for_each_node(const std::function<void(const Node&)>& visit) const {
   for (PetscInt k = first[2]; k < first[2] + owned[2]; ++k) {
     for (PetscInt j = first[1]; j < first[1] + owned[1]; ++j) {

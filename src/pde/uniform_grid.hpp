@@ -11,6 +11,8 @@ struct UniformGrid {
   /// Refuses a DM that is not a DMDA with one unknown a node and no periodic side. Collective.
   explicit UniformGrid(DM dm);
 
+  /// Refuses coordinates that are not evenly spaced along the axes. Collective.
+  void require_even(DM dm) const;
   /// Calls visit(node) for this rank's nodes, in the order of a vector's entries.
   void for_each_node(const std::function<void(const Node&)>& visit) const;
   /// The node's place among this rank's entries, or -1 if another rank owns it.

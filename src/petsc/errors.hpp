@@ -24,8 +24,20 @@ void collectively(MPI_Comm comm, const std::function<void()>& work);
 /// Runs `work` on rank 0. If it throws, every rank throws.
 void on_root(MPI_Comm comm, const std::function<void()>& work);
 
-/// Runs `work` inside a PETSc callback, and turns an exception into a PETSc error with its message.
+/// A PETSc error code on its way through C++.
+class CodedError : public Error {
+ public:
+  CodedError(const std::string& message, PetscErrorCode error_code) : Error(message), code(error_code) {}
+  PetscErrorCode code;
+};
+
+/// Runs `work` inside a PETSc callback. A code that it met goes on as it is. Any other exception becomes a
+/// PETSc error with its message, which `check` turns back into that exception.
 PetscErrorCode as_error_code(MPI_Comm comm, const std::function<void()>& work) noexcept;
+
+/// The same for a callback that the host has called. An exception that the host's own code threw through
+/// PETSc goes back to it the same way.
+PetscErrorCode as_host_error(MPI_Comm comm, const std::function<void()>& work);
 
 int rank_in(MPI_Comm comm);
 int ranks_in(MPI_Comm comm);

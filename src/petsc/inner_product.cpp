@@ -59,6 +59,12 @@ InnerProduct::InnerProduct(const Metric& metric, Vec like, const std::string& pr
                     [](double entry) { return entry > 0; });
     require_symmetric(matrix_, "the metric");
   }
+  default_solver_ = !solver_;
+  // PETSc's preconditioners take no VecNest. A program's own may need one.
+  if (has_type(like, VECNEST) && !shell_ && (default_solver_ || !has_type(matrix_.get(), MATNEST))) {
+    plain_in_ = make_local_vector(comm_of(like), local_size(like));
+    plain_out_ = duplicate(plain_in_);
+  }
   if (!solver_) solver_ = default_solver(matrix_, like);
   PetscBool has_operator = PETSC_FALSE;
   check(KSPGetOperatorsSet(solver_, &has_operator, nullptr));
@@ -82,16 +88,27 @@ void InnerProduct::guarded(const std::function<void()>& work) {
 
 void InnerProduct::apply(Vec in, Vec out) {
   if (identity()) return check(VecCopy(in, out));
+  update_ghosts(in);
   guarded([&] { check(MatMult(matrix_, in, out)); });
 }
 
 void InnerProduct::solve(Vec in, Vec out) {
   if (identity()) return check(VecCopy(in, out));
   ++solves_;
+  if (!plain_in_) return run_solver(in, out);
+  copy_entries(in, plain_in_);
+  run_solver(plain_in_, plain_out_);
+  copy_entries(plain_out_, out);
+}
+
+void InnerProduct::run_solver(Vec in, Vec out) {
   KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
   do {
     guarded([&] { check(KSPSolve(solver_, in, out)); });
     check(KSPGetConvergedReason(solver_, &reason));
+    PetscInt iterations = 0;
+    check(KSPGetIterationNumber(solver_, &iterations));
+    if (default_solver_) most_iterations_ = std::max(most_iterations_, iterations);
     if (reason > 0) return;
     if (!std::isfinite(norm(in))) throw NotFinite("a product holds NaN or Inf");
   } while (reason != KSP_DIVERGED_INDEFINITE_MAT && fall_back_to_jacobi(solver_));

@@ -23,16 +23,23 @@ class InnerProduct {
   /// Solves with a random right-hand side, which exposes a singular or indefinite M.
   void probe();
 
+  /// The most iterations that a solve has taken, if the solver is the default one.
+  PetscInt most_iterations() const { return most_iterations_; }
   long solves() const { return solves_; }
   double seconds() const { return event_.seconds(); }
 
  private:
+  void run_solver(Vec in, Vec out);
   void guarded(const std::function<void()>& work);
 
   Ref<Mat> matrix_;
   Ref<KSP> solver_;
   Ref<Vec> image_;
+  Ref<Vec> plain_in_;
+  Ref<Vec> plain_out_;
   bool shell_ = false;
+  bool default_solver_ = false;
+  PetscInt most_iterations_ = 0;
   long solves_ = 0;
   Event event_{"IvanovMetric"};
 };

@@ -3,6 +3,7 @@
 
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
+#include "petsc/versions.hpp"
 
 namespace ivanov {
 namespace {
@@ -18,12 +19,18 @@ Shell* shell_of(Mat matrix) {
   return shell;
 }
 
-PetscErrorCode multiply(Mat matrix, Vec in, Vec out) {
-  return as_error_code(PETSC_COMM_SELF, [&] { shell_of(matrix)->product(in, out); });
+// After a product, a debugging PETSc makes a reduction, in which the ranks that did not fail would wait.
+PetscErrorCode apply(const Product& product, Vec in, Vec out) {
+  return as_error_code(PETSC_COMM_SELF, [&] {
+    if (!checks_collectives) return product(in, out);
+    collectively(comm_of(in), [&] { product(in, out); });
+  });
 }
 
+PetscErrorCode multiply(Mat matrix, Vec in, Vec out) { return apply(shell_of(matrix)->product, in, out); }
+
 PetscErrorCode multiply_transpose(Mat matrix, Vec in, Vec out) {
-  return as_error_code(PETSC_COMM_SELF, [&] { shell_of(matrix)->transpose(in, out); });
+  return apply(shell_of(matrix)->transpose, in, out);
 }
 
 // MATOP_DESTROY has one signature in all PETSc versions, unlike MatShellSetContextDestroy.
@@ -34,7 +41,7 @@ PetscErrorCode destroy(Mat matrix) {
 
 template <class Function>
 void set_operation(Mat matrix, MatOperation operation, Function* function) {
-  check(MatShellSetOperation(matrix, operation, reinterpret_cast<void (*)()>(function)));
+  check(MatShellSetOperation(matrix, operation, reinterpret_cast<AnyOperation>(function)));
 }
 
 }  // namespace

@@ -71,6 +71,41 @@ Ref<Vec> copy_of(Vec vector) {
   return copy;
 }
 
+void copy_entries(Vec from, Vec to) {
+  const ReadView source(from);
+  const WriteView target(to);
+  std::copy(source.begin(), source.end(), target.begin());
+}
+
+Ref<Vec> in_type_of(Vec like, Vec vector) {
+  if (!vector || has_type(like, VECNEST) == has_type(vector, VECNEST)) return vector;
+  Ref<Vec> copy = duplicate(like);
+  copy_entries(vector, copy);
+  return copy;
+}
+
+void add_to_entry(Vec vector, PetscInt index, double value) {
+  const WriteView entries(vector);
+  const PetscInt local = index - entries.first();
+  if (local >= 0 && local < entries.size()) entries[local] += value;
+}
+
+void update_ghosts(Vec vector) {
+  if (has_type(vector, VECNEST)) {
+    PetscInt count = 0;
+    Vec* parts = nullptr;
+    check(VecNestGetSubVecs(vector, &count, &parts));
+    std::for_each(parts, parts + count, update_ghosts);
+  }
+  if (!has_type(vector, VECMPI)) return;
+  Vec local = nullptr;
+  check(VecGhostGetLocalForm(vector, &local));
+  if (!local) return;
+  check(VecGhostRestoreLocalForm(vector, &local));
+  check(VecGhostUpdateBegin(vector, INSERT_VALUES, SCATTER_FORWARD));
+  check(VecGhostUpdateEnd(vector, INSERT_VALUES, SCATTER_FORWARD));
+}
+
 Ref<Vec> displaced(Vec point, double length, Vec direction) {
   Ref<Vec> result = duplicate(point);
   check(VecWAXPY(result, length, direction, point));

@@ -42,6 +42,14 @@ double dot(Vec first, Vec second);
 double norm(Vec vector);
 bool equal(Vec first, Vec second);
 Ref<Vec> copy_of(Vec vector);
+/// For two vectors of one layout, whatever their types: PETSc does not mix a VecNest with others.
+void copy_entries(Vec from, Vec to);
+/// The vector itself if it is null or of the type of `like`, and else a copy that is.
+Ref<Vec> in_type_of(Vec like, Vec vector);
+/// Adds to the entry at this global index. Collective.
+void add_to_entry(Vec vector, PetscInt index, double value);
+/// Brings the ghosts of a ghosted vector, or of the parts of a VecNest, up to date. Collective.
+void update_ghosts(Vec vector);
 /// point + length direction
 Ref<Vec> displaced(Vec point, double length, Vec direction);
 /// A zero vector with `local` entries on this rank.

@@ -69,7 +69,7 @@ class CoupledRule : public Rule {
 
   const char* name() const override { return "coupled"; }
   Finding solve() override;
-  void transfer(State& state) override { state("least_multiplier", least_multiplier_); }
+  void transfer(Memo& state) override { state("least_multiplier", least_multiplier_); }
   void window_moved() override { headway_ = {}; }
 
  private:

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "radius/window.hpp"
-#include "record/state.hpp"
+#include "record/memo.hpp"
 
 namespace ivanov {
 
@@ -31,7 +31,7 @@ class Goal {
     eta_pending_ = pending;
   }
 
-  void transfer(State& state) {
+  void transfer(Memo& state) {
     state("eta", eta_);
     state("eta_pending", eta_pending_);
     state("window_lower", redirection_.lower);

@@ -42,7 +42,7 @@ Guard::Guard(Run& run, double spent)
   if (active_) data_count_ = count_data(run.level.problem);
 }
 
-void Guard::transfer(State& state) {
+void Guard::transfer(Memo& state) {
   std::string name = stance_names[static_cast<int>(stance_)];
   state("guard", name);
   const auto* found = std::find(std::begin(stance_names), std::end(stance_names), name);

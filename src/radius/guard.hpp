@@ -46,7 +46,7 @@ class Guard {
   double spent() const { return spent_; }
   double data_count() const { return data_count_; }
 
-  void transfer(State& state);
+  void transfer(Memo& state);
 
  private:
   bool suspicious() const;

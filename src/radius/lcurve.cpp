@@ -46,7 +46,7 @@ class LCurveRule : public Rule {
 
   const char* name() const override { return "lcurve"; }
   Finding solve() override;
-  void transfer(State& state) override { state("corner", corner_); }
+  void transfer(Memo& state) override { state("corner", corner_); }
 
  private:
   bool settle(double multiplier, double closeness);

@@ -58,7 +58,7 @@ class NestedRule : public Rule {
 
   const char* name() const override { return "nested"; }
   Finding solve() override;
-  void transfer(State& state) override {
+  void transfer(Memo& state) override {
     state("radius", radius_);
     state("radius_low", low_);
     state("radius_high", high_);

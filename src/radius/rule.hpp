@@ -27,7 +27,7 @@ class Rule {
   virtual const char* name() const = 0;
   /// Goes on from the current point until it has found something. May throw Stop.
   virtual Finding solve() = 0;
-  virtual void transfer(State& /*state*/) {}
+  virtual void transfer(Memo& /*state*/) {}
 
   /// The squared radius of the ball that the rule works in, or zero if it has none.
   virtual double squared_radius() const { return 0; }

@@ -14,7 +14,7 @@ Run::Run(Level& on_level, int level_index, std::optional<double> delta, const Op
       history_(history),
       at_last_curve_point_(level.counts()) {}
 
-void Run::transfer(State& state) {
+void Run::transfer(Memo& state) {
   state("step", steps_);
   position.transfer(state);
   newton.transfer(state);

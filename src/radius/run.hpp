@@ -50,7 +50,7 @@ class Run {
   /// Enters the current point in the curve, and returns the entry.
   CurvePoint& add_curve_point();
 
-  void transfer(State& state);
+  void transfer(Memo& state);
 
   Level& level;
   const Options& options;

@@ -77,7 +77,7 @@ void list(Archive& archive, Summary& record) {
   FIELD(curve), FIELD(derivative_tests);
 }
 
-void list(Archive& archive, State& record) {
+void list(Archive& archive, Memo& record) {
   if (archive.writing) {
     for (const auto& entry : record.values)
       std::visit([&](const auto& value) { archive.json[entry.first] = value; }, entry.second);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ivanov/summary.hpp"
-#include "record/state.hpp"
+#include "record/memo.hpp"
 
 namespace ivanov {
 
@@ -11,7 +11,7 @@ using Fingerprint = std::map<std::string, std::vector<double>>;
 
 struct SavedState {
   Fingerprint fingerprint;
-  State progress;
+  Memo progress;
   Summary summary;
   double misfit = 0;  ///< At the saved point.
 };

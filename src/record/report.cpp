@@ -10,6 +10,10 @@ namespace ivanov {
 
 void print(MPI_Comm comm, const std::string& lines) { check(PetscPrintf(comm, "%s", lines.c_str())); }
 
+void print_notice(MPI_Comm comm, const std::string& sentence) {
+  check(PetscFPrintf(comm, stderr, "ivanov: %s\n", sentence.c_str()));
+}
+
 std::string monitor_heading() {
   return "level  step           rho        lambda        misfit   residual  products\n";
 }

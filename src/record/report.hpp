@@ -7,6 +7,9 @@ namespace ivanov {
 
 void print(MPI_Comm comm, const std::string& lines);
 
+/// What the user must hear even unasked. It goes to the standard error.
+void print_notice(MPI_Comm comm, const std::string& sentence);
+
 std::string monitor_heading();
 std::string monitor_line(const Step& step);
 std::string reason_line(const Summary& summary);

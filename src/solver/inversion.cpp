@@ -15,6 +15,12 @@ namespace {
 constexpr double refinement_gain = 16;
 /// Terms that vanish at a start such as zero would hide their errors there, so the check moves this far.
 constexpr double check_distance = 0.1;
+/// A good preconditioner takes tens of iterations. From this many on, the metric outweighs most models.
+constexpr PetscInt slow_metric = 300;
+/// A level has lost the gain of the one below if it starts this many times higher,
+constexpr double jump_ratio = 10;
+/// or gives back this share of the first misfit.
+constexpr double jump_share = 0.03;
 
 /// A coarse level that merely fell short still gives the next a good start.
 bool ends_the_run(Reason reason) {
@@ -59,7 +65,7 @@ Ending Inversion::check_levels(Vec guess) {
   return {};
 }
 
-Ref<Vec> Inversion::resume(State& state) {
+Ref<Vec> Inversion::resume(Memo& state) {
   Ref<Vec> offset;
   const SavedState saved = load_checkpoint(options_.resume, levels_.layouts(), fingerprint_, offset);
   state = saved.progress;
@@ -95,6 +101,7 @@ std::optional<Heritage> Inversion::bequeath(const Stage& stage, const Ending& en
   if (index_ + 1 == levels_.size() || ends_the_run(ending.reason)) return std::nullopt;
   const Run& run = stage.run();
   const auto change = summary_.levels[index_].discretisation_error = stage.change_on_next_level(ending.point);
+  if (change) watch_jump(ending.point.misfit, *change);
   if (options_.stop_early && !options_.rho && is_converged(ending.reason) && change &&
       std::max(*change, run.goal.eta()) <=
           (options_.tau - 1) * ending.estimate.value_or(run.goal.stated().value_or(0))) {
@@ -111,7 +118,7 @@ std::optional<Heritage> Inversion::bequeath(const Stage& stage, const Ending& en
 
 Ending Inversion::solve_levels(Vec guess) {
   using Start = Stage::Start;
-  State saved;
+  Memo saved;
   Ref<Vec> offset = !options_.resume.empty() ? resume(saved) : guess ? level().offset(guess) : Ref<Vec>();
   Start start = saved.restoring ? Start::checkpoint : guess && norm(offset) > 0 ? Start::guess : Start::cold;
   if (options_.monitor) print(comm_, monitor_heading());
@@ -149,15 +156,43 @@ void Inversion::tally() {
   }
 }
 
+void Inversion::notice(const std::string& sentence) {
+  print_notice(comm_, sentence);
+  notices_.push_back(sentence);
+}
+
+void Inversion::watch_metric() {
+  const PetscInt iterations = level().metric.most_iterations();
+  if (iterations < slow_metric || std::exchange(metric_noticed_, true)) return;
+  notice(text(
+      "Warning: a solve with the metric took ", iterations,
+      " iterations. Give it a solver: a KSP in Metric::solver or TaoIvanovSetMetric, or for an assembled "
+      "matrix a preconditioner, such as -",
+      solver_.prefix, "ivanov_metric_pc_type gamg."));
+}
+
+/// `change` is that of the misfit when the point moves to the next level.
+void Inversion::watch_jump(double misfit, double change) {
+  const double first = std::abs(summary_.history.front().misfit);
+  const double noise = levels_.delta(index_).value_or(0);
+  if (change <= noise || (change <= jump_ratio * std::abs(misfit) && change <= jump_share * first)) return;
+  notice(text(
+      "Warning: the misfit jumps by ", change, " between levels ", index_, " and ", index_ + 1, ", from ",
+      misfit,
+      ", so much of the coarser level's work is lost. Either it is too coarse, or the interpolation does not "
+      "keep the function, as when it ignores hanging nodes."));
+}
+
 void Inversion::after_step(Stage& stage) {
   const Run& run = stage.run();
   summary_.levels[index_].steps = run.steps();
+  watch_metric();
   tally();
   Step& step = summary_.history.back();
   step.counts = summary_.counts;
   step.final_radius = stage.at_final_radius();
   if (!options_.checkpoint.empty()) {
-    State state;
+    Memo state;
     state("level", index_);
     stage.transfer(state);
     save_checkpoint(options_.checkpoint, {fingerprint_, state, summary_, step.misfit}, run.current().offset);
@@ -165,6 +200,7 @@ void Inversion::after_step(Stage& stage) {
   if (options_.monitor) print(comm_, monitor_line(step));
   if (!solver_.on_step) return;
   const Ref<Vec> x = copy_of(level().point(run.current().offset));
+  update_ghosts(x);
   if (agree_on_flags(comm_, [&] { return solver_.on_step(step, x) ? 0U : 1U; })) throw Stop{Reason::stopped};
 }
 
@@ -179,6 +215,7 @@ void Inversion::conclude(const Ending& ending) {
   summary.shape = grid_shape(x_);
   summary.labels = solver_.labels;
   summary.message = ending.message;
+  for (const std::string& sentence : notices_) summary.message += " " + sentence;
   if (!ending.point.offset) return;
   if (index_ + 1 < levels_.size()) {
     summary.message += text(" It ended on level ", index_, ", and x is interpolated from there.");
@@ -191,6 +228,8 @@ void Inversion::conclude(const Ending& ending) {
 }
 
 Summary Inversion::solve(Vec guess, Ref<Vec>& prediction) {
+  if (levels_.finest().evaluator.gradient_only() && options_.hessian != HessianType::full)
+    notice("The objective has no Hessian, so a quasi-Newton model from its gradients stands in.");
   Ending ending = options_.check_derivatives ? check_levels(guess) : Ending();
   if (ending.reason == Reason::not_run) ending = solve_levels(guess);
   if (ending.point.offset) {
@@ -200,6 +239,7 @@ Summary Inversion::solve(Vec guess, Ref<Vec>& prediction) {
   } else if (!guess) {
     check(VecCopy(levels_.finest().point(duplicate(x_)), x_));
   }
+  update_ghosts(x_);
   prediction = ending.point.prediction;
   conclude(ending);
   return summary_;

@@ -17,13 +17,16 @@ class Inversion {
  private:
   Ending check_levels(Vec guess);
   /// Reads the checkpoint, and returns the offset that it holds.
-  Ref<Vec> resume(State& state);
+  Ref<Vec> resume(Memo& state);
   Ending solve_levels(Vec guess);
   /// Enters how the stage ended in the summary.
   void enter(const Stage& stage, const Ending& ending);
   /// What the next level starts from. Nothing if there is no need to go on.
   std::optional<Heritage> bequeath(const Stage& stage, const Ending& ending);
   void after_step(Stage& stage);
+  void notice(const std::string& sentence);
+  void watch_metric();
+  void watch_jump(double misfit, double change);
   void tally();
   void conclude(const Ending& ending);
   Level& level() const { return levels_[index_]; }
@@ -37,6 +40,8 @@ class Inversion {
   int index_ = 0;  ///< The level at work.
   Fingerprint fingerprint_;
   Summary summary_;
+  std::vector<std::string> notices_;
+  bool metric_noticed_ = false;
   Summary earlier_;  ///< The times that a checkpoint carried over.
 };
 

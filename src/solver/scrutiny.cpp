@@ -35,7 +35,7 @@ Scrutiny scrutinise(Run& run, Found found, double squared_radius, bool first_lev
   if (unclear || (saddle && run.options.hard_case)) {
     const bool boundless = found == Found::inside && !run.options.rho;
     const double slack = point.evidence ? point.evidence->slack : point.noise;
-    lower = find_lower_point(run.position, examination,
+    lower = find_lower_point(run.position, examination.direction,
                              boundless ? infinity : std::max(point.squared_norm, squared_radius),
                              saddle ? slack : std::max(slack, gain_tolerance(run.position)));
   }
@@ -49,8 +49,8 @@ Scrutiny scrutinise(Run& run, Found found, double squared_radius, bool first_lev
 
 Ref<Vec> find_way_down(Run& run, double least_gain) {
   if (run.level.evaluator.convex() || !run.options.hard_case) return nullptr;
-  return find_lower_point(run.position, examine(run.position, true), run.options.rho.value_or(infinity),
-                          least_gain);
+  return find_lower_point(run.position, examine(run.position, true).direction,
+                          run.options.rho.value_or(infinity), least_gain);
 }
 
 }  // namespace ivanov

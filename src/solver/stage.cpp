@@ -74,7 +74,7 @@ void Stage::use_rule(const std::string& name) {
   rule_ = make(run_);
 }
 
-void Stage::transfer(State& state) {
+void Stage::transfer(Memo& state) {
   std::string name = method();
   state("method", name);
   // A run that has fallen back stays so. Otherwise the options choose.

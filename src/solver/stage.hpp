@@ -28,7 +28,7 @@ class Stage {
 
   /// Starts at `offset`, or at the prior if that is null.
   Ending solve(Vec offset, Start start);
-  void transfer(State& state);
+  void transfer(Memo& state);
 
   const Run& run() const { return run_; }
   const Guard& guard() const { return guard_; }

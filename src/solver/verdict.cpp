@@ -50,7 +50,7 @@ std::string in_users_terms(const Run& run, double level) {
   const auto digits = std::setprecision(3);
   const std::string delta = text("delta = ", level);
   if (!problem.sigma) {
-    const std::string norm = text(digits, "a noise norm of ", std::sqrt(2 * level), " (", delta, ")");
+    std::string norm = text(digits, "a noise norm of ", std::sqrt(2 * level), " (", delta, ")");
     if (problem.weights) return norm;
     return text(digits, "a deviation sigma of ", std::sqrt(2 * level / count_data(problem)), ", or ", norm);
   }
@@ -79,7 +79,7 @@ std::string advice_of(const Run& run, const Guard& guard) {
     case Stance::undetermined:
       return text(" Warning: the data do not show their noise level. A fit that interpolates them, with ",
                   std::lround(guard.spent()), " parameters for ", guard.data_count(),
-                  " data, is as likely as any. State the noise level. x is a cautious fit.");
+                  " data, is as likely as any. Memo the noise level. x is a cautious fit.");
     default:
       return "";
   }

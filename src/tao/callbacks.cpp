@@ -1,64 +1,73 @@
 #include "tao/callbacks.hpp"
 
-#include <petsc/private/taoimpl.h>
-
+#include "model/differences.hpp"
 #include "petsc/errors.hpp"
-#include "petsc/vectors.hpp"
+#include "tao/versions.hpp"
 
 namespace ivanov {
 namespace {
 
-bool has_bounds(Tao tao) {
+bool has_bounds(const TaoParts& parts) {
   double highest_lower = -infinity;
   double lowest_upper = infinity;
-  if (tao->XL) check(VecMax(tao->XL, nullptr, &highest_lower));
-  if (tao->XU) check(VecMin(tao->XU, nullptr, &lowest_upper));
-  return tao->ops->computebounds || highest_lower > PETSC_NINFINITY || lowest_upper < PETSC_INFINITY;
+  if (parts.lower) check(VecMax(parts.lower, nullptr, &highest_lower));
+  if (parts.upper) check(VecMin(parts.upper, nullptr, &lowest_upper));
+  return parts.has_bounds_routine || highest_lower > PETSC_NINFINITY || lowest_upper < PETSC_INFINITY;
 }
 
-void refuse_extras(Tao tao) {
-  const auto& ops = tao->ops;
-  require(!has_bounds(tao), "the TAO solver ivanov cannot honour bounds on the variables");
-  require(!ops->computeconstraints && !ops->computeequalityconstraints &&
-              !ops->computeinequalityconstraints && !tao->IL && !tao->IU,
-          "the TAO solver ivanov cannot honour constraints other than its ball");
-  require(!tao->gradient_norm,
-          "the TAO solver ivanov measures gradients by its metric: use TaoIvanovSetMetric, not "
-          "TaoSetGradientNorm");
-  require(tao->res_weights_n == 0,
+void refuse_extras(const TaoParts& parts) {
+  require(!has_bounds(parts), "the TAO solver ivanov cannot honour bounds on the variables");
+  require(!parts.has_constraints, "the TAO solver ivanov cannot honour constraints other than its ball");
+  require(!parts.has_weight_matrix,
           "the TAO solver ivanov takes only a vector of residual weights, not a matrix");
 }
 
-void take_residual(Tao tao, Problem& problem) {
-  // The program fills the vector and the matrix that it registered.
-  const auto fresh = std::make_shared<bool>(false);
-  problem.data = duplicate(tao->ls_res);
-  if (tao->res_weights_v) {
-    problem.weights = duplicate(tao->ls_res);
-    check(VecPointwiseMult(problem.weights, tao->res_weights_v, tao->res_weights_v));
+bool holds(PetscErrorCode (*question)(Tao, PetscBool*), Tao tao) {
+  PetscBool answer = PETSC_FALSE;
+  check(question(tao, &answer));
+  return answer;
+}
+
+// The program fills the vector and the matrix that it registered.
+void take_residual(Tao tao, const TaoParts& parts, Problem& problem, Vec gradient) {
+  problem.data = duplicate(parts.residual);
+  if (parts.residual_weights) {
+    problem.weights = duplicate(parts.residual);
+    check(VecPointwiseMult(problem.weights, parts.residual_weights, parts.residual_weights));
   }
-  problem.model.evaluate = [=](Vec x, Vec y) {
-    check(TaoComputeResidual(tao, x, tao->ls_res));
-    check(VecCopy(tao->ls_res, y));
-    *fresh = true;
+  Model& model = problem.model;
+  model.evaluate = [=](Vec x, Vec y) {
+    check(TaoComputeResidual(tao, x, parts.residual));
+    check(VecCopy(parts.residual, y));
     return true;
   };
+  model.jacobian = [=](Vec x) {
+    check(TaoComputeResidualJacobian(tao, x, parts.jacobian, parts.jacobian_preconditioner));
+    return parts.jacobian;
+  };
+  if (!parts.jacobian) model = differenced_model(model.evaluate, gradient, parts.residual);
+
   // The first product that the solver asks for at a point is the gradient.
-  const Ref<Mat> jacobian = shell_matrix(
-      tao->ls_res, tao->solution, [=](Vec v, Vec out) { check(MatMult(tao->ls_jac, v, out)); },
+  struct Latest {
+    Mat jacobian = nullptr;
+    bool fresh = false;
+  };
+  const auto latest = std::make_shared<Latest>();
+  const Ref<Mat> shell = shell_matrix(
+      parts.residual, gradient, [=](Vec v, Vec out) { check(MatMult(latest->jacobian, v, out)); },
       [=](Vec w, Vec out) {
-        check(MatMultTranspose(tao->ls_jac, w, out));
-        if (std::exchange(*fresh, false)) check(VecCopy(out, tao->gradient));
+        check(MatMultTranspose(latest->jacobian, w, out));
+        if (std::exchange(latest->fresh, false)) check(VecCopy(out, gradient));
       });
-  problem.model.jacobian = [=](Vec x) {
-    check(TaoComputeResidualJacobian(tao, x, tao->ls_jac, tao->ls_jac_pre));
-    return jacobian.get();
+  model.jacobian = [=, jacobian = model.jacobian](Vec x) {
+    *latest = {jacobian(x), true};
+    return shell.get();
   };
 }
 
-void take_objective(Tao tao, Problem& problem) {
-  const bool together = !tao->ops->computeobjective || !tao->ops->computegradient;
-  const Ref<Vec> latest = duplicate(tao->solution);
+void take_objective(Tao tao, Problem& problem, Vec gradient) {
+  const bool together = !holds(TaoIsObjectiveDefined, tao) || !holds(TaoIsGradientDefined, tao);
+  const Ref<Vec> latest = duplicate(gradient);
   const auto fresh = std::make_shared<bool>(false);
   problem.objective.value = [=](Vec x) {
     double value = 0;
@@ -70,30 +79,33 @@ void take_objective(Tao tao, Problem& problem) {
   problem.objective.gradient = [=](Vec x, Vec out) {
     if (!together) check(TaoComputeGradient(tao, x, latest));
     check(VecCopy(latest, out));
-    check(VecCopy(latest, tao->gradient));
+    check(VecCopy(latest, gradient));
   };
+  const std::pair<Mat, Mat> hessian = hessian_of(tao);
+  if (!hessian.first) return;
   problem.objective.hessian = [=](Vec x, Vec v, Vec out) {
-    if (std::exchange(*fresh, false)) check(TaoComputeHessian(tao, x, tao->hessian, tao->hessian_pre));
-    check(MatMult(tao->hessian, v, out));
+    if (std::exchange(*fresh, false)) check(TaoComputeHessian(tao, x, hessian.first, hessian.second));
+    check(MatMult(hessian.first, v, out));
   };
 }
 
 }  // namespace
 
-void take_callbacks(Tao tao, Problem& problem) {
-  refuse_extras(tao);
-  if (!tao->gradient) check(VecDuplicate(tao->solution, &tao->gradient));
-  const auto& ops = tao->ops;
-  const bool has_gradient =
-      ops->computeobjectiveandgradient || (ops->computeobjective && ops->computegradient);
-  if (ops->computeresidual && ops->computeresidualjacobian && tao->ls_jac) return take_residual(tao, problem);
-  if (has_gradient && ops->computehessian && tao->hessian) return take_objective(tao, problem);
-  require(!ops->computeresidual,
-          "the TAO solver ivanov needs the residual's Jacobian: call TaoSetJacobianResidualRoutine");
-  require(has_gradient,
-          "the TAO solver ivanov needs an objective with its gradient, or a residual with its Jacobian");
-  throw InputError(
-      "the TAO solver ivanov needs the objective's Hessian: call TaoSetHessian, or use -tao_mf_hessian");
+std::string take_callbacks(Tao tao, Problem& problem, Vec gradient) {
+  const TaoParts parts = parts_of(tao);
+  refuse_extras(parts);
+  const bool has_gradient = holds(TaoIsObjectiveAndGradientDefined, tao) ||
+                            (holds(TaoIsObjectiveDefined, tao) && holds(TaoIsGradientDefined, tao));
+  if (parts.residual && parts.jacobian) return take_residual(tao, parts, problem, gradient), "";
+  if (has_gradient) return take_objective(tao, problem, gradient), "";
+  require(parts.residual, "the TAO solver ivanov needs an objective with its gradient, or a residual");
+  require(
+      size(gradient) <= most_differenced_unknowns,
+      "the TAO solver ivanov needs the residual's Jacobian: call TaoSetJacobianResidualRoutine. Differences "
+      "would take a residual for each of the ",
+      size(gradient), " unknowns at every step, and stand in for at most ", most_differenced_unknowns);
+  take_residual(tao, parts, problem, gradient);
+  return "The program gives no Jacobian, so differences of the residual stand in.";
 }
 
 }  // namespace ivanov

@@ -7,8 +7,8 @@
 
 namespace ivanov {
 
-/// Sets the model and data, or the objective. Throws for what the solver cannot honour.
-/// The gradient at the latest accepted point is left in the Tao.
-void take_callbacks(Tao tao, Problem& problem);
+/// Fills in the model or the objective. Throws for what cannot be honoured. Returns a sentence if something
+/// stands in for a derivative that the program lacks. Each gradient of the misfit is copied to `gradient`.
+std::string take_callbacks(Tao tao, Problem& problem, Vec gradient);
 
 }  // namespace ivanov

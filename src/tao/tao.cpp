@@ -1,15 +1,15 @@
 // The TaoType "ivanov": TAO's monitors, limits and reasons around a Solver.
 #include "ivanov/tao.h"
 
-#include <petsc/private/taoimpl.h>
-
 #include "ivanov/solver.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 #include "record/report.hpp"
 #include "solver/options.hpp"
+#include "tao/ball.hpp"
 #include "tao/callbacks.hpp"
+#include "tao/progress.hpp"
 
 namespace ivanov {
 namespace {
@@ -18,6 +18,7 @@ struct Adapter {
   Solver solver;
   Ref<Vec> prior;
   Metric metric;
+  BallFiles files;
   Summary summary;
 };
 
@@ -52,71 +53,50 @@ TaoConvergedReason translate(Reason reason) {
   }
 }
 
-/// The residual, with the multiplier that the point is entitled to: none unless its radius is the final one.
-double optimality(const Step& step) {
-  return step.final_radius ? step.residual : std::hypot(step.residual, step.lambda * std::sqrt(step.rho));
-}
-
-/// TAO's tests, where the program has asked for them. Their defaults suit no ill-posed problem.
-void test_convergence(Tao tao, const Step& step, const Options& options) {
-  if (tao->reason != TAO_CONTINUE_ITERATING) return;
-  if (tao->ops->convergencetest != TaoDefaultConvergenceTest)
-    return check(tao->ops->convergencetest(tao, tao->cnvP));
-  // A flat misfit outside the window is no solution, and a start that is flat may be a maximum.
-  const bool may_end = step.final_radius || (options.rho && step.step > 0);
-  if (may_end && tao->gatol_changed && tao->residual <= tao->gatol) tao->reason = TAO_CONVERGED_GATOL;
-  if (may_end && tao->gttol_changed && tao->residual <= tao->gttol * tao->gnorm0)
-    tao->reason = TAO_CONVERGED_GTTOL;
-  if (tao->fmin_changed && step.misfit < tao->fmin) tao->reason = TAO_CONVERGED_MINF;
-  if (tao->steptol_changed && step.step > 0 && step.step_length < tao->steptol)
-    tao->reason = TAO_CONVERGED_STEPTOL;
-  if (tao->reason == TAO_CONTINUE_ITERATING && tao->max_funcs_changed && tao->max_funcs >= 0 &&
-      tao->nfuncs + tao->nfuncgrads > tao->max_funcs) {
-    tao->reason = TAO_DIVERGED_MAXFCN;
-  }
+/// The limits that the program has set, unless Ivanov's own options say otherwise.
+void take_limits(const TaoLimits& limits, const std::string& prefix, Options& options) {
+  /// With a tolerance on the gradient, that should end the run, and not rtol.
+  constexpr double out_of_the_way = 1e-10;
+  if (limits.max_it && !is_set("-" + prefix + "ivanov_max_it"))
+    options.max_it =
+        *limits.max_it < 0 ? 1 << 30 : static_cast<int>(std::min<PetscInt>(*limits.max_it, 1 << 30));
+  if (is_set("-" + prefix + "ivanov_rtol")) return;
+  if (limits.gatol > 0.0 || limits.gttol > 0.0) options.rtol = out_of_the_way;
+  if (limits.grtol > 0.0) options.rtol = *limits.grtol;
 }
 
 void solve(Tao tao) {
   Adapter& self = adapter(tao);
+  Vec solution = nullptr;
+  check(TaoGetSolution(tao, &solution));
+  const Ref<Vec> x = copy_of(solution);
+  const Ref<Vec> gradient = duplicate(x);
   Problem problem;
-  take_callbacks(tao, problem);
+  const std::string stand_in = take_callbacks(tao, problem, gradient);
   problem.prior = self.prior;
   problem.metric = self.metric;
+  take_ball(tao, self.files, x, problem);
 
   Solver solver = self.solver;
   Options& options = solver.options;
   solver.prefix = prefix_of(tao);
-  require(!tao->ops->computeresidual || !options.noise_relative,
+  require(!problem.data || !options.noise_relative,
           "TAO's residual hides the data, so -ivanov_noise_relative cannot work: use -ivanov_noise_norm");
   require(options.misfit != MisfitType::poisson,
           "TAO's residual hides the counts, so -ivanov_misfit poisson cannot work");
-  if (tao->max_it_changed && !is_set("-" + solver.prefix + "ivanov_max_it"))
-    options.max_it = static_cast<int>(std::min<PetscInt>(tao->max_it, 1 << 30));
-  if (!is_set("-" + solver.prefix + "ivanov_rtol")) {
-    if ((tao->gatol_changed && tao->gatol > 0) || (tao->gttol_changed && tao->gttol > 0))
-      options.rtol = 1e-10;
-    if (tao->grtol_changed && tao->grtol > 0) options.rtol = tao->grtol;
-  }
-  tao->reason = TAO_CONTINUE_ITERATING;
-  solver.on_step = [&](const Step& step, Vec x) {
-    check(VecCopy(x, tao->solution));
-    tao->niter = step.step;
-    const double residual = optimality(step);
-    check(
-        TaoLogConvergenceHistory(tao, step.misfit, residual, 0, static_cast<PetscInt>(step.counts.products)));
-    check(TaoMonitor(tao, step.step, step.misfit, residual, 0, step.step_length));
-    test_convergence(tao, step, options);
-    if (tao->reason == TAO_CONTINUE_ITERATING && tao->ops->update)
-      check(tao->ops->update(tao, step.step, tao->user_update));
-    return tao->reason == TAO_CONTINUE_ITERATING;
-  };
+  take_limits(limits_of(tao), solver.prefix, options);
+  if (!stand_in.empty()) print_notice(comm_of(tao), stand_in);
+  check(TaoSetConvergedReason(tao, TAO_CONTINUE_ITERATING));
+  TaoProgress progress(tao, problem, options, gradient);
+  solver.on_step = [&](const Step& step, Vec point) { return progress.after_step(step, point); };
 
-  const Ref<Vec> x = copy_of(tao->solution);
   self.summary = solver.solve_from(problem, x);
-  check(VecCopy(x, tao->solution));
-  tao->fc = self.summary.misfit.value_or(infinity);
-  tao->ksp_tot_its = static_cast<PetscInt>(self.summary.counts.products);
-  if (self.summary.reason != Reason::stopped) tao->reason = translate(self.summary.reason);
+  check(VecCopy(x, solution));
+  update_ghosts(solution);
+  set_totals(tao, self.summary.misfit.value_or(infinity),
+             static_cast<PetscInt>(self.summary.counts.products));
+  if (self.summary.reason != Reason::stopped)
+    check(TaoSetConvergedReason(tao, translate(self.summary.reason)));
 }
 
 void view(Tao tao, PetscViewer viewer) {
@@ -129,7 +109,7 @@ void view(Tao tao, PetscViewer viewer) {
 }
 
 PetscErrorCode create(Tao tao) {
-  tao->ops->solve = [](Tao self) { return as_error_code(comm_of(self), [&] { solve(self); }); };
+  tao->ops->solve = [](Tao self) { return as_host_error(comm_of(self), [&] { solve(self); }); };
   tao->ops->view = [](Tao self, PetscViewer viewer) {
     return as_error_code(comm_of(self), [&] { view(self, viewer); });
   };
@@ -137,14 +117,17 @@ PetscErrorCode create(Tao tao) {
     return as_error_code(comm_of(self), [&] {
       adapter(self).solver.prefix = prefix_of(self);
       adapter(self).solver.set_from_options(comm_of(self));
+      adapter(self).files.read_options(prefix_of(self));
     });
   };
   tao->ops->destroy = [](Tao self) {
     delete static_cast<Adapter*>(std::exchange(self->data, nullptr));
     return PetscErrorCode(0);
   };
-  if (!tao->max_it_changed) tao->max_it = Options().max_it;
-  return as_error_code(comm_of(tao), [&] { tao->data = new Adapter; });
+  return as_error_code(comm_of(tao), [&] {
+    set_tao_defaults(tao, Options().max_it);
+    tao->data = new Adapter;
+  });
 }
 
 PetscErrorCode configure(Tao tao, const std::function<void(Adapter&)>& change) {

@@ -12,6 +12,18 @@ constexpr int panel_width = 16;
 
 }  // namespace
 
+Basis::Basis(Vec like, int capacity, Form form) : like_(like), capacity_(capacity), form_(form) {
+  if (!has_type(like, VECNEST)) return;
+  like_ = make_local_vector(comm_of(like), local_size(like));
+  spare_ = duplicate(like_);
+}
+
+Vec Basis::plain(Vec vector, Vec spare) const {
+  if (!spare_) return vector;
+  copy_entries(vector, spare);
+  return spare;
+}
+
 Ref<BV> Basis::make_panel(int first_column) const {
   Ref<BV> panel;
   check(BVCreate(comm_of(like_.get()), panel.out()));
@@ -36,7 +48,7 @@ void Basis::append(Vec vector, double factor) {
   BV panel = panels_[size_ / panel_width];
   Vec column = nullptr;
   check(BVGetColumn(panel, size_ % panel_width, &column));
-  check(VecAXPBY(column, factor, 0, vector));
+  check(VecAXPBY(column, factor, 0, plain(vector, spare_)));
   check(BVRestoreColumn(panel, size_ % panel_width, &column));
   ++size_;
 }
@@ -64,19 +76,22 @@ Coordinates Basis::absorb(Vec vector, const std::function<Vec(Vec)>& image, doub
 }
 
 void Basis::copy_column(int column, Vec out) const {
-  check(BVCopyVec(panels_[column / panel_width], column % panel_width, out));
+  check(BVCopyVec(panels_[column / panel_width], column % panel_width, spare_ ? spare_.get() : out));
+  if (spare_) copy_entries(spare_, out);
 }
 
 void Basis::add_to_column(int column, double factor, Vec vector) {
   BV panel = panels_[column / panel_width];
   Vec target = nullptr;
   check(BVGetColumn(panel, column % panel_width, &target));
-  check(VecAXPY(target, factor, vector));
+  check(VecAXPY(target, factor, plain(vector, spare_)));
   check(BVRestoreColumn(panel, column % panel_width, &target));
 }
 
 Coordinates Basis::dots(Vec dual, int first, Vec extra, double& extra_dot) const {
   Coordinates result(size_);
+  dual = plain(dual, spare_);
+  extra = plain(extra, like_);
   for_each_panel(first, size_, [&](BV panel, int at) { check(BVDotVecBegin(panel, dual, &result[at])); });
   check(VecDotBegin(dual, extra, &extra_dot));
   for_each_panel(first, size_, [&](BV panel, int at) { check(BVDotVecEnd(panel, dual, &result[at])); });
@@ -86,9 +101,11 @@ Coordinates Basis::dots(Vec dual, int first, Vec extra, double& extra_dot) const
 
 void Basis::accumulate(double factor, const Coordinates& weights, Vec out) const {
   const auto first = std::find_if(weights.begin(), weights.end(), [](double weight) { return weight != 0; });
+  Vec sum = plain(out, spare_);
   for_each_panel(
       static_cast<int>(first - weights.begin()), std::min(size_, static_cast<int>(weights.size())),
-      [&](BV panel, int at) { check(BVMultVec(panel, factor, 1, out, const_cast<double*>(&weights[at]))); });
+      [&](BV panel, int at) { check(BVMultVec(panel, factor, 1, sum, const_cast<double*>(&weights[at]))); });
+  if (sum != out) copy_entries(sum, out);
 }
 
 void Basis::transform(const std::vector<Coordinates>& combinations) {

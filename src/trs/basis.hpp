@@ -15,7 +15,7 @@ class Basis {
   /// What is promised of the inner product.
   enum class Form { definite, semidefinite };
 
-  Basis(Vec like, int capacity, Form form = Form::definite) : like_(like), capacity_(capacity), form_(form) {}
+  Basis(Vec like, int capacity, Form form = Form::definite);
 
   int size() const { return size_; }
   void clear() { size_ = 0; }
@@ -40,7 +40,12 @@ class Basis {
   void for_each_panel(int first, int last, const std::function<void(BV, int)>& visit) const;
   Ref<BV> make_panel(int first_column) const;
 
+  /// The vector itself, or its entries in the given plain one.
+  Vec plain(Vec vector, Vec spare) const;
+
   Ref<Vec> like_;
+  Ref<Vec> spare_;  ///< A BV takes no VecNest. For one, this and `like_` are plain vectors to pass entries
+                    ///< through.
   int capacity_;
   Form form_;
   int size_ = 0;

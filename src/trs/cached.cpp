@@ -14,6 +14,7 @@ void CachedEngine::set_anchor(const Anchor& anchor) {
   semidefinite_ = anchor.semidefinite;
   preconditioner_ = anchor.preconditioner;
   misfit_norm_ = anchor.misfit_norm;
+  product_error_ = anchor.product_error;
   if (anchor.same_matrix) {
     make_room(4);
   } else {
@@ -47,6 +48,7 @@ void CachedEngine::grow_preconditioned(const Coordinates& residual, double shift
 const Spectrum& CachedEngine::spectrum() {
   if (const long stamp = cache_.products() + cache_.restarts(); stamp != spectrum_stamp_) {
     spectrum_ = cache_.spectrum();
+    spectrum_.error = product_error_;
     spectrum_stamp_ = stamp;
   }
   return spectrum_;

@@ -47,6 +47,7 @@ class CachedEngine : public Engine {
   Coordinates straight_step_;  ///< The last step, before any bend.
   double shift_ = 0;           ///< Its multiplier and damping.
   double misfit_norm_ = 0;
+  double product_error_ = 0;
   bool semidefinite_ = false;
   Spectrum spectrum_;
   long spectrum_stamp_ = -1;

@@ -25,6 +25,7 @@ struct Spectrum {
   std::vector<double> values;  ///< Ascending.
   std::vector<Coordinates> vectors;
   double resolution = 0;  ///< A value below this share of the radius is rounding error.
+  double error = 0;       ///< The same for the error of inexact products.
   double radius() const;
 };
 

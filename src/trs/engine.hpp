@@ -20,6 +20,7 @@ using Preconditioner = std::function<void(Vec vector, double shift)>;
 
 struct Anchor {
   Product product;            ///< Applies A.
+  double product_error = 0;   ///< Relative to A, if far above rounding error.
   bool solved = false;        ///< Whether `product` applies M^-1 A instead, which saves the metric solve.
   bool semidefinite = false;  ///< A promise about A.
   bool same_matrix = false;   ///< A is that of the last anchor, so its products still hold.

@@ -5,8 +5,8 @@
 namespace ivanov {
 namespace {
 
-/// Negative curvature counts from this share on.
-constexpr double clearly_negative = 64 * epsilon;
+/// Negative curvature counts from this multiple of the resolution on.
+constexpr double clearly_negative = 16;
 constexpr double tiny = 1e-100;
 
 /// Narrows [low, high] geometrically around the point from which `enough` holds. Returns the upper end.
@@ -92,7 +92,7 @@ class DiagonalModel {
         anchor_(form.anchor),
         gradient_(form.gradient),
         scale_(spectrum.radius()),
-        flat_(spectrum.resolution * scale_) {}
+        flat_(std::max(spectrum.resolution, spectrum.error) * scale_) {}
 
   ProjectedStep solve(const Request& request, double damping) const {
     const Path path(curvature_, anchor_, gradient_, damping);
@@ -174,7 +174,9 @@ DiagonalForm diagonalise(const Spectrum& spectrum, const Coordinates& anchor, co
                          bool semidefinite, double rounding) {
   DiagonalForm form{spectrum.values, project(spectrum.vectors, anchor), project(spectrum.vectors, gradient)};
   if (form.curvature.empty()) return form;
-  if (semidefinite || form.curvature.front() >= -clearly_negative * spectrum.radius()) {
+  if (semidefinite ||
+      form.curvature.front() >=
+          -std::max(clearly_negative * spectrum.resolution, spectrum.error) * spectrum.radius()) {
     for (double& value : form.curvature) value = std::max(value, spectrum.resolution * spectrum.radius());
   }
   for (double& entry : form.gradient) {

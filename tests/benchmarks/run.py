@@ -4,6 +4,7 @@ import sys
 import contests
 import growth
 import heuristics
+import hosts
 from harness import Programs
 
 SECTIONS = [
@@ -17,6 +18,8 @@ SECTIONS = [
     growth.reading,
     heuristics.lcurve,
     heuristics.unknown_noise,
+    hosts.heat,
+    hosts.tutorials,
 ]
 
 if __name__ == "__main__":

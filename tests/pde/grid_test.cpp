@@ -55,4 +55,20 @@ TEST(Grid, TheDiffusionExampleConvergesToAManufacturedSolution) {
   EXPECT_NEAR(error_on(16) / error_on(32), 4, 0.05);
 }
 
+TEST(Grid, UnevenCoordinatesAreRefusedWhereTheyMatter) {
+  Ref<DM> grid;
+  check(DMDACreate1d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, 17, 1, 1, nullptr, grid.out()));
+  check(DMSetUp(grid));
+  check(DMDASetUniformCoordinates(grid, 0, 1, 0, 0, 0, 0));
+  Vec coordinates = nullptr;
+  check(DMGetCoordinates(grid, &coordinates));
+  check(VecPointwiseMult(coordinates, coordinates, coordinates));
+  EXPECT_TRUE(throws([&] { l2_metric(grid); }, "uneven"));
+  EXPECT_TRUE(throws([&] { h1_metric(grid, 0.1); }, "uneven"));
+  EXPECT_TRUE(throws([&] { point_observations(grid, {{0.5, 0, 0}}); }, "uneven"));
+  Ref<KSP> solver;
+  check(KSPCreate(PETSC_COMM_WORLD, solver.out()));
+  EXPECT_NO_THROW(use_multigrid(solver, grid));
+}
+
 }  // namespace

@@ -124,6 +124,71 @@ TEST(Pde, TheCheckNamesTheWrongCallback) {
   EXPECT_EQ(culprit({20, 0}, [](Pde& pde) { pde.symmetric = true; }), "pde.symmetric");
 }
 
+TEST(Pde, AJacobianThatIgnoresItsArgumentFailsTheCheck) {
+  Pde pde = line({0, 1});
+  Problem problem = inverse_problem(pde);
+  pde.state_jacobian = [own = pde.matrix, fill = pde.state_jacobian](const PdePoint& at, Mat) {
+    fill(at, own);
+  };
+  problem.model = pde_model(pde);
+  EXPECT_EQ(check_derivatives(problem, problem.truth).culprit, "pde.state_jacobian");
+}
+
+TEST(Pde, ConstrainedRowsMayHaveAZeroResidual) {
+  for (const double cubic : {0.0, 1.0}) {
+    // The end nodes are held at zero, as finite element codes hold them.
+    const Pde free = line({0, cubic});
+    Values kept(33, 1);
+    kept.front() = kept.back() = 0;
+    const auto masked = [mask = vec(kept)](Vec out) { check(VecPointwiseMult(out, out, mask)); };
+    Pde pde = free;
+    pde.second_order = nullptr;
+    pde.residual = [=](const PdePoint& at, Vec c) { free.residual(at, c), masked(c); };
+    pde.parameter_product = pde.parameter_transpose = [=](const PdePoint& at, Vec in, Vec out) {
+      free.parameter_product(at, in, out), masked(out);
+    };
+    pde.state_jacobian = [=](const PdePoint& at, Mat matrix) {
+      free.state_jacobian(at, matrix);
+      const PetscInt rows[] = {0, 32};
+      check(MatZeroRowsColumns(matrix, rank() == 0 ? 2 : 0, rows, 1, nullptr, nullptr));
+    };
+    const Problem problem = inverse_problem(pde);
+    EXPECT_EQ(check_derivatives(problem, problem.truth).culprit, "");
+    EXPECT_TRUE(in_window(solve(problem, duplicate(problem.truth), "-ivanov_noise_relative 1e-3")));
+
+    pde.residual = [=](const PdePoint& at, Vec c) { free.residual(at, c), masked(c), check(VecScale(c, 2)); };
+    Problem wrong = problem;
+    wrong.model = pde_model(pde);
+    EXPECT_EQ(check_derivatives(wrong, wrong.truth).culprit, "pde.state_jacobian");
+  }
+}
+
+TEST(Pde, AParallelMatrixWorksOnOneRankToo) {
+  for (const double cubic : {0.0, 1.0}) {
+    const Pde plain = line({20, cubic});
+    Pde pde = plain;
+    check(MatCreate(PETSC_COMM_WORLD, pde.matrix.out()));
+    check(MatSetSizes(pde.matrix, PETSC_DECIDE, PETSC_DECIDE, 33, 33));
+    check(MatSetType(pde.matrix, MATMPIAIJ));
+    check(MatMPIAIJSetPreallocation(pde.matrix, 3, nullptr, 3, nullptr));
+    pde.state_jacobian = [plain](const PdePoint& at, Mat matrix) {
+      plain.state_jacobian(at, plain.matrix);
+      PetscInt first = 0, last = 0, count = 0;
+      check(MatGetOwnershipRange(matrix, &first, &last));
+      for (PetscInt row = first; row < last; ++row) {
+        const PetscInt* columns = nullptr;
+        const double* values = nullptr;
+        check(MatGetRow(plain.matrix, row, &count, &columns, &values));
+        check(MatSetValues(matrix, 1, &row, count, columns, values, INSERT_VALUES));
+        check(MatRestoreRow(plain.matrix, row, &count, &columns, &values));
+      }
+      assemble(matrix);
+    };
+    const Problem problem = inverse_problem(pde);
+    EXPECT_TRUE(in_window(solve(problem, duplicate(problem.truth), "-ivanov_noise_relative 1e-3")));
+  }
+}
+
 TEST(Pde, AProductCostsTwoSolvesAndAPointOnePreconditioner) {
   Pde pde = line({0, 0, 3});
   static int set_ups;

@@ -52,7 +52,9 @@ def test_a_killed_run_loses_at_most_one_step():
     assert seen == {0, 1}
 
 
-@pytest.mark.parametrize("number, ranks", [(signal.SIGTERM, 1), (signal.SIGUSR1, 1), (signal.SIGUSR1, 2)])
+@pytest.mark.parametrize(
+    "number, ranks", [(signal.SIGINT, 1), (signal.SIGTERM, 1), (signal.SIGUSR1, 1), (signal.SIGUSR1, 2)]
+)
 def test_a_signal_stops_the_run_cleanly(number, ranks):
     options = "-n 400000 -ivanov_radius_update nested -ivanov_summary s.json -output x.npy -ivanov_checkpoint c.h5"
     process = start("volterra", options, 3, ranks)

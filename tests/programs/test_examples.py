@@ -31,6 +31,14 @@ def test_an_example_passes_the_check_and_agrees_on_any_ranks(example):
         assert np.linalg.norm(parallel["x"] - serial["x"]) < 1e-3 * np.linalg.norm(serial["x"])
 
 
+def test_heat_has_a_right_gradient_and_agrees_on_two_ranks():
+    serial = solve("heat", "-cells 12 -ivanov_check_derivatives")
+    parallel = solve("heat", "-cells 12", ranks=2)
+    assert in_window(serial) and in_window(parallel) and serial["derivative_tests"][0]["passed"]
+    assert serial["relative_error"] < 0.3 and serial["counts"]["forward"] <= 35 and "quasi-Newton" in serial["message"]
+    assert np.linalg.norm(parallel["x"] - serial["x"]) < 1e-2 * np.linalg.norm(serial["x"])
+
+
 def test_an_example_leaks_nothing():
     done = run(
         "diffusion",

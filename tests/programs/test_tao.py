@@ -92,3 +92,50 @@ def test_nist(variant, data, debian_petsc):
     missed = [each for each in runs if not (each["solved"] and each["reason"] > 0)]
     assert len(runs) == 54 and len(missed) <= 4, missed
     assert all(each["gain"] < 1e-6 for each in missed), missed
+
+
+RAISING = """
+import sys, petsc4py
+petsc4py.init(sys.argv)
+from petsc4py import PETSc
+calls = []
+def objective(tao, x, gradient):
+    calls.append(1)
+    if len(calls) == 3:
+        raise KeyError("mine")
+    x.copy(gradient)
+    gradient.pointwiseMult(gradient, x)
+    return x.dot(gradient) / 3
+x = PETSc.Vec().createSeq(4)
+x.set(1)
+tao = PETSc.TAO().create()
+tao.setObjectiveGradient(objective, None)
+tao.compose("ivanov_prior", x)
+tao.setFromOptions()
+try:
+    tao.solve(x)
+except KeyError as error:
+    print("caught", error)
+tao.solve(x)
+print(*x.array)
+"""
+
+
+def test_a_python_program_gets_its_own_exception_and_can_compose_a_prior(debian_petsc):
+    Path("raising.py").write_text(RAISING)
+    done = shell(sys.executable, "raising.py", *SWITCH, "-ivanov_rho", 1, timeout=120)
+    caught, x = done.stdout.splitlines()
+    assert caught == "caught 'mine'" and "quasi-Newton" in done.stderr
+    assert float(x.split()[0]) < 0.6
+
+
+def test_chwirut2_needs_no_jacobian(debian_petsc):
+    done, summary = tutorial("leastsquares/tutorials/chwirut2.c", "-ivanov_rho 1")
+    assert 2 * summary["misfit"] == pytest.approx(2384.4771393, abs=1e-5) and summary["reason"] == "interior"
+    assert "differences of the residual stand in" in done.stderr
+
+
+def test_a_program_on_tsadjoint_reaches_its_minimum(debian_petsc):
+    options = "-ivanov_rho 1e4 -implicitform 0 -ts_type rk -ts_adapt_type none -mu 10 -ts_dt 0.1"
+    _, summary = tutorial("../ts/tutorials/ex20opt_p.c", options)
+    assert summary["converged"] and summary["misfit"] < 1e-10 * summary["history"][0]["misfit"]

@@ -14,16 +14,21 @@ def test_a_host_that_knows_only_petsc(ranks):
 
 
 @pytest.mark.parametrize(
-    "defines, reason", [(["COMPLEX", "REAL_DOUBLE"], "needs real scalars"), (["REAL_SINGLE"], "needs double precision")]
+    "version, defines, reason",
+    [
+        ("3.18.0", ["COMPLEX", "REAL_DOUBLE"], "needs real scalars"),
+        ("3.18.0", ["REAL_SINGLE"], "needs double precision"),
+        ("3.15.5", ["REAL_DOUBLE"], "PETSc 3.15.5 is too old"),
+    ],
 )
-def test_a_petsc_of_other_scalars_is_refused(defines, reason):
+def test_a_petsc_that_will_not_do_is_refused(version, defines, reason):
     prefix = Path("petsc").resolve()
     (prefix / "lib/pkgconfig").mkdir(parents=True)
     (prefix / "include").mkdir()
     (prefix / "include/petscconf.h").write_text("".join(f"#define PETSC_USE_{name} 1\n" for name in defines))
     for name in ("PETSc", "SLEPc"):
         (prefix / f"lib/pkgconfig/{name}.pc").write_text(
-            f"Name: {name}\nDescription: A stand-in\nVersion: 3.18.0\n" f"Cflags: -I{prefix}/include\n"
+            f"Name: {name}\nDescription: A stand-in\nVersion: {version}\n" f"Cflags: -I{prefix}/include\n"
         )
     done = shell(
         "cmake",

@@ -74,6 +74,41 @@ TEST(Host, AShellThatFailsOnOneRankIsAnErrorOnAll) {
   EXPECT_TRUE(throws([&] { solve(blur.problem, blur.x, ""); }, "no such cell"));
 }
 
+TEST(Host, AnExceptionInAShellKeepsItsType) {
+  Blur blur;
+  const Ref<Mat> matrix = mat(blur.matrix);
+  for (const std::string type : {"cached", "classic"}) {
+    int calls = 0;
+    blur.problem.model = linear_model(shell_matrix(
+        blur.problem.data, blur.x,
+        [&](Vec in, Vec out) {
+          if (++calls == 5) throw std::domain_error("no such cell");
+          check(MatMult(matrix, in, out));
+        },
+        [&](Vec in, Vec out) { check(MatMultTranspose(matrix, in, out)); }));
+    EXPECT_THROW(solve(blur.problem, blur.x, "-ivanov_trs_type " + type), std::domain_error);
+  }
+}
+
+TEST(Host, ASlowMetricGetsAWarningThatSaysWhatToGive) {
+  constexpr int n = 400;
+  const Ref<Mat> root = mat(table(n, n, [](double i, double j) {
+    return i == j ? 2.01 : std::abs(i - j) == 1 ? -1 : 0;
+  }));
+  const Ref<Vec> x = vec(Values(n));
+  Problem problem;
+  problem.model = linear_model(mat(table(5, n, [](double i, double j) { return j == 70 * i + 30; })));
+  problem.data = vec({1, 2, 3, 2, 1});
+  problem.metric.matrix = shell_matrix(x, x, [root, work = duplicate(x)](Vec in, Vec out) {
+    check(MatMult(root, in, work));
+    check(MatMult(root, work, out));
+  });
+  const Summary slow = solve(problem, x, "-ivanov_noise_norm 0.1");
+  EXPECT_TRUE(in_window(slow) && says(slow, "Metric::solver")) << slow.message;
+  problem.metric.matrix = root;
+  EXPECT_FALSE(says(solve(problem, x, "-ivanov_noise_norm 0.1"), "Metric::solver"));
+}
+
 TEST(Host, TwoSolversRunOnSplitCommunicatorsWithTheirOwnPrefixes) {
   const ScopedOptions options("-even_ivanov_rho 2 -odd_ivanov_rho 5");
   MPI_Comm half = MPI_COMM_NULL;

@@ -68,6 +68,14 @@ TEST(Levels, AHierarchyNeedsNoDM) {
   const Summary summary = solver.solve({coarse, fine}, blur.x);
   EXPECT_TRUE(in_window(summary));
   EXPECT_LT(distance(gathered(blur.x), tikhonov(blur.matrix, blur.data, *summary.lambda * 1e-4)), 5e-3);
+  EXPECT_FALSE(says(summary, "jumps"));
+
+  // Every third node hangs, and gets no value.
+  Dense broken = interpolation;
+  for (std::size_t i = 1; i < broken.size(); i += 3) broken[i] = Values(14);
+  fine.interpolation = mat(broken);
+  const Summary warned = solver.solve({coarse, fine}, blur.x);
+  EXPECT_TRUE(in_window(warned) && says(warned, "the misfit jumps")) << warned.message;
 }
 
 }  // namespace

@@ -78,8 +78,7 @@ TEST_P(Scales, BeyondWhatDoublesResolveTheMessageNamesRounding) {
 }
 
 TEST(Verdicts, AFullCacheKeepsTheAccuracy) {
-  Values values(60);
-  for (std::size_t k = 0; k < values.size(); ++k) values[k] = k < 3 ? 1e7 / (1.0 + k) : 1 + 0.5 * k;
+  const Values values = table(1, 60, [](double, double k) { return k < 3 ? 1e7 / (1 + k) : 1 + k / 2; })[0];
   const Dense matrix =
       times(transposed(orthonormal_rows(60, 80, 1)), times(diagonal(values), orthonormal_rows(60, 60, 2)));
   const Values data = normal(80, 3);

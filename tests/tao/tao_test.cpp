@@ -1,9 +1,17 @@
 #include <ivanov/tao.h>
 
 #include "support/support.hpp"
+#include "support/versions.hpp"
 
 namespace {
 using namespace support;
+
+using Operation = PetscErrorCode (*)(Mat, Vec, Vec);
+
+void set_products(Mat shell, Operation product, Operation transpose) {
+  check(MatShellSetOperation(shell, MATOP_MULT, reinterpret_cast<AnyOperation>(product)));
+  check(MatShellSetOperation(shell, MATOP_MULT_TRANSPOSE, reinterpret_cast<AnyOperation>(transpose)));
+}
 
 class TaoType : public testing::Test {
  protected:
@@ -86,7 +94,7 @@ TEST_F(TaoType, ItHonoursThePrefixTheGuessAndTheLimits) {
 
   EXPECT_EQ(run("-host_ivanov_rho 20 -host_tao_max_it 1"), TAO_DIVERGED_MAXITS);
   EXPECT_EQ(run("-host_tao_max_it 50 -host_tao_gatol 1e-9"), TAO_CONVERGED_GATOL);
-  check(TaoSetMonitor(
+  check(TaoMonitorSet(
       tao, [](Tao self, void*) { return TaoSetConvergedReason(self, TAO_DIVERGED_USER); }, nullptr, nullptr));
   EXPECT_EQ(run(), TAO_DIVERGED_USER);
 }
@@ -152,10 +160,117 @@ TEST(TaoStarts, OneWithNoGradientIsNoSolution) {
   EXPECT_LT(fit_power(2, 0, "-ivanov_noise_norm 0.01 -tao_gatol 1e-8 -ivanov_hard_case false").first, 0);
 }
 
+TEST_F(TaoType, AFewUnknownsNeedNoJacobian) {
+  EXPECT_GT(run(), 0);
+  const Values differenced = gathered(blur.x);
+  give_jacobian();
+  scatter(Values(40), blur.x);
+  EXPECT_GT(run(), 0);
+  EXPECT_LT(distance(differenced, gathered(blur.x)), 1e-3);
+}
+
+TEST_F(TaoType, ManyDo) {
+  check(TaoSetSolution(tao, vec(Values(101))));
+  EXPECT_TRUE(throws([&] { run(); }, "needs the residual's Jacobian"));
+}
+
+TEST_F(TaoType, AGradientNormMeasuresWhatTaoReportsAndLeavesTheBall) {
+  give_jacobian();
+  const auto first_residual = [&] {
+    scatter(Values(40), blur.x);
+    run("-host_ivanov_max_it 0");
+    double residual = 0;
+    check(TaoGetSolutionStatus(tao, nullptr, nullptr, &residual, nullptr, nullptr, nullptr));
+    return residual;
+  };
+  const double plain = first_residual();
+  EXPECT_GT(run("-host_ivanov_max_it 50"), 0);
+  const Values expected = gathered(blur.x);
+  check(TaoSetGradientNorm(tao, mat(diagonal(Values(40, 9)))));
+  EXPECT_NEAR(first_residual(), 3 * plain, 1e-12 * plain);
+  EXPECT_GT(run("-host_ivanov_max_it 50"), 0);
+  EXPECT_EQ(gathered(blur.x), expected);
+}
+
+TEST_F(TaoType, APriorAndAMetricComeFromFilesOrComposedObjects) {
+  give_jacobian();
+  const Values prior = normal(40, 5);
+  const Dense metric = table(40, 40, [](double i, double j) {
+    return i == j ? 3 + i : std::abs(i - j) == 1 ? -1 : 0;
+  });
+  Problem problem = blur.problem;
+  problem.prior = vec(prior);
+  problem.metric.matrix = mat(metric);
+  const Ref<Vec> expected = duplicate(blur.x);
+  ASSERT_TRUE(solve(problem, expected, "-ivanov_rtol 1e-8").converged);
+
+  const auto compose = [&](const char* name, auto handle) {
+    check(PetscObjectCompose(reinterpret_cast<PetscObject>(tao.get()), name,
+                             reinterpret_cast<PetscObject>(handle)));
+  };
+  compose("ivanov_prior", problem.metric.matrix.get());
+  EXPECT_TRUE(throws([&] { run(); }, "ivanov_prior must be a Vec"));
+  compose("ivanov_prior", problem.prior.get());
+  compose("ivanov_metric", problem.metric.matrix.get());
+  EXPECT_GT(run("-host_ivanov_rtol 1e-8"), 0);
+  EXPECT_LT(distance(gathered(blur.x), gathered(expected)), 1e-5);
+
+  const Folder folder;
+  std::ostringstream rows;
+  for (const Values& row : metric) {
+    for (const double entry : row) rows << entry << " ";
+    rows << "\n";
+  }
+  write_vector(folder / "prior.npy", problem.prior);
+  compose("ivanov_prior", vec(Values(40, 7)).get());
+  compose("ivanov_metric", Mat());
+  scatter(Values(40), blur.x);
+  EXPECT_GT(run("-host_ivanov_prior " + folder / "prior.npy" + " -host_ivanov_metric " +
+                folder.write("M.txt", rows.str())),
+            0);
+  EXPECT_LT(distance(gathered(blur.x), gathered(expected)), 1e-5);
+  EXPECT_TRUE(throws([&] { run("-host_ivanov_prior " + folder.write("short.txt", "1 2 3")); },
+                     "has 3 entries, but x has 40"));
+}
+
+TEST_F(TaoType, AProgramsOwnCodeReachesItThroughTheEigensolver) {
+  static int calls;
+  Ref<Mat> shell;
+  check(MatCreateShell(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, 60, 40, matrix.get(), shell.out()));
+  set_products(
+      shell,
+      [](Mat self, Vec in, Vec out) {
+        Mat inner = nullptr;
+        check(MatShellGetContext(self, &inner));
+        check(MatMult(inner, in, out));
+        return PetscErrorCode(++calls == 4 ? PETSC_ERR_FILE_READ : 0);
+      },
+      [](Mat self, Vec in, Vec out) {
+        Mat inner = nullptr;
+        check(MatShellGetContext(self, &inner));
+        return MatMultTranspose(inner, in, out);
+      });
+  check(TaoSetJacobianResidualRoutine(
+      tao, shell, shell, [](Tao, Vec, Mat, Mat, void*) { return PetscErrorCode(0); }, nullptr));
+  for (const std::string type : {"cached", "classic"}) {
+    calls = 0;
+    const ScopedOptions options("-host_ivanov_trs_type " + type);
+    check(TaoSetFromOptions(tao));
+    EXPECT_EQ(TaoSolve(tao), PETSC_ERR_FILE_READ) << type;
+  }
+}
+
+TEST_F(TaoType, AProgramsOwnExceptionReachesIt) {
+  give_jacobian();
+  check(TaoSetResidualRoutine(
+      tao, duplicate(blur.problem.data),
+      [](Tao, Vec, Vec, void*) -> PetscErrorCode { throw std::domain_error("no such cell"); }, nullptr));
+  EXPECT_THROW((void)TaoSolve(tao), std::domain_error);
+}
+
 TEST_F(TaoType, WhatItCannotHonourIsRefused) {
   double rho = 0;
   EXPECT_TRUE(throws([&] { check(TaoIvanovGetSquaredRadius(tao, &rho)); }, "no result yet"));
-  EXPECT_TRUE(throws([&] { run(); }, "needs the residual's Jacobian"));
   give_jacobian();
   check(TaoSetEqualityConstraintsRoutine(
       tao, blur.x, [](Tao, Vec, Vec, void*) { return PetscErrorCode(0); }, nullptr));

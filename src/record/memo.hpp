@@ -7,9 +7,9 @@
 
 namespace ivanov {
 
-/// Named values. Each part of a run lists its own members once, in a `transfer(State&)` that both saves and
+/// Named values. Each part of a run lists its own members once, in a `transfer(Memo&)` that both saves and
 /// restores them. The names are part of the checkpoint's format.
-struct State {
+struct Memo {
   using Value = std::variant<bool, int, double, std::string>;
 
   /// Saves the member, or restores it. A name that an older checkpoint lacks leaves the member as it is.

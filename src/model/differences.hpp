@@ -1,0 +1,14 @@
+// A model whose Jacobian comes from differences.
+#pragma once
+
+#include "ivanov/problem.hpp"
+
+namespace ivanov {
+
+/// Each unknown costs an evaluation at every point, and a vector of the data's length.
+constexpr PetscInt most_differenced_unknowns = 100;
+
+/// The two vectors lay out x and F(x). Collective.
+Model differenced_model(const std::function<bool(Vec x, Vec y)>& evaluate, Vec domain, Vec range);
+
+}  // namespace ivanov

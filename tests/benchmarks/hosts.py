@@ -1,0 +1,89 @@
+"""Programs as their authors wrote them: PETSc's TAO tutorials on the plug-in, and the example on TSAdjoint."""
+import json
+import re
+import subprocess
+import tempfile
+from pathlib import Path
+
+from harness import table
+
+EXAMPLES = Path("/usr/share/petsc/3.18/share/petsc/examples/src")
+# Options that a tutorial needs to run at all, or to end within a minute. Both solvers get them.
+OPTIONS = {
+    "burgers_spectral": "-tao_gatol 1e-4",
+    "ex20opt_p": "-implicitform 0 -ts_type rk -ts_adapt_type none -mu 10 -ts_dt 0.1",
+    "spectraladjointassimilation": "-ts_adapt_dt_max 3e-3 -E 10 -N 8 -ncoeff 5",
+}
+
+
+def heat(programs, full):
+    def rows():
+        for noise in (0.01, 0.001):
+            for seed in (101, 102, 103) if full else (101,):
+                runs = programs.lines("bench_heat", "-cells", 32 if full else 8, "-noise", noise, "-seed", seed)
+                best = min((run for run in runs[2:] if run["converged"]), key=lambda run: run["forward"])
+                cells = [
+                    f"{run['forward']:.0f}, {run['adjoint']:.0f}" + ("" if run["converged"] else ", not converged")
+                    for run in [*runs[:3], best]
+                ]
+                yield [f"{noise:.1%}, seed {seed}", *cells, best["settings"] or "its defaults"]
+
+    heading = ["case", "quasi-Newton", "differences", "LMVM's defaults", "LMVM's best", "its first matrix"]
+    table("heat: forward and adjoint sweeps", heading, rows())
+
+
+def compiled(source, folder):
+    flags = subprocess.check_output(["pkg-config", "--cflags", "--libs", "PETSc"], text=True).split()
+    compiler = ["mpif90", "-ffree-line-length-0"] if source.suffix == ".F90" else ["mpicc"]
+    for file in source.parent.iterdir():
+        if file.is_file():
+            (folder / file.name).symlink_to(file)
+    command = [*compiler, "-O1", source.name, "-o", "tutorial", *flags, "-lm"]
+    return subprocess.run(command, cwd=folder, capture_output=True).returncode == 0
+
+
+def output_of(folder, *options):
+    try:
+        done = subprocess.run(["./tutorial", *map(str, options)], cwd=folder, capture_output=True, timeout=200)
+    except subprocess.TimeoutExpired:
+        return "PETSC ERROR: it did not end in 200 s"
+    return (done.stdout + done.stderr).decode(errors="replace")
+
+
+def compare(source, folder, library):
+    """Its own solver's objective, ours, our reason, and what to make of them."""
+    options = OPTIONS.get(source.stem, "").split()
+    switch = ["-dll_append", library, "-tao_type", "ivanov", "-ivanov_rho", 1e10, "-ivanov_summary", "s.json"]
+    ours = output_of(folder, *options, *switch)
+    if not (folder / "s.json").exists():
+        errors = re.findall(r"PETSC ERROR: (?!-|See |WARNING|Option left|Invalid argument)(.*)", ours)
+        return ["", "", "", errors[0][:90] if errors else "it never calls the solver that the options name"]
+    summary = json.loads((folder / "s.json").read_text())
+    theirs = output_of(folder, *options, "-tao_view")
+    values = re.findall(r"Objective value=(\S+)", theirs)
+    if not values:
+        return ["", summary["misfit"], summary["reason"], "its own solver gives no objective"]
+    # POUNDERS reports the whole sum of squares. -tao_view prints six digits.
+    own = float(values[-1]) / (2 if "type: pounders" in theirs else 1)
+    reached = summary["misfit"] <= own + 1e-5 * abs(own) + 1e-12 * abs(summary["history"][0]["misfit"])
+    return [own, summary["misfit"], summary["reason"], "reached" if reached else "above"]
+
+
+def tutorials(programs, full):
+    sources = [*EXAMPLES.glob("tao/**/tutorials/*"), *EXAMPLES.glob("ts/tutorials/ex20opt_*")]
+    sources = sorted(path for path in sources if path.suffix in (".c", ".F90") and "TaoSolve" in path.read_text())
+
+    # Its ADMM creates the solvers that the options would name, and gives them a constraint's parts.
+    sources = [path for path in sources if path.stem != "tomographyADMM"]
+
+    def rows():
+        for source in sources if full else [path for path in sources if path.stem in ("chwirut2", "minsurf2")]:
+            with tempfile.TemporaryDirectory() as name:
+                built = compiled(source, Path(name))
+                library = programs.folder.parent / "lib/libivanov.so"
+                cells = compare(source, Path(name), library) if built else ["", "", "", "it does not compile"]
+                cells = [f"{cell:.6g}" if isinstance(cell, float) else cell for cell in cells]
+                yield [source.relative_to(EXAMPLES), *cells]
+
+    if sources:
+        table("PETSc's tutorials", ["tutorial", "its own objective", "ours", "reason", "result"], rows())
