@@ -27,7 +27,10 @@ list(TRANSFORM IVANOV_SLEPC_INCLUDE_DIRS PREPEND -I OUTPUT_VARIABLE petsc_cflags
 list(TRANSFORM IVANOV_PETSC_DEFINITIONS PREPEND -D OUTPUT_VARIABLE petsc_definitions)
 list(APPEND petsc_cflags ${petsc_definitions})
 list(JOIN petsc_cflags " " petsc_cflags)
-list(JOIN IVANOV_SLEPC_LDFLAGS " " petsc_libs)
+# A cluster's PETSc is not on the loader's path.
+list(TRANSFORM IVANOV_SLEPC_LIBRARY_DIRS PREPEND -Wl,-rpath, OUTPUT_VARIABLE petsc_libs)
+list(APPEND petsc_libs ${IVANOV_SLEPC_LDFLAGS})
+list(JOIN petsc_libs " " petsc_libs)
 configure_file(cmake/ivanov.pc.in ivanov.pc @ONLY)
 install(FILES ${PROJECT_BINARY_DIR}/ivanov.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 
