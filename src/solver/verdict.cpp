@@ -79,7 +79,7 @@ std::string advice_of(const Run& run, const Guard& guard) {
     case Stance::undetermined:
       return text(" Warning: the data do not show their noise level. A fit that interpolates them, with ",
                   std::lround(guard.spent()), " parameters for ", guard.data_count(),
-                  " data, is as likely as any. Memo the noise level. x is a cautious fit.");
+                  " data, is as likely as any. State the noise level. x is a cautious fit.");
     default:
       return "";
   }
