@@ -1,6 +1,7 @@
 """Fixtures for the tests that run the programs as users do."""
 import json
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -9,6 +10,12 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("IVANOV_BUILD", ROOT / "build"))
+
+
+def cached(name):
+    """A list from the build's CMake cache."""
+    value = re.search(rf"^{name}:\w+=(.*)", (BUILD / "CMakeCache.txt").read_text(), re.MULTILINE)[1]
+    return value.split(";") if value else []
 
 
 def command(program, *arguments, ranks=1):

@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from conftest import BUILD, ROOT, shell
+from conftest import BUILD, ROOT, cached, shell
 
 CONSUMER = """cmake_minimum_required(VERSION 3.21)
 project(consumer CXX)
@@ -100,8 +100,7 @@ def test_fetch_content_builds_the_library_alone_with_petsc_in_cpath():
         f"include(FetchContent)\nFetchContent_Declare(Ivanov GIT_REPOSITORY {Path('origin').resolve().as_uri()} "
         "GIT_TAG main)\nFetchContent_MakeAvailable(Ivanov)"
     )
-    includes = re.search(r"IVANOV_SLEPC_INCLUDE_DIRS:INTERNAL=(.*)", (BUILD / "CMakeCache.txt").read_text())[1]
-    build_and_run("-DCMAKE_EXPORT_COMPILE_COMMANDS=ON", CPATH=includes.replace(";", ":"))
+    build_and_run("-DCMAKE_EXPORT_COMPILE_COMMANDS=ON", CPATH=":".join(cached("IVANOV_SLEPC_INCLUDE_DIRS")))
     commands = Path("built/compile_commands.json").read_text()
     assert not re.search("-Wall|-Werror|-O3|examples/|tests/|cli/main", commands)
     assert "CMAKE_BUILD_TYPE:STRING=\n" in Path("built/CMakeCache.txt").read_text()

@@ -1,32 +1,32 @@
 """TAO programs that switch to Ivanov by options alone."""
 import json
+import os
 import re
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import BUILD, ROOT, run, shell
+from conftest import BUILD, ROOT, cached, run, shell
 
-TUTORIALS = Path("/usr/share/petsc/3.18/share/petsc/examples/src/tao")
 SWITCH = ["-dll_append", BUILD / "lib/libivanov.so", "-tao_type", "ivanov"]
 
 
+def compile_tutorial(source, compiler="mpicc"):
+    """From the examples of the PETSc that the library was built with."""
+    root = Path(os.environ.get("PETSC_DIR") or "/usr/share/petsc/3.18")
+    found = [path for path in (root / "src/tao", root / "share/petsc/examples/src/tao") if path.is_dir()]
+    if not found:
+        pytest.skip("this PETSc was installed without its examples")
+    flags = cached("IVANOV_PETSC_CFLAGS") + cached("IVANOV_PETSC_LDFLAGS")
+    flags += [f"-Wl,-rpath,{folder}" for folder in cached("IVANOV_PETSC_LIBRARY_DIRS")]
+    shell(*compiler.split(), found[0] / source, "-o", "tutorial", *flags, "-lm")
+
+
 def tutorial(source, options, ranks=1, status=0, compiler="mpicc"):
-    flags = shell("pkg-config", "--cflags", "--libs", "PETSc").stdout.split()
-    shell(*compiler.split(), TUTORIALS / source, "-o", "tutorial", *flags, "-lm")
-    done = shell(
-        "mpirun",
-        "-n",
-        ranks,
-        "./tutorial",
-        *SWITCH,
-        "-ivanov_summary",
-        "s.json",
-        *options.split(),
-        status=status,
-        timeout=120,
-    )
+    compile_tutorial(source, compiler)
+    words = [*SWITCH, "-ivanov_summary", "s.json", *options.split()]
+    done = shell("mpirun", "-n", ranks, "./tutorial", *words, status=status, timeout=120)
     return done, json.loads(Path("s.json").read_text()) if done.returncode == 0 else None
 
 
@@ -52,7 +52,7 @@ def test_the_c_and_python_examples_agree(debian_petsc):
         assert figures(done.stdout) == pytest.approx([misfit, rho], rel=1e-4)
 
 
-def test_chwirut1_reaches_the_certified_sum_of_squares(debian_petsc):
+def test_chwirut1_reaches_the_certified_sum_of_squares():
     done, summary = tutorial("leastsquares/tutorials/chwirut1.c", "-ivanov_rho 1 -tao_monitor -tao_view")
     assert 2 * summary["misfit"] == pytest.approx(2384.4771393, abs=1e-7) and summary["reason"] == "interior"
     assert len(re.findall(r"\d+ TAO, +Function value", done.stdout)) == summary["steps"] + 1
@@ -60,7 +60,7 @@ def test_chwirut1_reaches_the_certified_sum_of_squares(debian_petsc):
     assert f"total number of function evaluations={summary['counts']['forward']}," in done.stdout
 
 
-def test_eptorsion2_meets_the_optimality_conditions(debian_petsc):
+def test_eptorsion2_meets_the_optimality_conditions():
     _, summary = tutorial(
         "unconstrained/tutorials/eptorsion2.c",
         "-ivanov_rho 1 -ivanov_rtol 1e-9 -tao_view_solution binary:x.bin",
@@ -73,6 +73,17 @@ def test_eptorsion2_meets_the_optimality_conditions(debian_petsc):
     assert np.linalg.norm(gradient + summary["lambda"] * x) < 1e-8
 
 
+@pytest.mark.parametrize("way", ["PETSC_OPTIONS", ".petscrc"])
+def test_a_program_switches_without_its_command_line(way):
+    compile_tutorial("unconstrained/tutorials/rosenbrock1.c")
+    words = " ".join(map(str, [*SWITCH, "-ivanov_rho 1 -ivanov_summary s.json"]))
+    if way == ".petscrc":
+        Path(way).write_text(words.replace(" -", "\n-") + "\n")
+    shell("./tutorial", env={**os.environ, way: words}, timeout=120)
+    # Rosenbrock's function is least on the unit disc at (0.7864, 0.6177); the tutorial's alpha is 99, not 100.
+    assert json.loads(Path("s.json").read_text())["misfit"] == pytest.approx(0.04567, abs=2e-5)
+
+
 def test_a_fortran_program_switches_too(debian_petsc):
     _, summary = tutorial(
         "unconstrained/tutorials/rosenbrock1f.F90", "-ivanov_rho 10", compiler="mpif90 -ffree-line-length-0"
@@ -80,7 +91,7 @@ def test_a_fortran_program_switches_too(debian_petsc):
     assert summary["reason"] == "interior" and summary["misfit"] < 1e-12
 
 
-def test_bounds_are_refused(debian_petsc):
+def test_bounds_are_refused():
     done, _ = tutorial("bound/tutorials/jbearing2.c", "-ivanov_rho 1", status=None)
     assert done.returncode and "cannot honour bounds" in done.stderr
 
@@ -129,13 +140,13 @@ def test_a_python_program_gets_its_own_exception_and_can_compose_a_prior(debian_
     assert float(x.split()[0]) < 0.6
 
 
-def test_chwirut2_needs_no_jacobian(debian_petsc):
+def test_chwirut2_needs_no_jacobian():
     done, summary = tutorial("leastsquares/tutorials/chwirut2.c", "-ivanov_rho 1")
     assert 2 * summary["misfit"] == pytest.approx(2384.4771393, abs=1e-5) and summary["reason"] == "interior"
     assert "differences of the residual stand in" in done.stderr
 
 
-def test_a_program_on_tsadjoint_reaches_its_minimum(debian_petsc):
+def test_a_program_on_tsadjoint_reaches_its_minimum():
     options = "-ivanov_rho 1e4 -implicitform 0 -ts_type rk -ts_adapt_type none -mu 10 -ts_dt 0.1"
     _, summary = tutorial("../ts/tutorials/ex20opt_p.c", options)
     assert summary["converged"] and summary["misfit"] < 1e-10 * summary["history"][0]["misfit"]

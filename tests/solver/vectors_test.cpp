@@ -55,6 +55,34 @@ TEST(Vectors, ANestGivesThePlainAnswer) {
   }
 }
 
+TEST(Vectors, ANestMayHaveAMetricOfBlocks) {
+  Blur blur;
+  const Ref<Vec> x = nested(blur.x);
+  const Ref<Vec> weights = duplicate(x);
+  std::array<Ref<Mat>, 2> blocks;
+  for (int i = 0; i < 2; ++i) {
+    Vec part = nullptr;
+    check(VecNestGetSubVec(weights, i, &part));
+    check(VecSet(part, 1 + 8 * i));
+    const PetscInt rows = ReadView(part).size();
+    check(MatCreateAIJ(PETSC_COMM_WORLD, rows, rows, PETSC_DETERMINE, PETSC_DETERMINE, 1, nullptr, 0, nullptr,
+                       blocks[i].out()));
+    for (PetscInt row = ReadView(part).first(), left = rows; left > 0; ++row, --left)
+      check(MatSetValue(blocks[i], row, row, 1 + 8 * i, INSERT_VALUES));
+    assemble(blocks[i]);
+  }
+  Problem problem = blur.problem;
+  problem.model = small_model([&](const Values& at) { return times(blur.matrix, at); },
+                              [&](const Values&) { return blur.matrix; });
+  std::array<Mat, 4> raw = {blocks[0], nullptr, nullptr, blocks[1]};
+  check(MatCreateNest(PETSC_COMM_WORLD, 2, nullptr, 2, nullptr, raw.data(), problem.metric.matrix.out()));
+  blur.problem.metric.matrix = mat(diagonal(gathered(weights)));
+  const std::string options = "-ivanov_rho 20 -ivanov_rtol 1e-8";
+  ASSERT_TRUE(solve(problem, x, options).converged);
+  ASSERT_TRUE(solve(blur.problem, blur.x, options).converged);
+  EXPECT_LT(distance(gathered(x), gathered(blur.x)), 1e-6);
+}
+
 /// Whether the vector's one ghost, the first entry of the next rank, is up to date.
 bool has_fresh_ghost(Vec vector) {
   const Values all = gathered(vector);

@@ -1,4 +1,5 @@
 #include <ivanov/tao.h>
+#include <petscdmda.h>
 
 #include "support/support.hpp"
 #include "support/versions.hpp"
@@ -231,6 +232,39 @@ TEST_F(TaoType, APriorAndAMetricComeFromFilesOrComposedObjects) {
   EXPECT_LT(distance(gathered(blur.x), gathered(expected)), 1e-5);
   EXPECT_TRUE(throws([&] { run("-host_ivanov_prior " + folder.write("short.txt", "1 2 3")); },
                      "has 3 entries, but x has 40"));
+}
+
+TEST(TaoGrids, FilesAreInNaturalOrder) {
+  // With M = diag(m), |x - y|^2 is least in the ball at x = x0 + (y - x0) / (1 + lambda m). Here y is zero.
+  Ref<DM> grid;
+  check(DMDACreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_STAR, 6, 2, ranks(),
+                     1, 1, 1, nullptr, nullptr, grid.out()));
+  check(DMSetUp(grid));
+  Ref<Vec> x;
+  check(DMCreateGlobalVector(grid, x.out()));
+  const Folder folder;
+  const Values prior = normal(12, 2);
+  std::string metric = "%%MatrixMarket matrix coordinate real general\n12 12 12\n";
+  for (int i = 1; i <= 12; ++i)
+    metric += std::to_string(i) + " " + std::to_string(i) + " " + std::to_string(i) + "\n";
+  write_vector(folder / "prior.npy", vec(prior));
+  const ScopedOptions options("-ivanov_rho 1 -ivanov_rtol 1e-9 -ivanov_prior " + folder / "prior.npy" +
+                              " -ivanov_metric " + folder.write("M.mtx", metric));
+  Ref<Tao> tao;
+  check(TaoIvanovRegister());
+  check(TaoCreate(PETSC_COMM_WORLD, tao.out()));
+  check(TaoSetType(tao, TAOIVANOV));
+  check(TaoSetSolution(tao, x));
+  check(TaoSetResidualRoutine(
+      tao, duplicate(x), [](Tao, Vec at, Vec out, void*) { return VecCopy(at, out); }, nullptr));
+  check(TaoSetFromOptions(tao));
+  check(TaoSolve(tao));
+  double lambda = 0;
+  check(TaoIvanovGetMultiplier(tao, &lambda));
+  write_vector(folder / "x.txt", x);
+  const Values found = gathered(read_vector(PETSC_COMM_WORLD, folder / "x.txt"));
+  EXPECT_GT(lambda, 0);
+  for (int i = 0; i < 12; ++i) EXPECT_NEAR(found[i], prior[i] - prior[i] / (1 + lambda * (i + 1)), 1e-6);
 }
 
 TEST_F(TaoType, AProgramsOwnCodeReachesItThroughTheEigensolver) {
