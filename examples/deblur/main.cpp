@@ -16,10 +16,11 @@ int run(ivanov::Program& program) {
   settings.pixels = static_cast<PetscInt>(program.integer("-pixels", 64, 16));
   settings.photons = program.real("-photons", 20, 0.01);
   settings.seed = program.integer("-seed", 1, 0);
-  ivanov::Problem problem = deblur::make(PETSC_COMM_WORLD, settings);
-
   program.solver.options.misfit = ivanov::MisfitType::poisson;
-  program.solver.set_from_options();
+  program.check_command_line();
+
+  ivanov::Problem problem = deblur::make(PETSC_COMM_WORLD, settings);
+  problem.data_axes = problem.axes = {{"x", settings.pixels, {0, 1}}, {"y", settings.pixels, {0, 1}}};
   if (program.solver.options.misfit != ivanov::MisfitType::poisson) {
     problem.sigma = ivanov::duplicate(problem.data);
     const ivanov::ReadView counts(problem.data);

@@ -4,8 +4,6 @@
 
 namespace {
 
-using ivanov::check;
-
 constexpr const char* help = R"(Recovers x in -div(exp(x) grad u) = f from point readings of u.
   -dim 2        2 or 3
   -cells 64     a side; multigrid is fastest with many factors of two
@@ -17,24 +15,6 @@ constexpr const char* help = R"(Recovers x in -div(exp(x) grad u) = f from point
   -vtk FILE.vts   truth and reconstruction for ParaView; by default beside -output
   -state_ksp_*, -state_pc_*   options of the PDE solver
 )";
-
-void write_for_paraview(const std::string& path, const ivanov::Problem& problem, Vec x) {
-  // An old file is replaced only once the new one is whole.
-  const std::string partial = path + ".partial.vts";
-  ivanov::Ref<PetscViewer> viewer;
-  check(DMDASetUniformCoordinates(problem.dm, 0, 1, 0, 1, 0, 1));
-  check(PetscViewerVTKOpen(PETSC_COMM_WORLD, partial.c_str(), FILE_MODE_WRITE, viewer.out()));
-  for (const auto& [name, field] :
-       {std::pair("truth", problem.truth.get()), std::pair("reconstruction", x)}) {
-    check(PetscObjectSetName(reinterpret_cast<PetscObject>(field), name));
-    check(VecView(field, viewer));
-  }
-  check(PetscViewerFlush(viewer));
-  int rank = 0;
-  MPI_Comm_rank(PETSC_COMM_WORLD, &rank);
-  if (rank == 0) std::filesystem::rename(partial, path);
-  check(PetscPrintf(PETSC_COMM_WORLD, "  written  %s\n", path.c_str()));
-}
 
 int run(ivanov::Program& program) {
   diffusion::Settings settings;
@@ -48,14 +28,21 @@ int run(ivanov::Program& program) {
   vtk = program.text("-vtk", vtk.empty() ? vtk : vtk.replace_extension(".vts"));
   if (!vtk.empty() && vtk.extension() != ".vts")
     throw ivanov::InputError("-vtk " + vtk.string() + ": must end in .vts");
-  if (!vtk.empty()) ivanov::check_writable(PETSC_COMM_WORLD, vtk);
+  ivanov::Ref<Vec> truth;
+  ivanov::Ref<Vec> x;
+  if (!vtk.empty())
+    program.add_output("-vtk", vtk, [&] {
+      ivanov::write_paraview(vtk, {{"truth", truth}, {"reconstruction", x}});
+    });
+  program.check_command_line();
 
-  const auto [levels, noise_norm] = diffusion::make(PETSC_COMM_WORLD, settings);
-  const ivanov::Ref<Vec> x = ivanov::duplicate(levels.back().truth);
+  auto [levels, noise_norm] = diffusion::make(PETSC_COMM_WORLD, settings);
+  truth = levels.back().truth;
+  x = ivanov::duplicate(truth);
+  for (int axis = 0; axis < settings.dimensions; ++axis)
+    levels.back().axes.push_back({std::string(1, "xyz"[axis]), settings.cells + 1, {0, 1}});
   program.solver.options.noise_norm = noise_norm;
-  const int status = program.solve(levels, x);
-  if (!vtk.empty()) write_for_paraview(vtk, levels.back(), x);
-  return status;
+  return program.solve(levels, x);
 }
 
 }  // namespace

@@ -16,7 +16,9 @@ int run(ivanov::Program& program) {
   settings.cells = static_cast<PetscInt>(program.integer("-cells", 32, 4));
   settings.noise = program.real("-noise", 0.01, 1e-6);
   settings.seed = program.integer("-seed", 1, 0);
-  const heat::Experiment experiment = heat::make(PETSC_COMM_WORLD, settings);
+  program.check_command_line();
+  heat::Experiment experiment = heat::make(PETSC_COMM_WORLD, settings);
+  experiment.problem.axes = {{"x", settings.cells + 1, {0, 1}}, {"y", settings.cells + 1, {0, 1}}};
   program.solver.options.noise_norm = experiment.noise_norm;
   const int status = program.solve(experiment.problem, ivanov::duplicate(experiment.problem.truth));
   ivanov::check(PetscPrintf(PETSC_COMM_WORLD, "  sweeps   %ld forward, %ld adjoint\n",

@@ -15,8 +15,30 @@ constexpr const char* help =
   -output, -output_data, -output_fit FILE
 )";
 
-Values column(const std::string& path, int number) {
-  return magnetotellurics::everywhere(ivanov::read_vector(PETSC_COMM_WORLD, path, {std::to_string(number)}));
+/// The first columns of the file that the option names; none without it.
+std::vector<Values> columns(ivanov::Program& program, const std::string& option, PetscInt count) {
+  if (program.text(option).empty()) return {};
+  const ivanov::Ref<Mat> table = program.read_matrix(option, {"1:" + std::to_string(count)});
+  PetscInt width = 0;
+  check(MatGetSize(table, nullptr, &width));
+  if (width != count) throw ivanov::InputError(option + " needs " + std::to_string(count) + " columns");
+  ivanov::Ref<Vec> column;
+  check(MatCreateVecs(table, nullptr, column.out()));
+  std::vector<Values> found;
+  for (PetscInt j = 0; j < count; ++j) {
+    check(MatGetColumnVector(table, column, j));
+    found.push_back(magnetotellurics::everywhere(column));
+  }
+  return found;
+}
+
+/// The depth of each layer's middle. The half-space counts as thick as the layer above it.
+ivanov::Axis depths(const Values& thickness) {
+  ivanov::Axis axis{"depth (m)", static_cast<long>(thickness.size())};
+  double top = 0;
+  for (std::size_t i = 0; i < thickness.size(); top += thickness[i++])
+    axis.points.push_back(top + thickness[i > 0 && i + 1 == thickness.size() ? i - 1 : i] / 2);
+  return axis;
 }
 
 ivanov::Ref<Vec> interleaved(const Values& first, const Values& second) {
@@ -51,29 +73,29 @@ void make_data(ivanov::Problem& problem, const Values& thickness, std::size_t pe
 }
 
 int run(ivanov::Program& program) {
-  const std::string data = program.text("-data");
-  const std::string layers = program.text("-layers");
-  const Values periods = data.empty() ? geometric(1e-3, 1.8, 24) : column(data, 1);
-  const Values thickness = layers.empty() ? geometric(10, 1.4, 25) : column(layers, 1);
+  program.check_command_line();
+  const std::vector<Values> data = columns(program, "-data", 5);
+  const std::vector<Values> layers = columns(program, "-layers", 2);
+  const Values periods = data.empty() ? geometric(1e-3, 1.8, 24) : data[0];
+  const Values thickness = layers.empty() ? geometric(10, 1.4, 25) : layers[0];
   const auto positive = [](double value) { return value > 0; };
   if (!std::all_of(periods.begin(), periods.end(), positive))
-    throw ivanov::InputError(data + ": every period must be positive");
+    throw ivanov::InputError(program.text("-data") + ": every period must be positive");
   if (!std::all_of(thickness.begin(), thickness.end() - 1, positive))
-    throw ivanov::InputError(layers + ": every thickness but the last must be positive");
+    throw ivanov::InputError(program.text("-layers") + ": every thickness but the last must be positive");
 
   ivanov::Problem problem;
   problem.model = magnetotellurics::model(PETSC_COMM_WORLD, periods, thickness);
-  problem.prior =
-      distributed(PETSC_COMM_WORLD, layers.empty() ? Values(thickness.size(), 2) : column(layers, 2));
+  problem.prior = distributed(PETSC_COMM_WORLD, layers.empty() ? Values(thickness.size(), 2) : layers[1]);
+  problem.axes = {depths(thickness)};
   if (data.empty()) {
     make_data(problem, thickness, periods.size());
   } else {
-    problem.data = interleaved(column(data, 2), column(data, 4));
-    problem.sigma = interleaved(column(data, 3), column(data, 5));
+    problem.data = interleaved(data[1], data[3]);
+    problem.sigma = interleaved(data[2], data[4]);
   }
-  const std::string start = program.text("-start");
-  if (start.empty()) return program.solve(problem, ivanov::duplicate(problem.prior));
-  return program.solve(problem, ivanov::read_vector(PETSC_COMM_WORLD, start), true);
+  if (program.text("-start").empty()) return program.solve(problem, ivanov::duplicate(problem.prior));
+  return program.solve(problem, program.read_vector("-start"), true);
 }
 
 }  // namespace

@@ -20,11 +20,13 @@ ivanov::Ref<Vec> predict(PetscInt cells, Vec x) {
 }
 
 int run(ivanov::Program& program) {
+  program.check_command_line();
   ivanov::Problem problem;
+  problem.axes = {{"x", 8, {1.0 / 16, 15.0 / 16}}, {"y", 8, {1.0 / 16, 15.0 / 16}}};
   problem.model = ivanov::pde_model(poisson_benchmark::equation(PETSC_COMM_WORLD));
   problem.truth = poisson_benchmark::truth(PETSC_COMM_WORLD);
-  if (const std::string path = program.text("-data"); !path.empty()) {
-    problem.data = ivanov::read_vector(PETSC_COMM_WORLD, path);
+  if (!program.text("-data").empty()) {
+    problem.data = program.read_vector("-data");
   } else {
     // The only noise is the difference between the meshes.
     problem.data = predict(256, problem.truth);

@@ -18,7 +18,9 @@ int main(int argc, char** argv) {
     settings.smoothness = program.real("-smoothness", 0, 0);
     settings.noise = program.real("-noise", 0.01, 0);
     settings.seed = program.integer("-seed", 1, 0);
-    const auto [problem, noise_norm] = volterra::make(PETSC_COMM_WORLD, settings);
+    program.check_command_line();
+    auto [problem, noise_norm] = volterra::make(PETSC_COMM_WORLD, settings);
+    problem.data_axes = problem.axes = {{"t", settings.n, {0, 1}}};
     if (noise_norm > 0) program.solver.options.noise_norm = noise_norm;
     return program.solve(problem, ivanov::duplicate(problem.truth));
   });

@@ -1,7 +1,9 @@
 // Vectors and matrices in files. See docs/files.md. Every call is collective.
 #pragma once
 
+#include <optional>
 #include <string>
+#include <vector>
 
 #include "ivanov/core.hpp"
 
@@ -9,20 +11,45 @@ namespace ivanov {
 
 enum class Decimal { detect, point, comma };
 
+/// How an array's entries follow each other in a vector: by rows, with the last index fastest, or by columns.
+/// `detect` is by columns for the files of MATLAB and Octave, and by rows for all others.
+enum class Order { detect, rows, columns };
+
 struct ReadOptions {
-  /// A column of a table: its number, from 1, or its name. Empty if the file is one row or column.
+  /// A column of a table: its number, from 1, or its name. Or several, as "2:5". Empty for all.
   std::string column;
   /// The decimal mark of a text file.
   Decimal decimal = Decimal::detect;
+  /// The rows to take, from 1 and ascending, as "1:10,15,20:". Empty for all.
+  std::string rows = {};
+  /// The lines of a text file to look at, in the same form.
+  std::string lines = {};
+  /// Whether the first row that holds a number is a header.
+  std::optional<bool> header = {};
+  /// Unless it is `detect`, a vector may also be read from a matrix.
+  Order order = Order::detect;
 };
 
-/// Reads text, Matrix Market, PETSc binary, NumPy or HDF5 ("file.h5:/dataset"), told apart by content.
+/// The array that a vector stands for.
+struct ArrayLayout {
+  std::vector<long> sizes;  ///< As NumPy or MATLAB give them. Empty for a plain vector.
+  Order order = Order::rows;
+};
+
+/// The content tells the format. "file:/NAME" picks a variable, and "file:/2" the second table of a text
+/// file.
 IVANOV_API Ref<Vec> read_vector(MPI_Comm comm, const std::string& path, const ReadOptions& options = {});
 IVANOV_API Ref<Mat> read_matrix(MPI_Comm comm, const std::string& path, const ReadOptions& options = {});
 
 /// Writes in the format of the path's extension, and a DMDA's vector in natural order.
 /// A failure leaves an existing file as it was. CSV and HDF5 keep the label.
 IVANOV_API void write_vector(const std::string& path, Vec vector, const std::string& label = "solution");
+/// The same, but .npy and HDF5 keep the array's shape, and so does Matrix Market in two dimensions.
+IVANOV_API void write_array(const std::string& path, Vec vector, const ArrayLayout& layout,
+                            const std::string& label = "solution");
+/// Writes named vectors of one DMDA as a .vts file for ParaView. A grid without coordinates is the unit cube.
+IVANOV_API void write_paraview(const std::string& path,
+                               const std::vector<std::pair<std::string, Vec>>& fields);
 
 /// Throws now if `write_vector` would later refuse the path.
 IVANOV_API void check_output(MPI_Comm comm, const std::string& path);

@@ -85,6 +85,14 @@ struct Objective {
   bool convex = false;
 };
 
+/// One direction of a grid, for pictures.
+struct Axis {
+  std::string name;
+  long size = 0;
+  /// Where its entries lie: all of them, or the first and the last if they are evenly spaced. May be empty.
+  std::vector<double> points = {};
+};
+
 /// Minimise r(x) subject to |x - prior|_M^2 <= rho. Give `model` and `data`, or `objective`.
 struct Problem {
   Model model;
@@ -101,6 +109,11 @@ struct Problem {
   // For a level of a hierarchy: give `dm` on every level, or `interpolation` on all but the coarsest.
   Ref<DM> dm;              ///< Lays out x.
   Ref<Mat> interpolation;  ///< Takes x from the next coarser level to this one.
+
+  // Optional, and only copied into the summary: the grids of x and of the data, fastest index first.
+  // A DMDA with coordinates needs none.
+  std::vector<Axis> axes = {};
+  std::vector<Axis> data_axes = {};
 };
 
 struct DerivativeReport {

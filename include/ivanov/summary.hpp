@@ -132,6 +132,12 @@ struct Summary {
   std::vector<DerivativeTest> derivative_tests;
   std::map<std::string, std::string> labels;  ///< Free text, such as the names of input files.
   std::optional<double> delta_estimate;  ///< The noise level that the data show, if the window moved there.
+  std::vector<Axis> axes = {};           ///< Of x's grid, where its coordinates are known.
+  std::vector<Axis> data_axes = {};
+  std::optional<double> prior = {};  ///< Its value, if it is the same everywhere.
+  std::optional<double> sigma = {};  ///< The data's standard deviation, if it is known and the same for all.
+  std::string misfit_type =
+      {};  ///< As -ivanov_misfit names it. Empty for a misfit or an objective of one's own.
 };
 
 IVANOV_API const char* name(Reason reason);

@@ -10,14 +10,19 @@ namespace {
 constexpr const char* help =
     R"(ivanov solve -matrix A -data y [-sigma FILE_OR_NUMBER] [-metric M] [-prior FILE_OR_NUMBER] -output x
   Minimises the misfit of A x = y in a ball around the prior, with the radius found from the noise level.
-  -data_column, -sigma_column C   pick a table's column by number or name; -sigma_column alone uses the data's file
   -start FILE_OR_NUMBER           a starting guess
   -truth FILE                     report the error against it
-  -output_fit FILE                write A x
+  -output_fit, -output_data, -output_truth, -output_prior, -output_sigma FILE
 ivanov trs -hessian H -gradient g [-metric M] -ivanov_rho R -output x
   Finds the global minimiser of 1/2 x^T H x + g^T x subject to x^T M x <= R.
-Both read text, CSV, Matrix Market, PETSc binary, NumPy and HDF5, and write by the extension:
-.txt .csv .mtx .bin .npy .h5. Use -decimal point|comma for a text file that is ambiguous.
+Both read text, CSV, Matrix Market, PETSc binary, NumPy, SciPy, MATLAB, Octave, HDF5 and netCDF, and write by the
+extension: .txt .csv .mtx .bin .npy .h5. FILE:/NAME picks a variable, and FILE:/2 the second table of a text file.
+Each input has these, as -data has:
+  -data_column C                  a column by number or name, or several as 2:5; -sigma_column alone uses the data's file
+  -data_rows, -data_lines LIST    rows of the table, or lines of the file, as 1:10,15,20:
+  -data_header true|false         whether a first row of numbers is a header
+  -data_order rows|columns        how an array becomes a vector
+  -decimal point|comma            for text that leaves it open
 Exit status: 0 converged, 1 not converged, 2 bad input.
 )";
 
@@ -25,7 +30,10 @@ Exit status: 0 converged, 1 not converged, 2 bad input.
 
 int command_line(int argc, char** argv) {
   const std::string command = argc > 1 ? argv[1] : "";
-  return Program::main(argc, argv, help, [&](Program& program) {
+  // The command is no stray word.
+  std::vector<char*> words(argv, argv + argc + 1);
+  if (command == "solve" || command == "trs") words.erase(words.begin() + 1);
+  return Program::main(static_cast<int>(words.size()) - 1, words.data(), help, [&](Program& program) {
     if (command == "solve") return solve_command(program);
     if (command == "trs") return trs_command(program);
     require(command == "--version", command.empty() ? "no command" : "unknown command " + command,

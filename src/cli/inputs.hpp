@@ -1,35 +1,61 @@
-// What the commands of `ivanov` take from their command line.
+// Reading the files that a program's options name.
 #pragma once
 
-#include "ivanov/io.hpp"
-#include "ivanov/program.hpp"
+#include <map>
+
+#include "io/input.hpp"
 
 namespace ivanov {
 
-/// Finds what is wrong with the options before any file is read.
-void check_options(Program& program);
+/// The vectors on one side of a matrix: x's, or the data's.
+struct Side {
+  Vec like;
+  std::string origin;  ///< Says where their size comes from.
+  /// That of the first array among them. The others must agree with it.
+  ArrayLayout layout = {};
+  std::string layout_origin = {};
+};
 
-/// Reads the file that the option -<name> names, and notes its path for the summary.
-class Files {
+/// Prints a line for each file, and notes it among the summary's labels. An `option` is such as "-data".
+class Inputs {
  public:
-  explicit Files(Program& program);
+  explicit Inputs(std::map<std::string, std::string>& labels) : labels_(labels) {}
 
-  Ref<Mat> matrix(const std::string& name);
-  /// A vector laid out like `like`. `owner` says where that size comes from.
-  Ref<Vec> vector(const std::string& name, Vec like, const std::string& owner);
-  /// Null if the option is not given.
-  Ref<Vec> vector_or_number(const std::string& name, Vec like, const std::string& owner);
+  /// These options, and those that say how each is read.
+  static std::vector<std::string> options_of(const std::vector<std::string>& options);
+  /// Finds a file that is missing before any is read.
+  void require_files(const std::vector<std::string>& needed, const std::vector<std::string>& optional);
+
+  Ref<Mat> matrix(const std::string& option, const ReadOptions& defaults);
+  Ref<Vec> vector(const std::string& option, const ReadOptions& defaults);
+  Ref<Vec> vector(const std::string& option, Side& side);
+  /// Null if the option is not given. With only a column, it is read from the file of `fallback`.
+  Ref<Vec> vector_or_number(const std::string& option, Side& side, const std::string& fallback = "");
+
+  /// The matrix of a linear system, and then its data, whose size settles whether the matrix has a header.
+  Ref<Mat> system_matrix(const std::string& option);
+  Ref<Vec> data(const std::string& option, Side& side);
+
+  /// `name` is for the error if it is not symmetric.
+  Ref<Mat> symmetric_matrix(const std::string& option, const std::string& name, const Side* side = nullptr);
   /// The identity if -metric is not given.
-  Metric metric(Vec x, const std::string& owner);
+  Metric metric(const Side& side);
 
-  const std::string& path(const std::string& name);
+  const std::string& path(const std::string& option);
   /// The option with its value, for messages.
-  std::string shown(const std::string& name);
+  std::string shown(const std::string& option);
 
  private:
-  Program& program_;
+  Wanted wanted(const std::string& option, const ReadOptions& defaults = {});
+  void report(const std::string& option, const Reading& reading, const std::string& more = "");
+  void require_size(const std::string& option, const Reading& reading, const Side& side);
+  Ref<Vec> vector(const std::string& option, Wanted wanted, Side& side, Reading& reading);
+
   std::map<std::string, std::string>& labels_;
-  ReadOptions options_;
+  std::string matrix_option_;
+  Reading matrix_;
+  std::string data_file_;
+  std::string data_variable_;
 };
 
 }  // namespace ivanov

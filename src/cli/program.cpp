@@ -6,12 +6,12 @@
 #include <csignal>
 #include <thread>
 
-#include "cli/checks.hpp"
-#include "io/files.hpp"
-#include "ivanov/io.hpp"
+#include "cli/frame.hpp"
+#include "cli/inputs.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "record/report.hpp"
+#include "solver/description.hpp"
 #include "solver/options.hpp"
 
 namespace ivanov {
@@ -59,18 +59,7 @@ void report_failure(MPI_Comm comm, const char* message) {
   if (!all_here) MPI_Abort(comm, 2);
 }
 
-void warn_of_unread_options() {
-  for (const std::string& option : unread_options()) {
-    // PETSc reads these as it finalises.
-    const auto starts = [&](const char* word) { return option.rfind(word, 0) == 0; };
-    if (starts("-log_") || starts("-options_") || starts("-malloc") || starts("-objects_") ||
-        starts("-memory_") || starts("-citations"))
-      continue;
-    check(PetscFPrintf(PETSC_COMM_WORLD, stderr, "warning: the option %s had no effect\n", option.c_str()));
-  }
-}
-
-int run_body(const char* help, const std::function<int(Program&)>& body) {
+int run_body(int argc, char** argv, const char* help, const std::function<int(Program&)>& body) {
   const StopSignals signals;
   const QuietErrors quiet;
   MPI_Comm errors = MPI_COMM_NULL;
@@ -78,6 +67,7 @@ int run_body(const char* help, const std::function<int(Program&)>& body) {
   int status = 0;
   try {
     Program program;
+    Frame(program).start(argc, argv, help);
     program.solver.options.monitor = true;
     program.solver.interrupt = [] { return signalled != 0; };
     if (help_wanted() || is_set("--help")) {
@@ -100,7 +90,7 @@ int run_body(const char* help, const std::function<int(Program&)>& body) {
 int Program::main(int argc, char** argv, const char* help, const std::function<int(Program&)>& body) {
   const bool ours = !PetscInitializeCalled;
   if (ours && SlepcInitialize(&argc, &argv, nullptr, nullptr)) return 2;
-  const int status = run_body(help, body);
+  const int status = run_body(argc, argv, help, body);
   return ours && SlepcFinalize() ? 2 : status;
 }
 
@@ -120,6 +110,20 @@ std::string Program::text(const std::string& option, const std::string& fallback
   return find_text(option).value_or(fallback);
 }
 
+Ref<Vec> Program::read_vector(const std::string& option, const ReadOptions& options) {
+  return Inputs(solver.labels).vector(option, options);
+}
+
+Ref<Mat> Program::read_matrix(const std::string& option, const ReadOptions& options) {
+  return Inputs(solver.labels).matrix(option, options);
+}
+
+void Program::add_output(const std::string& option, const std::string& path, std::function<void()> write) {
+  outputs_.push_back({option, path, std::move(write)});
+}
+
+void Program::check_command_line() { Frame(*this).check(true); }
+
 int Program::solve(const Problem& problem, Vec x, bool from_guess) {
   return run(problem, x,
              [&] { return from_guess ? solver.solve_from(problem, x) : solver.solve(problem, x); });
@@ -132,43 +136,36 @@ int Program::solve(const std::vector<Problem>& levels, Vec x) {
 
 int Program::run(const Problem& finest, Vec x, const std::function<Summary()>& solve) {
   MPI_Comm comm = PETSC_COMM_WORLD;
-  solver.set_from_options();
-  refuse_unknown_solver_options();
-
-  std::vector<std::function<void()>> writes;
-  std::vector<std::string> paths;
-  const auto output = [&](const char* option, const char* label, bool possible,
-                          const std::function<Vec()>& vector) {
+  Frame frame(*this);
+  frame.check(false);
+  const auto output = [&](const char* option, const char* label, bool possible, const ArrayLayout& layout,
+                          const std::function<Ref<Vec>()>& vector) {
     const std::string path = text(option);
     if (path.empty()) return;
     require(possible, option, ": this problem has no ", label);
-    check_output(comm, path);
-    paths.push_back(path);
-    writes.emplace_back([=] {
-      if (vector()) write_vector(path, vector(), label);
+    frame.add(path, [=] {
+      if (const Ref<Vec> values = vector()) write_array(path, values, layout, label);
     });
   };
-  output("-output", "solution", true, [&] { return x; });
-  output("-output_fit", "fit", finest.data, [&] { return solver.prediction(); });
-  output("-output_data", "data", finest.data, [&] { return finest.data.get(); });
-  output("-output_truth", "truth", finest.truth, [&] { return finest.truth.get(); });
+  const auto deviations = [&] {
+    return data_deviations(finest, solver.options, summary, solver.prediction());
+  };
+  output("-output", "solution", true, solution_layout, [&] { return x; });
+  output("-output_fit", "fit", finest.data, data_layout, [&] { return solver.prediction(); });
+  output("-output_data", "data", finest.data, data_layout, [&] { return finest.data; });
+  output("-output_truth", "truth", finest.truth, solution_layout, [&] { return finest.truth; });
+  output("-output_prior", "prior", true, solution_layout,
+         [&] { return finest.prior ? finest.prior : duplicate(x); });
+  output("-output_sigma", "sigma", has_deviations(finest, solver.options), data_layout, deviations);
   // The summary is written here, so that a failure to write it cannot lose the solution.
   const std::string summary_path = std::exchange(solver.options.summary, "");
-  if (!summary_path.empty()) {
-    check_writable(comm, summary_path);
-    paths.push_back(summary_path);
-    writes.emplace_back([&] { write_summary(comm, summary_path, summary); });
-  }
-  for (const std::string& path : paths) {
-    require(std::count(paths.begin(), paths.end(), path) == 1 && path != solver.options.checkpoint,
-            "two outputs would both be written to ", path);
-  }
+  if (!summary_path.empty()) frame.add(summary_path, [&] { write_summary(comm, summary_path, summary); });
 
   summary = solve();
   solver.options.summary = summary_path;
+  describe_layouts(solution_layout, data_layout, summary);
   if (!solver.options.view) print(comm, result_lines(summary));
-  write_all(writes);
-  if (!paths.empty()) print(comm, "  written  " + join(paths, ", ") + "\n");
+  frame.write();
   return summary.converged ? 0 : 1;
 }
 

@@ -1,5 +1,6 @@
 // `ivanov solve`: a linear problem from files.
 #include "cli/commands.hpp"
+#include "cli/frame.hpp"
 #include "cli/inputs.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
@@ -25,27 +26,29 @@ Ref<Vec> flat_start(Mat matrix, Vec data) {
 }  // namespace
 
 int solve_command(Program& program) {
-  check_options(program);
-  Files files(program);
-  const std::string data_path = files.path("data");
-  const Ref<Mat> matrix = files.matrix("matrix");
+  Frame(program).check(
+      true, Inputs::options_of({"-matrix", "-data", "-sigma", "-metric", "-prior", "-start", "-truth"}));
+  Inputs inputs(program.solver.labels);
+  inputs.require_files({"-matrix", "-data"}, {"-sigma", "-metric", "-prior", "-start", "-truth"});
+  const Ref<Mat> matrix = inputs.system_matrix("-matrix");
   Ref<Vec> x = domain_vector(matrix);
   const Ref<Vec> range = range_vector(matrix);
-  const std::string rows = text(files.shown("matrix"), " has ", size(range), " rows");
-  const std::string columns = text(files.shown("matrix"), " has ", size(x), " columns");
+  Side rows{range, text(inputs.shown("-matrix"), " has ", size(range), " rows")};
+  Side columns{x, text(inputs.shown("-matrix"), " has ", size(x), " columns")};
 
   Problem problem;
   problem.model = linear_model(matrix);
-  problem.data = files.vector("data", range, rows);
-  if (is_set("-sigma_column")) program.solver.labels["sigma"] = data_path;
-  problem.sigma = files.vector_or_number("sigma", range, rows);
+  problem.data = inputs.data("-data", rows);
+  problem.sigma = inputs.vector_or_number("-sigma", rows, "-data");
   if (problem.sigma)
-    require_entries(problem.sigma, files.shown("sigma") + ": sigma", "positive",
+    require_entries(problem.sigma, inputs.shown("-sigma") + ": sigma", "positive",
                     [](double sigma) { return sigma > 0; });
-  problem.prior = files.vector_or_number("prior", x, columns);
-  problem.truth = files.vector_or_number("truth", x, columns);
-  problem.metric = files.metric(x, "x");
-  Ref<Vec> start = files.vector_or_number("start", x, columns);
+  problem.prior = inputs.vector_or_number("-prior", columns);
+  problem.truth = inputs.vector_or_number("-truth", columns);
+  problem.metric = inputs.metric(columns);
+  Ref<Vec> start = inputs.vector_or_number("-start", columns);
+  program.solution_layout = columns.layout;
+  program.data_layout = rows.layout;
   if (!start && !problem.prior && program.solver.options.misfit == MisfitType::poisson)
     start = flat_start(matrix, problem.data);
   return program.solve(problem, start ? start : x, start);

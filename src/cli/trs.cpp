@@ -1,14 +1,15 @@
 // `ivanov trs`: one subproblem from files.
 #include <iomanip>
 
-#include "cli/checks.hpp"
 #include "cli/commands.hpp"
+#include "cli/frame.hpp"
 #include "cli/inputs.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 #include "record/reasons.hpp"
 #include "record/report.hpp"
+#include "solver/description.hpp"
 
 namespace ivanov {
 namespace {
@@ -48,20 +49,20 @@ int trs_command(Program& program) {
   Options& options = program.solver.options;
   SubproblemOptions settings;
   options.rtol = settings.rtol;
-  check_options(program);
+  Inputs inputs(program.solver.labels);
+  Frame frame(program);
+  frame.check(true, Inputs::options_of({"-hessian", "-gradient", "-metric"}));
   require(options.rho.has_value(), "ivanov trs needs the squared radius, -ivanov_rho R");
   require(options.checkpoint.empty() && options.resume.empty() && !options.certify && !options.lcurve &&
               !options.estimate_noise,
           "ivanov trs solves one subproblem: checkpoints, -ivanov_certify, -ivanov_estimate_noise and "
           "-ivanov_lcurve belong to "
           "ivanov solve");
-  Files files(program);
-  const Ref<Mat> hessian = files.matrix("hessian");
+  inputs.require_files({"-hessian", "-gradient"}, {"-metric"});
+  const Ref<Mat> hessian = inputs.symmetric_matrix("-hessian", "the Hessian in " + inputs.path("-hessian"));
   const Ref<Vec> x = domain_vector(hessian);
-  require(size(range_vector(hessian)) == size(x), files.shown("hessian"), " is not square");
-  require_symmetric(hessian, "the Hessian in " + files.path("hessian"));
-  const Ref<Vec> gradient =
-      files.vector("gradient", x, text(files.shown("hessian"), " has ", size(x), " rows"));
+  Side unknowns{x, text(inputs.shown("-hessian"), " has ", size(x), " rows")};
+  const Ref<Vec> gradient = inputs.vector("-gradient", unknowns);
 
   Reason shortfall = Reason::stalled;
   settings.type = options.trs_type;
@@ -74,7 +75,7 @@ int trs_command(Program& program) {
     return shortfall != Reason::stalled;
   };
   const SubproblemResult result =
-      solve_subproblem(hessian, gradient, *options.rho, x, settings, files.metric(x, "the gradient"));
+      solve_subproblem(hessian, gradient, *options.rho, x, settings, inputs.metric(unknowns));
   int worst = static_cast<int>(shortfall);
   MPI_Allreduce(MPI_IN_PLACE, &worst, 1, MPI_INT, MPI_MAX, PETSC_COMM_WORLD);
 
@@ -82,17 +83,18 @@ int trs_command(Program& program) {
   summary.seconds = MPI_Wtime() - start_time;
   summary.shape = {size(x)};
   summary.labels = program.solver.labels;
+  describe_layouts(unknowns.layout, {}, summary);
   summary.labels["case"] = name(result.kind);
   print(PETSC_COMM_WORLD,
         text(reason_line(summary), std::setprecision(12), "  value    ", result.value, "\n  lambda   ",
              result.multiplier, "\n  x^T M x  ", result.squared_norm, std::setprecision(2), "\n  gap      ",
              result.duality_gap, "\n  cost     ", result.products, " products, ", result.check_products,
              " of them for the hard-case check\n"));
-  std::vector<std::function<void()>> writes;
-  if (is_set("-output")) writes.emplace_back([&] { write_vector(program.text("-output"), x); });
+  if (const std::string path = program.text("-output"); !path.empty())
+    frame.add(path, [&, path] { write_array(path, x, unknowns.layout); });
   if (!options.summary.empty())
-    writes.emplace_back([&] { write_summary(PETSC_COMM_WORLD, options.summary, summary); });
-  write_all(writes);
+    frame.add(options.summary, [&] { write_summary(PETSC_COMM_WORLD, options.summary, summary); });
+  frame.write();
   return result.converged ? 0 : 1;
 }
 

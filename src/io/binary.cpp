@@ -1,10 +1,25 @@
 #include "io/binary.hpp"
 
+#include <cmath>
 #include <cstring>
 
+#include "io/extent.hpp"
 #include "petsc/errors.hpp"
 
 namespace ivanov {
+namespace {
+
+/// IEEE's binary16: a sign, five bits of exponent, and ten of fraction.
+double from_half(std::uint64_t bits) {
+  const auto exponent = static_cast<int>(bits >> 10U & 31U);
+  const auto fraction = static_cast<double>(bits & 1023U);
+  const double size = exponent == 31  ? NAN
+                      : exponent == 0 ? std::ldexp(fraction, -24)
+                                      : std::ldexp(1024 + fraction, exponent - 25);
+  return bits >> 15U ? -size : size;
+}
+
+}  // namespace
 
 std::uint64_t BinaryArray::next_bits() {
   if (position_ == block_.size()) {
@@ -35,6 +50,7 @@ double BinaryArray::next_real() {
   if (encoding_.kind == 'i') return static_cast<double>(next_integer());
   const std::uint64_t bits = next_bits();
   if (encoding_.kind == 'u') return static_cast<double>(bits);
+  if (encoding_.bytes == 2) return from_half(bits);
   if (encoding_.bytes == 4) {
     const auto narrow = static_cast<std::uint32_t>(bits);
     float value = 0;
@@ -47,14 +63,17 @@ double BinaryArray::next_real() {
 }
 
 void read_dense(std::istream& stream, const std::string& path, Encoding encoding, Index offset,
-                const Shape& shape, bool by_columns, int part, int parts, const Sink& sink) {
-  const Index first = share_start(shape.rows * shape.columns, part, parts);
-  const Index last = share_start(shape.rows * shape.columns, part + 1, parts);
+                const Source& source, Order stored, int part, int parts, const Sink& sink) {
+  const Index total = source.shape.rows * source.shape.columns;
+  const Index first = share_start(total, part, parts);
+  const Index last = share_start(total, part + 1, parts);
   BinaryArray values(stream, path, encoding, offset + first * encoding.bytes, last - first);
-  for (Index i = first; i < last; ++i) {
-    sink(by_columns ? i % shape.rows : i / shape.columns, by_columns ? i / shape.rows : i % shape.columns,
-         values.next_real());
-  }
+  for (Index i = first; i < last; ++i) give(source, stored, i, values.next_real(), sink);
+}
+
+Index whole_number(double value, const std::string& name) {
+  require(std::abs(value) < 1e18 && value == std::floor(value), name, " is damaged: ", value, " is no size");
+  return static_cast<Index>(value);
 }
 
 void append_bytes(std::string& out, std::uint64_t bits, int bytes, bool big_endian) {

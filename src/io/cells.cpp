@@ -2,11 +2,30 @@
 
 #include <charconv>
 #include <cmath>
+#include <utility>
 
 namespace ivanov {
 namespace {
 
+constexpr auto absent = std::string_view::npos;
+constexpr std::string_view separators = " \t,;";
+
 bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\f' || c == '\v'; }
+
+bool opens_quote(std::string_view line, std::size_t at) {
+  return line[at] == '"' && (at == 0 || separators.find(line[at - 1]) != absent);
+}
+
+/// CSV doubles a quote inside a cell, and R puts a backslash before it. A Windows path may end in one too.
+std::size_t closing_quote(std::string_view line, std::size_t from) {
+  for (std::size_t at = line.find('"', from); at != absent; at = line.find('"', at + 1)) {
+    const char next = at + 1 < line.size() ? line[at + 1] : ',';
+    const bool escaped = at > from && line[at - 1] == '\\' && next != ',' && next != ';' && next != '\t';
+    if (!escaped && next != '"') return at;
+    if (!escaped) ++at;
+  }
+  return absent;
+}
 
 std::optional<double> parse_plain(std::string_view word) {
   double value = 0;
@@ -35,12 +54,12 @@ std::string_view trimmed(std::string_view cell) {
 
 void split(std::string_view line, char delimiter, Cells& cells) {
   cells.clear();
+  const auto ends_cell = [&](char c) { return delimiter == whitespace ? is_blank(c) : c == delimiter; };
   for (std::size_t start = 0; start <= line.size();) {
     std::size_t end = start;
-    for (bool quoted = false; end < line.size(); ++end) {
-      if (line[end] == '"') quoted = !quoted;
-      if (!quoted && (delimiter == whitespace ? is_blank(line[end]) : line[end] == delimiter)) break;
-    }
+    while (end < line.size() && is_blank(line[end]) && !ends_cell(line[end])) ++end;
+    if (end < line.size() && line[end] == '"') end = std::min(closing_quote(line, end + 1), line.size());
+    while (end < line.size() && !ends_cell(line[end])) ++end;
     std::string_view cell = trimmed(line.substr(start, end - start));
     start = end + 1;
     if (cell.empty() && delimiter == whitespace) continue;
@@ -49,6 +68,60 @@ void split(std::string_view line, char delimiter, Cells& cells) {
     cells.push_back(cell);
   }
 }
+
+bool was_quoted(std::string_view cell, std::string_view line) {
+  return cell.data() > line.data() && *(cell.data() - 1) == '"';
+}
+
+std::string unescaped(std::string_view cell) {
+  std::string name;
+  for (std::size_t i = 0; i < cell.size(); ++i) {
+    if ((cell[i] == '"' || cell[i] == '\\') && cell.substr(i + 1, 1) == "\"") ++i;
+    name += cell[i];
+  }
+  return name;
+}
+
+std::string_view before_comment(std::string_view line) {
+  const std::string_view start = trimmed(line);
+  if (start.empty() || start[0] == '%' || start[0] == '!' || start.substr(0, 2) == "//") return {};
+  for (std::size_t i = 0; i < line.size(); ++i) {
+    const char c = line[i];
+    if (c > '%') continue;
+    if (opens_quote(line, i)) i = std::min(closing_quote(line, i + 1), line.size());
+    if (c != '#' && c != '!' && c != '%') continue;
+    if (i > 0 && !is_blank(line[i - 1]) && (c != '#' || !is_digit(line[i - 1]))) continue;
+    // Neither a spreadsheet's #N/A nor a bare percent sign starts a comment.
+    const std::string_view rest = line.substr(i);
+    const bool percent =
+        c == '%' && std::none_of(rest.begin(), rest.end(), [](char after) { return after > '@'; });
+    if (percent) break;
+    if (!marks_missing_value(rest.substr(0, rest.find_first_of(separators)))) return line.substr(0, i);
+  }
+  return line;
+}
+
+Quotes follow_quotes(std::string_view line, bool inside) {
+  if (line.find('"') == absent) return inside ? Quotes::open : Quotes::closed;
+  if (!inside) line = before_comment(line);
+  for (std::size_t i = 0; i < line.size(); ++i) {
+    if (!inside && !opens_quote(line, i)) continue;
+    i = closing_quote(line, std::exchange(inside, false) ? 0 : i + 1);
+    if (i == absent) return Quotes::open;
+    if (i + 1 < line.size() && separators.find(line[i + 1]) == absent) return Quotes::stray;
+  }
+  return Quotes::closed;
+}
+
+std::optional<std::int64_t> parse_count(std::string_view cell) {
+  std::int64_t value = 0;
+  if (cell.empty() || cell.size() > 18 || !std::all_of(cell.begin(), cell.end(), is_digit))
+    return std::nullopt;
+  std::from_chars(cell.data(), cell.data() + cell.size(), value);
+  return value;
+}
+
+bool is_number(std::string_view cell) { return parse_number(cell, '.') || parse_number(cell, ','); }
 
 std::optional<double> parse_number(std::string_view cell, char decimal_mark) {
   if (decimal_mark == '.') {
@@ -96,6 +169,15 @@ bool marks_missing_value(std::string_view cell) {
 bool looks_like_value(std::string_view cell) {
   const std::size_t first = cell.find_first_not_of("+-.,(<>");
   return (first <= 2 && is_digit(cell[first])) || marks_missing_value(cell);
+}
+
+bool is_label(std::string_view cell) {
+  if (cell.empty() || is_number(cell)) return false;
+  if (!looks_like_value(cell))
+    return cell[0] != '$' && !is_number(cell.substr(cell.find_first_not_of("'=~") == 1));
+  const auto count = [&](char c) { return std::count(cell.begin() + 1, cell.end(), c); };
+  const bool dotted_date = count('.') == 2 && cell.size() >= 8 && cell.find('.') + 3 >= cell.rfind('.');
+  return !looks_complex(cell) && (count(':') > 0 || count('-') > 1 || count('/') > 1 || dotted_date);
 }
 
 }  // namespace ivanov

@@ -1,6 +1,7 @@
 // Splitting a line of text into cells, and reading a cell as a number.
 #pragma once
 
+#include <cstdint>
 #include <optional>
 #include <string_view>
 #include <vector>
@@ -16,9 +17,23 @@ constexpr char whitespace = ' ';
 
 inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
 std::string_view trimmed(std::string_view cell);
-/// Cells come trimmed, and without their quotes.
+/// Cells come trimmed, and without their outer quotes. A quote counts only at the start of a cell.
 void split(std::string_view line, char delimiter, Cells& cells);
+/// Whether a cell of this line stood in quotes.
+bool was_quoted(std::string_view cell, std::string_view line);
+/// A cell as a name, with the escapes of its quotes undone.
+std::string unescaped(std::string_view cell);
+/// The line up to its comment, if it has one outside quotes.
+std::string_view before_comment(std::string_view line);
 
+enum class Quotes { closed, open, stray };
+/// How a line leaves its quotes, whatever its delimiter. It may start `inside` a quoted cell.
+Quotes follow_quotes(std::string_view line, bool inside);
+
+/// The number that digits alone spell.
+std::optional<std::int64_t> parse_count(std::string_view cell);
+/// Whether the cell is a number, with either decimal mark.
+bool is_number(std::string_view cell);
 /// The finite number that the cell spells, with C or Fortran exponents.
 std::optional<double> parse_number(std::string_view cell, char decimal_mark);
 /// The same, or an error that says why the cell is no number. `column` counts from 1.
@@ -28,5 +43,7 @@ double require_number(std::string_view cell, char decimal_mark, std::size_t colu
 bool marks_missing_value(std::string_view cell);
 /// Whether the cell was meant as a value, even if it is not a good one.
 bool looks_like_value(std::string_view cell);
+/// Whether the cell may name a row: it is text, a date or a time, and no damaged number.
+bool is_label(std::string_view cell);
 
 }  // namespace ivanov

@@ -32,7 +32,7 @@ Index checksum(Vec natural) {
 void write_checkpoint(const std::string& path, const std::string& state, Vec offset) {
   const Ref<Vec> natural = in_natural_order(offset);
   const Index sum = checksum(natural);
-  write_hdf5(path, offset, "offset", static_cast<Index>(state.size()), [&](Hdf5File& file) {
+  write_hdf5(path, offset, "offset", {size(offset)}, static_cast<Index>(state.size()), [&](Hdf5File& file) {
     file.set_attribute("format_version", checkpoint_format);
     file.set_attribute("checksum", sum ^ checksum(state));
     file.write_text("state", state);
@@ -63,7 +63,7 @@ Ref<Vec> read_checkpoint(MPI_Comm comm, const std::string& path,
   fill_in_natural_order(offset, [&](Vec natural) {
     collectively(comm, [&] {
       const WriteView entries(natural);
-      const std::vector<double> values = file->read("offset", entries.first(), entries.size());
+      const std::vector<double> values = file->read("offset", {entries.first()}, {entries.size()});
       std::copy(values.begin(), values.end(), entries.begin());
     });
     require((checksum(natural) ^ checksum(state)) == sum, name, " is damaged: its checksum does not match");

@@ -10,6 +10,26 @@
 #include "petsc/errors.hpp"
 
 namespace ivanov {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr const char* partial_suffix = ".partial";
+
+/// Whether writing `output` destroys `other`. A device loses nothing.
+bool replaces(const std::string& output, const std::string& other) {
+  std::error_code ignored;
+  if (output.empty() || other.empty() || fs::is_other(output, ignored)) return false;
+  const auto resolved = [&](const std::string& path) {
+    return fs::weakly_canonical(fs::absolute(path, ignored), ignored);
+  };
+  const fs::path target = resolved(output);
+  return fs::equivalent(output, other, ignored) ||
+         (!target.empty() &&
+          (target == resolved(other) || target.string() + partial_suffix == resolved(other)));
+}
+
+}  // namespace
 
 std::ifstream open_input(const std::string& path) {
   struct stat status = {};
@@ -29,8 +49,34 @@ std::int64_t length_of(std::istream& stream) {
   return length;
 }
 
-std::string extension(const std::string& path) {
-  return lower_case(std::filesystem::path(path).extension().string());
+std::string extension(const std::string& path) { return lower_case(fs::path(path).extension().string()); }
+
+std::pair<std::string, std::string> split_name(const std::string& name) {
+  std::error_code ignored;
+  if (fs::exists(name, ignored)) return {name, ""};
+  for (std::size_t colon = name.rfind(':'); colon != std::string::npos && colon > 0;
+       colon = name.rfind(':', colon - 1)) {
+    if (fs::exists(name.substr(0, colon), ignored)) return {name.substr(0, colon), name.substr(colon + 1)};
+  }
+  return {name, ""};
+}
+
+void require_distinct(MPI_Comm comm, const std::vector<NamedPath>& outputs,
+                      const std::vector<NamedPath>& inputs) {
+  on_root(comm, [&] {
+    for (auto output = outputs.begin(); output != outputs.end(); ++output) {
+      const std::string shown = text(output->option, " ", output->path);
+      for (const NamedPath& input : inputs) {
+        require(!replaces(output->path, split_name(input.path).first), shown, " would overwrite the input ",
+                input.option, input.option.empty() ? "" : " ", input.path, ": give it another name");
+      }
+      for (auto other = outputs.begin(); other != output; ++other) {
+        require(!replaces(output->path, other->path) && !replaces(other->path, output->path),
+                "two outputs would both be written to one file: ", other->option, " ", other->path, " and ",
+                shown);
+      }
+    }
+  });
 }
 
 AtomicFile::AtomicFile(const std::string& path) : path_(path), target_(path) {
@@ -42,9 +88,9 @@ AtomicFile::AtomicFile(const std::string& path) : path_(path), target_(path) {
     partial_ = path;
     descriptor_ = open(path.c_str(), O_WRONLY | O_CLOEXEC);
   } else {
-    if (exists) target_ = std::filesystem::canonical(path).string();
+    if (exists) target_ = fs::canonical(path).string();
     // One fixed name, so that a run cleans up after one that was killed.
-    partial_ = target_ + ".partial";
+    partial_ = target_ + partial_suffix;
     unlink(partial_.c_str());
     descriptor_ = open(partial_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
     if (exists && descriptor_ >= 0) fchmod(descriptor_, status.st_mode & 0777U);
@@ -85,7 +131,7 @@ void AtomicFile::commit() {
 
 void check_writable(MPI_Comm comm, const std::string& path) {
   on_root(comm, [&] {
-    if (!std::filesystem::is_fifo(path)) AtomicFile{path};
+    if (!fs::is_fifo(path)) AtomicFile{path};
   });
 }
 

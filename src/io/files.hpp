@@ -16,6 +16,19 @@ std::int64_t length_of(std::istream& stream);
 /// In lower case, with its dot.
 std::string extension(const std::string& path);
 
+/// Parts "file:/variable" at the last colon before which a file exists. Otherwise the variable is empty.
+std::pair<std::string, std::string> split_name(const std::string& name);
+
+/// A file that a run reads or writes, with the option that names it.
+struct NamedPath {
+  std::string option;
+  std::string path;
+};
+/// Throws if writing one of `outputs` would replace another, or one of `inputs`, by whatever path or link.
+/// Collective.
+void require_distinct(MPI_Comm comm, const std::vector<NamedPath>& outputs,
+                      const std::vector<NamedPath>& inputs);
+
 /// Writes beside the path, and takes its place only once all is on disk. A device is written directly.
 class AtomicFile {
  public:

@@ -4,6 +4,8 @@
 
 #include <cmath>
 
+#include "io/extent.hpp"
+#include "io/variables.hpp"
 #include "petsc/errors.hpp"
 
 namespace ivanov {
@@ -54,6 +56,18 @@ std::string innermost_error() {
   return cause.substr(0, cause.find('\n'));
 }
 
+Encoding encoding_of(hid_t type) {
+  const H5T_class_t kind = H5Tget_class(type);
+  const int bytes = static_cast<int>(std::clamp<std::size_t>(H5Tget_size(type), 1, 64));
+  const auto has_member = [&](const char* name) { return H5Tget_member_index(type, name) >= 0; };
+  if (kind == H5T_FLOAT) return {'f', bytes, false};
+  if (kind == H5T_INTEGER) return {H5Tget_sign(type) == H5T_SGN_NONE ? 'u' : 'i', bytes, false};
+  if (kind == H5T_ENUM && has_member("TRUE")) return {'u', bytes, false};  // The booleans of h5py.
+  const bool complex =
+      kind == H5T_COMPOUND && H5Tget_nmembers(type) == 2 && (has_member("i") || has_member("imag"));
+  return {complex ? 'c' : '\0', bytes, false};
+}
+
 }  // namespace
 
 struct Hdf5File::Open {
@@ -77,15 +91,33 @@ struct Hdf5File::Open {
     return sizes;
   }
 
-  /// Selects slices along the slowest dimension, and returns a space for them in memory.
-  Id select(hid_t space, Index first, Index count) const {
-    std::vector<hsize_t> sizes = dimensions(space);
-    if (sizes.empty()) return Id(ok(H5Screate(H5S_SCALAR)));
-    std::vector<hsize_t> start(sizes.size());
-    start[0] = first;
-    sizes[0] = count;
+  /// Selects a box, and returns a space for it in memory.
+  Id select(hid_t space, const Extent& first, const Extent& count) const {
+    if (count.empty()) return Id(ok(H5Screate(H5S_SCALAR)));
+    const std::vector<hsize_t> start(first.begin(), first.end());
+    const std::vector<hsize_t> sizes(count.begin(), count.end());
     ok(H5Sselect_hyperslab(space, H5S_SELECT_SET, start.data(), nullptr, sizes.data(), nullptr));
     return Id(ok(H5Screate_simple(static_cast<int>(sizes.size()), sizes.data(), nullptr)));
+  }
+
+  /// Negative if there is none.
+  Id attribute(const std::string& object, const std::string& name) const {
+    const bool exists = H5Aexists_by_name(file, object.c_str(), name.c_str(), H5P_DEFAULT) > 0;
+    return Id(exists ? H5Aopen_by_name(file, object.c_str(), name.c_str(), H5P_DEFAULT, H5P_DEFAULT) : -1);
+  }
+
+  /// Throws if a failed read is due to a filter that this HDF5 lacks.
+  void require_filters(hid_t data, const std::string& name) const {
+    const Id layout(H5Dget_create_plist(data));
+    for (int i = 0; i < H5Pget_nfilters(layout); ++i) {
+      char called[64] = "";
+      const H5Z_filter_t filter =
+          H5Pget_filter2(layout, i, nullptr, nullptr, nullptr, sizeof called, called, nullptr);
+      require(
+          H5Zfilter_avail(filter) > 0, shown, ":", name, " is compressed with the filter '", called,
+          "' (number ", filter,
+          "), which this HDF5 lacks: save it with gzip, or name the plug-in's folder in HDF5_PLUGIN_PATH");
+    }
   }
 
   Id create(const std::string& name, hid_t type, hid_t space) const {
@@ -113,6 +145,10 @@ bool Hdf5File::has(const std::string& name) const {
   return H5Oexists_by_name(open_->file, name.c_str(), H5P_DEFAULT) > 0;
 }
 
+bool Hdf5File::has_dataset(const std::string& name) const {
+  return has(name) && Id(H5Dopen2(open_->file, name.c_str(), H5P_DEFAULT)) >= 0;
+}
+
 std::vector<std::string> Hdf5File::datasets() const {
   std::vector<std::string> names;
   const auto keep = [](hid_t group, const char* name, const H5L_info_t*, void* out) -> herr_t {
@@ -129,8 +165,7 @@ bool Hdf5File::has_attribute(const std::string& object, const std::string& name)
 }
 
 std::vector<Index> Hdf5File::integer_attribute(const std::string& object, const std::string& name) const {
-  const Id attribute(
-      open_->ok(H5Aopen_by_name(open_->file, object.c_str(), name.c_str(), H5P_DEFAULT, H5P_DEFAULT)));
+  const Id attribute = open_->attribute(object, name);
   const hssize_t count = open_->ok(H5Sget_simple_extent_npoints(Id(H5Aget_space(attribute))));
   require(count >= 1 && count <= 8, open_->shown, " has a damaged attribute ", name);
   std::vector<Index> values(count);
@@ -138,42 +173,78 @@ std::vector<Index> Hdf5File::integer_attribute(const std::string& object, const 
   return values;
 }
 
-std::vector<Index> Hdf5File::extent(const std::string& dataset) const {
-  const Id data = open_->dataset(dataset);
-  const Id type(open_->ok(H5Dget_type(data)));
-  const H5T_class_t kind = H5Tget_class(type);
-  const std::string name = open_->shown + ":" + dataset;
-  require(!(kind == H5T_COMPOUND && H5Tget_nmembers(type) == 2), name,
-          " is complex; only real data are supported");
-  require(kind == H5T_FLOAT || kind == H5T_INTEGER, name, " does not hold numbers");
-  const Id space(open_->ok(H5Dget_space(data)));
-  const std::vector<hsize_t> sizes = open_->dimensions(space);
-
-  // HDF5 reads what was never written as zeros.
-  double promised = 1;
-  auto held = static_cast<double>(H5Dget_storage_size(data)) / static_cast<double>(H5Tget_size(type));
-  const Id layout(open_->ok(H5Dget_create_plist(data)));
-  std::vector<hsize_t> chunk(sizes.size(), 1);
-  if (H5Pget_layout(layout) == H5D_CHUNKED) {
-    hsize_t chunks = 0;
-    open_->ok(H5Pget_chunk(layout, static_cast<int>(chunk.size()), chunk.data()));
-    open_->ok(H5Dget_num_chunks(data, space, &chunks));
-    held = static_cast<double>(chunks);
-  }
-  for (std::size_t i = 0; i < sizes.size(); ++i)
-    promised *= std::ceil(static_cast<double>(sizes[i]) / static_cast<double>(chunk[i]));
-  require(held >= promised || H5Pget_layout(layout) == H5D_VIRTUAL, name,
-          ": the header promises more entries than were written to the file");
-  return {sizes.begin(), sizes.end()};
+std::vector<double> Hdf5File::real_attribute(const std::string& object, const std::string& name) const {
+  const Id attribute = open_->attribute(object, name);
+  if (attribute < 0) return {};
+  std::vector<double> values(open_->ok(H5Sget_simple_extent_npoints(Id(H5Aget_space(attribute)))));
+  if (values.empty() || H5Aread(attribute, H5T_NATIVE_DOUBLE, values.data()) < 0) return {};
+  return values;
 }
 
-std::vector<double> Hdf5File::read(const std::string& dataset, Index first, Index count) const {
-  if (count == 0) return {};
+std::string Hdf5File::text_attribute(const std::string& object, const std::string& name) const {
+  const Id attribute = open_->attribute(object, name);
+  if (attribute < 0) return "";
+  const Id type(open_->ok(H5Aget_type(attribute)));
+  if (H5Tget_class(type) != H5T_STRING || H5Sget_simple_extent_npoints(Id(H5Aget_space(attribute))) != 1)
+    return "";
+  if (H5Tis_variable_str(type) > 0) {
+    char* letters = nullptr;
+    open_->ok(H5Aread(attribute, type, static_cast<void*>(&letters)));
+    const std::unique_ptr<char, herr_t (*)(void*)> owner(letters, H5free_memory);
+    return letters ? letters : "";
+  }
+  std::string letters(H5Tget_size(type), '\0');
+  open_->ok(H5Aread(attribute, type, letters.data()));
+  return letters.substr(0, letters.find('\0'));
+}
+
+Hdf5File::Dataset Hdf5File::describe(const std::string& dataset) const {
+  const Id data = open_->dataset(dataset);
+  const Id space(open_->ok(H5Dget_space(data)));
+  const std::vector<hsize_t> sizes = open_->dimensions(space);
+  std::vector<hsize_t> chunk(sizes.size(), 1);
+  const Id layout(open_->ok(H5Dget_create_plist(data)));
+  if (H5Pget_layout(layout) == H5D_CHUNKED)
+    open_->ok(H5Pget_chunk(layout, static_cast<int>(chunk.size()), chunk.data()));
+  Dataset found{{sizes.begin(), sizes.end()}, {chunk.begin(), chunk.end()}};
+  if (H5Sget_simple_extent_type(space) == H5S_NULL) found.extent = found.chunk = {0};
+  found.encoding = encoding_of(Id(open_->ok(H5Dget_type(data))));
+  return found;
+}
+
+Extent Hdf5File::extent(const std::string& dataset) const {
+  const Dataset found = describe(dataset);
+  const std::string name = open_->shown + ":" + dataset;
+  require(found.encoding.kind != 'c', name, " ", complex_defect);
+  require(found.encoding.kind != 0, name, " does not hold numbers");
+  if (count_of(found.extent) == 0) return found.extent;
+
+  // HDF5 reads what was never written as zeros.
+  const Id data = open_->dataset(dataset);
+  const H5D_layout_t layout = H5Pget_layout(Id(open_->ok(H5Dget_create_plist(data))));
+  hsize_t held = H5Dget_storage_size(data) / found.encoding.bytes;
+  if (layout == H5D_CHUNKED) open_->ok(H5Dget_num_chunks(data, Id(H5Dget_space(data)), &held));
+  double promised = 1;
+  for (std::size_t i = 0; i < found.extent.size(); ++i)
+    promised *= std::ceil(static_cast<double>(found.extent[i]) / static_cast<double>(found.chunk[i]));
+  require(static_cast<double>(held) >= promised || layout == H5D_VIRTUAL, name,
+          ": the header promises more entries than were written to the file");
+  return found.extent;
+}
+
+std::vector<double> Hdf5File::read(const std::string& dataset, const Extent& first,
+                                   const Extent& count) const {
+  std::vector<double> values(static_cast<std::size_t>(count_of(count)));
+  if (values.empty()) return values;
   const Id data = open_->dataset(dataset);
   const Id space(open_->ok(H5Dget_space(data)));
   const Id memory = open_->select(space, first, count);
-  std::vector<double> values(open_->ok(H5Sget_simple_extent_npoints(memory)));
-  open_->ok(H5Dread(data, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, values.data()));
+  try {
+    open_->ok(H5Dread(data, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, values.data()));
+  } catch (const InputError&) {
+    open_->require_filters(data, dataset);
+    throw;
+  }
   return values;
 }
 
@@ -195,16 +266,33 @@ void Hdf5File::set_attribute(const std::string& name, Index value) {
   open_->ok(H5Awrite(attribute, H5T_NATIVE_INT64, &value));
 }
 
-void Hdf5File::create(const std::string& dataset, Index length) {
-  const hsize_t size = length;
-  open_->create(dataset, H5T_IEEE_F64LE, Id(H5Screate_simple(1, &size, nullptr)));
+void Hdf5File::create(const std::string& dataset, const Extent& extent) {
+  const std::vector<hsize_t> sizes(extent.begin(), extent.end());
+  open_->create(dataset, H5T_IEEE_F64LE,
+                Id(H5Screate_simple(static_cast<int>(sizes.size()), sizes.data(), nullptr)));
 }
 
+// A run of entries is a few boxes: each is the largest that starts where the last has ended.
 void Hdf5File::write(const std::string& dataset, Index first, const std::vector<double>& values) {
   const Id data = open_->dataset(dataset);
   const Id space(open_->ok(H5Dget_space(data)));
-  const Id memory = open_->select(space, first, static_cast<Index>(values.size()));
-  open_->ok(H5Dwrite(data, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, values.data()));
+  const Extent extent = describe(dataset).extent;
+  for (Index done = 0, size = static_cast<Index>(values.size()); done < size;) {
+    Extent start(extent.size());
+    Extent count(extent.size(), 1);
+    Index rest = first + done;
+    Index taken = 1;
+    bool whole = true;
+    for (std::size_t axis = extent.size(); axis-- > 0; rest /= extent[axis]) {
+      start[axis] = rest % extent[axis];
+      if (whole) count[axis] = std::min(extent[axis] - start[axis], (size - done) / taken);
+      taken *= count[axis];
+      whole = whole && count[axis] == extent[axis];
+    }
+    const Id memory = open_->select(space, start, count);
+    open_->ok(H5Dwrite(data, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, values.data() + done));
+    done += taken;
+  }
   open_->ok(H5Dflush(data));
 }
 

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "io/source.hpp"
+#include "io/binary.hpp"
 
 namespace ivanov {
 
@@ -23,18 +23,32 @@ class Hdf5File {
   void close();
 
   bool has(const std::string& name) const;
+  bool has_dataset(const std::string& name) const;
   /// The paths of all datasets.
   std::vector<std::string> datasets() const;
+
   bool has_attribute(const std::string& object, const std::string& name) const;
   std::vector<Index> integer_attribute(const std::string& object, const std::string& name) const;
+  /// Empty if the attribute is absent, or is not of this kind.
+  std::vector<double> real_attribute(const std::string& object, const std::string& name) const;
+  std::string text_attribute(const std::string& object, const std::string& name) const;
+
+  /// What a dataset says of itself.
+  struct Dataset {
+    Extent extent;
+    Extent chunk;         ///< What is stored and unpacked in one piece.
+    Encoding encoding{};  ///< Its kind is 'c' if it is complex, and zero if it does not hold numbers.
+  };
+  Dataset describe(const std::string& dataset) const;
   /// Refuses a dataset that is not of real numbers, or that holds less than its shape promises.
-  std::vector<Index> extent(const std::string& dataset) const;
-  /// Reads `count` slices along the slowest dimension, from `first` on.
-  std::vector<double> read(const std::string& dataset, Index first, Index count) const;
+  Extent extent(const std::string& dataset) const;
+  /// Reads a box of a dataset, last index fastest.
+  std::vector<double> read(const std::string& dataset, const Extent& first, const Extent& count) const;
   std::string read_text(const std::string& dataset) const;
 
   void set_attribute(const std::string& name, Index value);
-  void create(const std::string& dataset, Index length);
+  void create(const std::string& dataset, const Extent& extent);
+  /// `first` counts with the last index fastest.
   void write(const std::string& dataset, Index first, const std::vector<double>& values);
   void write_text(const std::string& dataset, const std::string& content);
 

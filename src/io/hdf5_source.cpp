@@ -1,141 +1,143 @@
-// Matrices and vectors in HDF5: dense datasets, and the compressed sparse groups of MATLAB and SciPy.
-#include <cmath>
-
-#include "io/hdf5.hpp"
-#include "petsc/database.hpp"
+// Reading a variable of an HDF5 file, in whole chunks, so that each is unpacked once.
+#include "io/extent.hpp"
+#include "io/hdf5_objects.hpp"
+#include "io/packing.hpp"
+#include "io/sparse.hpp"
+#include "io/unpack.hpp"
 #include "petsc/errors.hpp"
 
 namespace ivanov {
 namespace {
 
-constexpr Index block = 1 << 16;
+using File = std::shared_ptr<const Hdf5File>;
 
-std::string parent_of(const std::string& name) { return name.substr(0, name.rfind('/')); }
-
-class Hdf5Source : public Source {
+/// A dataset in boxes of whole chunks, numbered with the last index fastest.
+class Tiles {
  public:
-  Hdf5Source(const std::string& path, const std::string& dataset)
-      : file_(path, path, false), path_(path), name_(dataset) {
-    if (name_.empty()) name_ = only_object();
-    require(file_.has(name_), path, " has no dataset ", name_, ": it holds ", join(objects(), ", "));
-    if (is_sparse(name_)) {
-      open_sparse();
-    } else {
-      open_dense();
+  Tiles(File file, std::string dataset, const std::string& name, double memory)
+      : file_(std::move(file)), dataset_(std::move(dataset)), extent_(file_->extent(dataset_)) {
+    constexpr double enough_entries = 1 << 16;
+    const Hdf5File::Dataset found = file_->describe(dataset_);
+    require_room_to_unpack("a chunk of " + name, count_of(found.chunk) * (found.encoding.bytes + 8), memory);
+    require(count_of(extent_) < 1e15, name, ": the header promises more entries than any memory holds");
+    tile_ = found.chunk;
+    for (std::size_t axis = tile_.size(); axis-- > 0 && count_of(extent_) > 0;) {
+      const auto more = std::max<Index>(1, static_cast<Index>(enough_entries / count_of(tile_)));
+      tile_[axis] = std::min(extent_[axis], tile_[axis] * more);
+      count_ *= across(axis);
     }
-    require(shape.rows > 0 && shape.columns > 0, path, " holds no numbers");
+  }
+
+  const Extent& extent() const { return extent_; }
+  Index count() const { return count_; }
+  /// The entries of a tile that no edge cuts.
+  Index size() const { return static_cast<Index>(count_of(tile_)); }
+
+  struct Tile {
+    Extent first;
+    Extent count;
+    std::vector<double> values;
+  };
+  Tile read(Index number) const {
+    Tile tile{tile_, tile_, {}};
+    for (std::size_t axis = tile_.size(); axis-- > 0; number /= across(axis)) {
+      tile.first[axis] = number % across(axis) * tile_[axis];
+      tile.count[axis] = std::min(tile_[axis], extent_[axis] - tile.first[axis]);
+    }
+    tile.values = file_->read(dataset_, tile.first, tile.count);
+    return tile;
+  }
+
+ private:
+  Index across(std::size_t axis) const { return (extent_[axis] + tile_[axis] - 1) / tile_[axis]; }
+
+  File file_;
+  std::string dataset_;
+  Extent extent_;
+  Extent tile_;
+  Index count_ = 1;
+};
+
+Packing packing_of(const Hdf5File& file, const std::string& dataset) {
+  const bool netcdf =
+      file.has_attribute("/", "_NCProperties") || file.has_attribute(dataset, "_Netcdf4Coordinates");
+  return {[&](const std::string& key) { return file.real_attribute(dataset, key); },
+          file.describe(dataset).encoding, netcdf, file.text_attribute(dataset, "_Unsigned") == "true"};
+}
+
+class Dense : public Source {
+ public:
+  Dense(const File& file, const Hdf5Object& object, const std::string& name, double memory)
+      : tiles_(file, object.datasets[0], name, memory),
+        packing_(packing_of(*file, object.datasets[0])),
+        stored_(object.column_major ? Order::columns : Order::rows) {
+    set_extent(*this, object.variable.extent.value_or(Extent()), name);
+    packing_.note(*this);
+    parallel = true;
   }
 
   void read(int part, int parts, const Sink& sink) override {
-    const Index slices = by_columns_ ? shape.columns : shape.rows;
-    const Index width = by_columns_ ? shape.rows : shape.columns;
-    const Sink in_slice =
-        by_columns_ ? Sink([&](Index slice, Index place, double value) { sink(place, slice, value); }) : sink;
-    const Index last = share_start(slices, part + 1, parts);
-    const Index stride = shape.entries < 0 ? std::max<Index>(1, block / width) : block;
-    for (Index first = share_start(slices, part, parts); first < last; first += stride) {
-      const Index count = std::min(stride, last - first);
-      if (shape.entries >= 0) {
-        read_sparse(first, count, width, in_slice);
-        continue;
+    const Extent& sizes = tiles_.extent();
+    const Index last = share_start(tiles_.count(), part + 1, parts);
+    for (Index number = share_start(tiles_.count(), part, parts); number < last; ++number) {
+      const Tiles::Tile tile = tiles_.read(number);
+      Extent at(sizes.size());
+      for (const double value : tile.values) {
+        Index index = 0;
+        for (std::size_t axis = 0; axis < at.size(); ++axis)
+          index = index * sizes[axis] + tile.first[axis] + at[axis];
+        give(*this, stored_, index, packing_(value), sink);
+        for (std::size_t axis = at.size(); axis-- > 0 && ++at[axis] == tile.count[axis];) at[axis] = 0;
       }
-      const std::vector<double> values = file_.read(name_, first, count);
-      for (Index i = 0; i < count * width; ++i) in_slice(first + i / width, i % width, values[i]);
     }
   }
 
  private:
-  bool is_sparse(const std::string& group) const {
-    return file_.has(group + "/jc") || file_.has(group + "/indptr");
-  }
-
-  std::vector<std::string> objects() const {
-    std::vector<std::string> names;
-    for (const std::string& dataset : file_.datasets()) {
-      const std::string name = is_sparse(parent_of(dataset)) ? parent_of(dataset) : dataset;
-      if (names.empty() || names.back() != name) names.push_back(name);
-    }
-    for (std::string& name : names) name = name.empty() ? "/" : name;
-    return names;
-  }
-
-  std::string only_object() const {
-    const std::vector<std::string> names = objects();
-    require(!names.empty(), path_, " holds no numbers");
-    require(names.size() == 1, path_, " is ambiguous: it holds ", join(names, ", "), "; name one, as in ",
-            path_, ":", names[0]);
-    return names[0];
-  }
-
-  void open_dense() {
-    require(!file_.has_attribute(name_, "complex") || file_.extent(name_).size() == 1, path_,
-            " is complex; only real data are supported");
-    std::vector<Index> sizes = file_.extent(name_);
-    require(sizes.size() <= 2, path_, ":", name_, " has ", sizes.size(),
-            " dimensions: save a vector or a matrix");
-    sizes.resize(2, 1);
-    // MATLAB stores a matrix by columns, so HDF5 sees its transpose.
-    by_columns_ = file_.has_attribute(name_, "MATLAB_class");
-    shape = {sizes[by_columns_ ? 1 : 0], sizes[by_columns_ ? 0 : 1]};
-  }
-
-  Index length(const std::string& dataset) const {
-    const std::vector<Index> sizes = file_.extent(dataset);
-    require(sizes.size() == 1, path_, ":", dataset, " should have one dimension");
-    return sizes[0];
-  }
-
-  void open_sparse() {
-    by_columns_ = file_.has(name_ + "/jc");
-    starts_ = name_ + (by_columns_ ? "/jc" : "/indptr");
-    places_ = name_ + (by_columns_ ? "/ir" : "/indices");
-    const Index slices = length(starts_) - 1;
-    const char* attribute = by_columns_ ? "MATLAB_sparse" : "shape";
-    require(file_.has_attribute(name_, attribute), path_, ":", name_, " is sparse, but lacks the attribute ",
-            attribute);
-    const std::vector<Index> sizes = file_.integer_attribute(name_, attribute);
-    shape = {sizes.front(), by_columns_ ? slices : sizes.back(), length(places_)};
-    require(length(name_ + "/data") == shape.entries && slices == (by_columns_ ? shape.columns : shape.rows),
-            path_, ":", name_, " is damaged, or not compressed by rows: its arrays do not fit its shape");
-    require(slices > 0 && file_.read(starts_, 0, 1)[0] == 0 &&
-                file_.read(starts_, slices, 1)[0] == static_cast<double>(shape.entries),
-            path_, ":", name_, " is damaged: its offsets do not span its entries");
-  }
-
-  void read_sparse(Index first, Index count, Index width, const Sink& sink) const {
-    const std::vector<double> starts = file_.read(starts_, first, count + 1);
-    const auto within = [](double value, Index end) {
-      return value >= 0 && value < static_cast<double>(end) && value == std::floor(value);
-    };
-    require(std::all_of(starts.begin(), starts.end(),
-                        [&](double start) { return within(start, shape.entries + 1); }) &&
-                std::is_sorted(starts.begin(), starts.end()),
-            path_, ":", name_, " is damaged: its offsets are out of order");
-    const auto end = static_cast<Index>(starts.back());
-    Index slice = 0;
-    for (auto entry = static_cast<Index>(starts.front()); entry < end; entry += block) {
-      const std::vector<double> places = file_.read(places_, entry, std::min(block, end - entry));
-      const std::vector<double> values = file_.read(name_ + "/data", entry, std::min(block, end - entry));
-      for (Index i = 0; i < static_cast<Index>(places.size()); ++i) {
-        while (static_cast<double>(entry + i) >= starts[slice + 1]) ++slice;
-        require(within(places[i], width), path_, ":", name_, " is damaged: an index is outside its shape");
-        sink(first + slice, static_cast<Index>(places[i]), values[i]);
-      }
-    }
-  }
-
-  Hdf5File file_;
-  std::string path_;
-  std::string name_;
-  std::string starts_;
-  std::string places_;
-  bool by_columns_ = false;
+  Tiles tiles_;
+  Packing packing_;
+  Order stored_;
 };
+
+Sequence sequence(const File& file, const std::string& dataset, const std::string& name, double memory) {
+  if (!file->has(dataset)) return {0, [](Index) { return Sequence::Next(); }};  // As MATLAB stores zeros.
+  const Tiles tiles(file, dataset, name, memory);
+  require(squeezed(tiles.extent()).size() <= 1, name, " is damaged: ", dataset, " should have one dimension");
+  return {static_cast<Index>(count_of(tiles.extent())), [tiles](Index first) -> Sequence::Next {
+            return [tiles, size = tiles.size(), next = first, values = std::vector<double>()]() mutable {
+              if (values.empty() || next % size == 0) values = tiles.read(next / size).values;
+              return values[next++ % size];
+            };
+          }};
+}
+
+std::unique_ptr<Source> open_object(const File& file, const Hdf5Object& object, const std::string& name,
+                                    double memory) {
+  if (object.storage == Storage::dense) return std::make_unique<Dense>(file, object, name, memory);
+  const auto array = [&](std::size_t i) { return sequence(file, object.datasets[i], name, memory / 3); };
+  const Extent extent = object.variable.extent.value_or(Extent());
+  if (object.storage == Storage::coordinates)
+    return coordinate_source(name, extent, array(0), array(1), array(2));
+  const Order by = object.storage == Storage::by_rows ? Order::rows : Order::columns;
+  std::unique_ptr<Source> source = compressed_source(name, extent, {by, array(0), array(1), array(2)});
+  source->taken.emplace_back(by == Order::rows ? "compressed by rows" : "compressed by columns");
+  return source;
+}
 
 }  // namespace
 
-std::unique_ptr<Source> open_hdf5(const std::string& path, const std::string& dataset) {
-  return std::make_unique<Hdf5Source>(path, dataset);
+std::unique_ptr<Source> open_hdf5(const std::string& path, const Wanted& wanted) {
+  const auto file = std::make_shared<const Hdf5File>(path, path, false);
+  Wanted named = wanted;
+  const std::vector<Hdf5Object> objects = list_objects(*file, named.variable);
+  std::vector<Variable> variables(objects.size());
+  std::transform(objects.begin(), objects.end(), variables.begin(),
+                 [](const auto& each) { return each.variable; });
+  const std::size_t chosen = choose_variable(variables, named, path);
+  std::unique_ptr<Source> source =
+      open_object(file, objects[chosen], path + ":" + variables[chosen].name, wanted.memory);
+  source->order = objects[chosen].column_major ? Order::columns : Order::rows;
+  note_choice(variables, chosen, *source);
+  return source;
 }
 
 }  // namespace ivanov

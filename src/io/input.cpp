@@ -1,42 +1,14 @@
 #include "io/input.hpp"
 
 #include <cmath>
-#include <filesystem>
 #include <numeric>
 
 #include "io/files.hpp"
-#include "io/lines.hpp"
 #include "io/memory.hpp"
 #include "petsc/errors.hpp"
 
 namespace ivanov {
 namespace {
-
-enum Format : int { table, matrix_market, npy, petsc_binary, hdf5 };
-
-Format detect(std::istream& stream, const std::string& path) {
-  using namespace std::string_view_literals;
-  std::string head(520, '\0');
-  head.resize(stream.read(head.data(), static_cast<std::streamsize>(head.size())).gcount());
-  const auto starts = [&](std::string_view magic, std::size_t at = 0) {
-    return head.size() >= at && head.compare(at, magic.size(), magic) == 0;
-  };
-  if (starts("\x93NUMPY")) return npy;
-  if (starts("\x89HDF\r\n") || starts("\x89HDF\r\n", 512)) return hdf5;
-  if (starts("\0\x12\x7B"sv) || starts("\0\0\0\0\0\x12\x7B"sv)) return petsc_binary;
-  require(!starts("\x1F\x8B"), path, " is compressed with gzip: unpack it first");
-  require(!starts("PK\3\4"), path, " is a zip archive, such as .xlsx or .npz: save it as CSV or .npy");
-  require(!starts("MATLAB 5"), path, " is an old MAT-file: save it with -v7.3, which is HDF5");
-
-  // A banner may stand below a title. Without one, a coordinate list would pass for a table of three columns.
-  Lines lines(stream, path);
-  for (std::string line; lines.number() < 20 && lines.next(line);) {
-    if (lower_case(line.substr(0, 80)).find("%matrixmarket") != std::string::npos) return matrix_market;
-  }
-  require(extension(path) != ".mtx" && extension(path) != ".mm", path,
-          " lacks the banner %%MatrixMarket on its first line");
-  return table;
-}
 
 /// Collects entries by owner, and exchanges them in rounds that every rank takes part in.
 class Router {
@@ -92,83 +64,82 @@ class Router {
 
 }  // namespace
 
-void Input::open(const std::string& name, const ReadOptions& options, bool matrix) {
-  int format = table;
-  on_root(comm_, [&] {
-    std::error_code ignored;
-    const std::size_t colon = name.rfind(':');
-    const bool has_dataset = !std::filesystem::exists(name, ignored) && colon != std::string::npos &&
-                             std::filesystem::exists(name.substr(0, colon), ignored);
-    path_ = has_dataset ? name.substr(0, colon) : name;
-    stream_ = open_input(path_);
-    format = detect(stream_, path_);
-    require(!has_dataset || format == hdf5, "cannot read ", name, ": only an HDF5 file has datasets to name");
+Input::Input(MPI_Comm comm, const std::string& name, Wanted wanted) : comm_(comm) {
+  wanted.memory = available_memory(comm);
+  wanted.ranks = ranks_in(comm);
+  int parallel = 0;
+  on_root(comm, [&] {
+    std::tie(path_, wanted.variable) = split_name(name);
+    const Selection& selection = file_.emplace(path_, wanted).selection();
+    reading_ = selection.reading();
+    parallel = selection.parallel();
   });
-  MPI_Bcast(&format, 1, MPI_INT, 0, comm_);
-  broadcast(comm_, path_);
-  parallel_ = format >= npy;
-  collectively(comm_, [&] {
-    if (!parallel_ && rank_in(comm_) != 0) return;
-    stream_ = open_input(path_);
-    source_ = format == table           ? open_table(stream_, path_, options)
-              : format == matrix_market ? open_matrix_market(stream_, path_, options.decimal)
-              : format == npy           ? open_npy(stream_, path_)
-              : format == petsc_binary
-                  ? open_petsc_binary(stream_, path_, matrix)
-                  : open_hdf5(path_, name.substr(std::min(name.size(), path_.size() + 1)));
-    shape_ = source_->shape;
+  MPI_Bcast(&parallel, 1, MPI_INT, 0, comm);
+  parallel_ = parallel;
+  broadcast(comm, path_);
+  broadcast(comm, wanted.variable);
+  share_reading();
+  require_room(wanted);
+  collectively(comm, [&] {
+    if (!parallel_ || file_) return;
+    const Shape shape = file_.emplace(path_, wanted).selection().reading().shape;
+    require(shape.rows == reading_.shape.rows && shape.columns == reading_.shape.columns, path_,
+            " is not the same file on all ranks");
   });
-  MPI_Bcast(&shape_, sizeof shape_, MPI_BYTE, 0, comm_);
-  if (format != table && !options.column.empty()) {
-    only_column_ = find_column(options.column, shape_.columns, {}, path_);
-    shape_.columns = 1;
-  }
 }
 
-Input::Input(MPI_Comm comm, const std::string& name, const ReadOptions& options, bool matrix) : comm_(comm) {
-  open(name, options, matrix);
-  if (!matrix) {
-    transposed_ = shape_.rows == 1;
-    if (transposed_) std::swap(shape_.rows, shape_.columns);
-    require(shape_.columns == 1, path_, " has ", shape_.rows, " rows and ", shape_.columns,
-            " columns, where a vector is needed: pick a column by its number or name");
-  }
-  require_room(matrix);
+void Input::share_reading() {
+  const auto share = [&](auto& plain) { MPI_Bcast(&plain, sizeof plain, MPI_BYTE, 0, comm_); };
+  std::size_t dimensions = reading_.layout.sizes.size();
+  share(dimensions);
+  reading_.layout.sizes.resize(dimensions);
+  for (long& size : reading_.layout.sizes) share(size);
+  share(reading_.layout.order);
+  share(reading_.shape);
+  share(reading_.is_table);
+  share(reading_.header_doubt);
+  broadcast(comm_, reading_.variable);
+  broadcast(comm_, reading_.description);
 }
 
-void Input::require_room(bool matrix) const {
-  const auto rows = static_cast<double>(shape_.rows);
-  const auto columns = static_cast<double>(shape_.columns);
+void Input::require_room(const Wanted& wanted) const {
+  const Shape& shape = reading_.shape;
+  const auto rows = static_cast<double>(shape.rows);
+  const auto columns = static_cast<double>(shape.columns);
   const double ranks = ranks_in(comm_);
-  const double entries = shape_.entries < 0 ? rows * columns : static_cast<double>(shape_.entries);
+  const double entries = shape.entries < 0 ? rows * columns : static_cast<double>(shape.entries);
   const std::string promise =
-      text(path_, " is ", shape_.rows, " x ", shape_.columns, " with ", entries, " entries, which ");
+      text(path_, " is ", shape.rows, " x ", shape.columns, " with ", entries, " entries, which ");
   require(
       std::max({rows, columns, entries / ranks}) < static_cast<double>(std::numeric_limits<PetscInt>::max()),
       promise, "is beyond the limit of PETSc's ", 8 * sizeof(PetscInt), "-bit indices");
   // A sparse matrix is held twice while it is built. A solve needs some vectors of either size too.
-  const double bytes =
-      matrix ? entries * (shape_.entries < 0 ? 8 : 2.0 * sizeof(Entry)) + 64 * (rows + columns) : 8 * rows;
-  const double available = available_memory(comm_);
-  require(bytes / ranks <= available, promise, "needs ", std::ceil(bytes / ranks / 1e6),
-          " MB of memory a rank, and only ", std::floor(available / 1e6), " MB are available");
+  const double bytes = wanted.matrix
+                           ? entries * (shape.entries < 0 ? 8 : 2.0 * sizeof(Entry)) + 64 * (rows + columns)
+                           : 8 * rows;
+  require(bytes / ranks <= wanted.memory, promise, "needs ", std::ceil(bytes / ranks / 1e6),
+          " MB of memory a rank, and only ", std::floor(wanted.memory / 1e6), " MB are available");
 }
 
 void Input::distribute(const std::function<void(const std::vector<Entry>&)>& receive) {
-  Router router(comm_, shape_.rows, receive);
+  Router router(comm_, reading_.shape.rows, receive);
   const Sink sink = [&](Index row, Index column, double value) {
-    if (only_column_ >= 0 && column != only_column_) return;
-    require(std::isfinite(value), path_, ": the entry in row ", row + 1, ", column ", column + 1,
-            " is not finite (NaN or Inf)");
-    if (only_column_ >= 0) column = 0;
-    if (transposed_) std::swap(row, column);
     router.add({static_cast<PetscInt>(row), static_cast<PetscInt>(column), value});
   };
-  if (source_)
-    router.error.guard(
-        [&] { source_->read(parallel_ ? rank_in(comm_) : 0, parallel_ ? ranks_in(comm_) : 1, sink); });
+  if (file_) {
+    router.error.guard([&] {
+      file_->selection().read(parallel_ ? rank_in(comm_) : 0, parallel_ ? ranks_in(comm_) : 1, sink);
+    });
+  }
   router.finish();
   collectively(comm_, [&] { router.error.rethrow(); });
+}
+
+InputError doubtful_header(const std::string& path, const Wanted& wanted) {
+  return InputError(
+      text(path,
+           " is ambiguous: its first row counts up as a header of numbers does, such as pandas writes. Give ",
+           wanted.setting("header"), " true if it is one, or false"));
 }
 
 }  // namespace ivanov

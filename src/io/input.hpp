@@ -1,9 +1,7 @@
 // A file opened on a communicator, whose entries are streamed to the ranks that own their rows.
 #pragma once
 
-#include <fstream>
-
-#include "io/source.hpp"
+#include "io/formats.hpp"
 
 namespace ivanov {
 
@@ -13,28 +11,38 @@ struct Entry {
   double value;
 };
 
-/// All ranks read their share of a binary file. Rank 0 alone parses text. Every member is collective.
+/// All ranks read their share of a binary file. Rank 0 alone reads text and MAT-files. Every member is
+/// collective.
 class Input {
  public:
-  /// Refuses a shape that the indices or the memory cannot hold. A vector is made a column.
-  Input(MPI_Comm comm, const std::string& name, const ReadOptions& options, bool matrix);
+  /// Refuses a shape that the indices or the memory cannot hold.
+  Input(MPI_Comm comm, const std::string& name, Wanted wanted);
 
-  const Shape& shape() const { return shape_; }
+  MPI_Comm comm() const { return comm_; }
+  const Reading& reading() const { return reading_; }
   /// Hands each rank the entries of its rows, a block at a time. Rows are split as PETSc does by default.
   void distribute(const std::function<void(const std::vector<Entry>&)>& receive);
 
  private:
-  void open(const std::string& name, const ReadOptions& options, bool matrix);
-  void require_room(bool matrix) const;
+  void share_reading();
+  void require_room(const Wanted& wanted) const;
 
   MPI_Comm comm_;
   std::string path_;
-  std::ifstream stream_;
-  std::unique_ptr<Source> source_;
+  std::optional<Opened> file_;
   bool parallel_ = false;
-  Shape shape_;
-  Index only_column_ = -1;
-  bool transposed_ = false;
+  Reading reading_;
 };
+
+/// Each reads the input's entries, which can be done once.
+Ref<Vec> to_vector(Input& input);
+Ref<Mat> to_matrix(Input& input);
+
+/// Replaces a square matrix by its symmetric part, if single precision explains the rest. Returns whether it
+/// did.
+bool remove_rounding_asymmetry(Mat matrix);
+
+/// The error for a matrix whose first row may or may not be a header.
+InputError doubtful_header(const std::string& path, const Wanted& wanted);
 
 }  // namespace ivanov

@@ -5,12 +5,17 @@
 #include <array>
 #include <cerrno>
 
+#include "io/cells.hpp"
 #include "petsc/errors.hpp"
 
 namespace ivanov {
 namespace {
 
-constexpr std::size_t longest_line = std::size_t{1} << 29U;
+constexpr double longest_line = 1U << 29U;
+/// A line's copies, and the list of its cells, take up to this many bytes for each of its own.
+constexpr double line_overhead = 40;
+/// A quote that is still open after so many lines was a stray one.
+constexpr std::size_t most_lines_of_a_cell = 100;
 
 /// Appends `input` to `output` as UTF-8, and leaves in `input` what did not convert. Returns errno, or 0.
 int convert(const char* encoding, std::string& input, std::string& output) {
@@ -65,7 +70,10 @@ void normalise(std::string& line) {
 
 }  // namespace
 
-Lines::Lines(std::istream& stream, std::string path) : stream_(stream), path_(std::move(path)) {
+Lines::Lines(std::istream& stream, std::string path, double memory)
+    : stream_(stream),
+      path_(std::move(path)),
+      longest_line_(static_cast<std::size_t>(std::clamp(memory / line_overhead, 1.0, longest_line))) {
   rewind();
   std::array<unsigned char, 4> head = {1, 1, 1, 1};
   stream_.read(reinterpret_cast<char*>(head.data()), head.size());
@@ -80,7 +88,8 @@ void Lines::rewind() {
   buffer_.clear();
   position_ = 0;
   after_return_ = false;
-  number_ = 0;
+  ahead_.clear();
+  number_ = decoded_ = 0;
 }
 
 void Lines::throw_error(const std::string& cause) const {
@@ -104,7 +113,8 @@ bool Lines::refill() {
   return !buffer_.empty() || (!block.empty() && refill());
 }
 
-bool Lines::next(std::string& line) {
+bool Lines::decode_line(std::string& line) {
+  number_ = decoded_;
   line.clear();
   bool ended = false;
   while (!ended && (position_ < buffer_.size() || refill())) {
@@ -118,15 +128,40 @@ bool Lines::next(std::string& line) {
     ended = end < buffer_.size();
     after_return_ = ended && buffer_[end] == '\r';
     position_ = end + (ended ? 1 : 0);
-    if (line.size() > longest_line) fail("the next line is longer than the limit of 512 MiB");
+    if (line.size() > longest_line_)
+      fail("the next line is longer than ", longest_line_ / 1000000,
+           " MB, the limit with the memory available");
   }
   if (!ended && line.empty()) return false;
-  ++number_;
+  number_ = ++decoded_;
   if (!line.empty() && line.back() == '\x1A') line.pop_back();  // The end-of-file mark of DOS.
   if (line.find('\0') != std::string::npos)
     fail("it holds a zero byte, so the file is neither text nor a known binary format");
   if (std::any_of(line.begin(), line.end(), [](char c) { return static_cast<unsigned char>(c) >= 0x80; }))
     normalise(line);
+  return true;
+}
+
+bool Lines::next(std::string& line) {
+  if (ahead_.empty()) return decode_line(line);
+  line = std::move(ahead_.front());
+  ahead_.pop_front();
+  number_ = decoded_ - static_cast<long>(ahead_.size());
+  return true;
+}
+
+bool Lines::next_record(std::string& record) {
+  if (!next(record)) return false;
+  const long first = number_;
+  Quotes quotes = follow_quotes(record, false);
+  std::size_t more = 0;
+  for (std::string line; quotes == Quotes::open && more < most_lines_of_a_cell; ++more) {
+    if (more == ahead_.size() && !decode_line(line)) break;
+    if (more == ahead_.size()) ahead_.push_back(line);
+    quotes = follow_quotes(ahead_[more], true);
+  }
+  for (; quotes == Quotes::closed && more > 0; --more, ahead_.pop_front()) record += " " + ahead_.front();
+  number_ = first;
   return true;
 }
 

@@ -10,10 +10,10 @@ namespace {
 
 class MatrixMarket : public Source {
  public:
-  MatrixMarket(std::istream& stream, const std::string& path, Decimal decimal)
+  MatrixMarket(std::istream& stream, const std::string& path, const Wanted& wanted)
       : length_(length_of(stream)),
-        lines_(stream, path),
-        decimal_mark_(decimal == Decimal::comma ? ',' : '.') {
+        lines_(stream, path, wanted.memory),
+        decimal_mark_(wanted.options.decimal == Decimal::comma ? ',' : '.') {
     read_banner();
     read_sizes();
   }
@@ -125,8 +125,9 @@ class MatrixMarket : public Source {
 
 }  // namespace
 
-std::unique_ptr<Source> open_matrix_market(std::istream& stream, const std::string& path, Decimal decimal) {
-  return std::make_unique<MatrixMarket>(stream, path, decimal);
+std::unique_ptr<Source> open_matrix_market(std::istream& stream, const std::string& path,
+                                           const Wanted& wanted) {
+  return std::make_unique<MatrixMarket>(stream, path, wanted);
 }
 
 }  // namespace ivanov

@@ -32,8 +32,8 @@ void for_each_block(Vec vector, const std::function<void(Index, const std::vecto
   }
 }
 
-void write_hdf5(const std::string& path, Vec vector, const std::string& dataset, Index extra_bytes,
-                const std::function<void(Hdf5File&)>& describe) {
+void write_hdf5(const std::string& path, Vec vector, const std::string& dataset, const Extent& extent,
+                Index extra_bytes, const std::function<void(Hdf5File&)>& describe) {
   std::optional<AtomicFile> replacement;
   std::optional<Hdf5File> file;
   on_root(comm_of(vector), [&] {
@@ -41,7 +41,7 @@ void write_hdf5(const std::string& path, Vec vector, const std::string& dataset,
     // HDF5 cannot close a file on a full disk, and then fails again at exit. So look for room first.
     replacement->probe_space(8 * Index{size(vector)} + extra_bytes + 16384);
     file.emplace(replacement->partial_path(), path, true);
-    file->create(dataset, size(vector));
+    file->create(dataset, extent);
     describe(*file);
   });
   for_each_block(

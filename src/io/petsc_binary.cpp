@@ -17,10 +17,14 @@ class PetscBinary : public Source {
     integer_.bytes = BinaryArray(stream_, path_, integer_, 0, 1).next_integer() == 0 ? 8 : 4;
     Index start = 0;
     while (read_header(start) != want_matrix && end_ < length_) start = end_;
+    if (start > 0) left_out.emplace_back("the objects before it");
+    if (end_ < length_) left_out.emplace_back("the objects after it");
+    parallel = true;
   }
 
   void read(int part, int parts, const Sink& sink) override {
-    if (shape.entries < 0) return read_dense(stream_, path_, real, body_, shape, false, part, parts, sink);
+    if (shape.entries < 0)
+      return read_dense(stream_, path_, real, body_, *this, Order::rows, part, parts, sink);
     // Row lengths are read in blocks and not kept, so no rank holds them all.
     const Index first = share_start(shape.rows, part, parts);
     const Index last = share_start(shape.rows, part + 1, parts);

@@ -90,12 +90,11 @@ void fill_sparse(Input& input, Mat matrix, PetscInt first_row, PetscInt rows) {
 
 }  // namespace
 
-Ref<Vec> read_vector(MPI_Comm comm, const std::string& path, const ReadOptions& options) {
-  const QuietErrors quiet;
-  Input input(comm, path, options, false);
-  Ref<Vec> vector = make_vector(comm, static_cast<PetscInt>(input.shape().rows));
+Ref<Vec> to_vector(Input& input) {
+  const Shape& shape = input.reading().shape;
+  Ref<Vec> vector = make_vector(input.comm(), static_cast<PetscInt>(shape.rows));
   const WriteView values(vector);
-  const bool sparse = input.shape().entries >= 0;
+  const bool sparse = shape.entries >= 0;
   input.distribute([&](const std::vector<Entry>& entries) {
     for (const Entry& entry : entries) {
       double& value = values[entry.row - values.first()];
@@ -105,10 +104,9 @@ Ref<Vec> read_vector(MPI_Comm comm, const std::string& path, const ReadOptions& 
   return vector;
 }
 
-Ref<Mat> read_matrix(MPI_Comm comm, const std::string& path, const ReadOptions& options) {
-  const QuietErrors quiet;
-  Input input(comm, path, options, true);
-  const Shape& shape = input.shape();
+Ref<Mat> to_matrix(Input& input) {
+  MPI_Comm comm = input.comm();
+  const Shape& shape = input.reading().shape;
   const auto first_row = static_cast<PetscInt>(share_start(shape.rows, rank_in(comm), ranks_in(comm)));
   const auto rows =
       static_cast<PetscInt>(share_start(shape.rows, rank_in(comm) + 1, ranks_in(comm))) - first_row;
@@ -122,6 +120,32 @@ Ref<Mat> read_matrix(MPI_Comm comm, const std::string& path, const ReadOptions& 
     fill_sparse(input, matrix, first_row, rows);
   }
   return matrix;
+}
+
+// x^T A x sees only the symmetric part, so the limit serves only to catch a wrong file.
+bool remove_rounding_asymmetry(Mat matrix) {
+  constexpr double single_rounding = 32 * std::numeric_limits<float>::epsilon();
+  const double defect = asymmetry(matrix);
+  if (!(defect > symmetric_enough && defect <= single_rounding)) return false;
+  Ref<Mat> transpose;
+  check(MatTranspose(matrix, MAT_INITIAL_MATRIX, transpose.out()));
+  check(MatAXPY(matrix, 1, transpose, DIFFERENT_NONZERO_PATTERN));
+  check(MatScale(matrix, 0.5));
+  return true;
+}
+
+Ref<Vec> read_vector(MPI_Comm comm, const std::string& path, const ReadOptions& options) {
+  const QuietErrors quiet;
+  Input input(comm, path, {options});
+  return to_vector(input);
+}
+
+Ref<Mat> read_matrix(MPI_Comm comm, const std::string& path, const ReadOptions& options) {
+  const QuietErrors quiet;
+  const Wanted wanted{options, true};
+  Input input(comm, path, wanted);
+  if (input.reading().header_doubt == HeaderDoubt::likely) throw doubtful_header(path, wanted);
+  return to_matrix(input);
 }
 
 }  // namespace ivanov

@@ -1,120 +1,123 @@
-// Text tables. One pass finds the shape and the decimal mark, and a second gives the entries.
-#include "io/dialect.hpp"
-#include "io/source.hpp"
-#include "petsc/database.hpp"
+// A table in a text file. Passes over the file find its dialects, its tables, and the chosen table's columns.
+#include <cmath>
+#include <numeric>
+
+#include "io/table_choice.hpp"
+#include "io/table_survey.hpp"
+#include "io/variables.hpp"
 #include "petsc/errors.hpp"
 
 namespace ivanov {
 namespace {
 
-std::size_t filled_width(const Cells& cells) {
-  std::size_t width = cells.size();
-  while (width > 0 && cells[width - 1].empty()) --width;
-  return width;
-}
-
 class Table : public Source {
  public:
-  Table(std::istream& stream, const std::string& path, const ReadOptions& options)
-      : lines_(stream, path), dialect_(detect_dialect(lines_, options.decimal)) {
-    std::size_t width = 0;
-    std::size_t filled = 0;
-    DecimalMark mark;
-    for_each_row([&](const Cells& cells) {
-      if (shape.rows++ == 0) {
-        width = cells.size();
-        filled = filled_width(cells);
-        if (!options.column.empty()) select(options.column, width);
-      }
-      if (cells.size() != width && filled_width(cells) != filled) {
-        lines_.fail("it has ", cells.size(), " cells, but line ", dialect_.first_line, " has ", width,
-                    " (start a title or a note with #)");
-      }
-      // Columns that are empty all the way down, at either side, are a spreadsheet's margins.
-      for (std::size_t j = selected_.value_or(0); j < cells.size() && j <= selected_.value_or(j); ++j) {
-        if (cells[j].empty()) continue;
-        mark.see(cells[j], lines_.number());
-        begin_ = std::min(begin_, j);
-        end_ = std::max(end_, j + 1);
-      }
+  Table(std::istream& stream, const std::string& path, const Wanted& wanted)
+      : records_(stream, path, wanted) {
+    const TableChoice choice = choose_table(outline_tables(records_, wanted), wanted, path);
+    table_ = choice.table;
+    TableSurvey survey(table_);
+    long second_line = 0;
+    bool commas = false;
+    for_each_row([&](Index row, const Cells& cells, const std::string& record) {
+      if (row == 1) second_line = records_.number();
+      survey.see(cells, record);
+      if (table_.delimiter != ',' || record.find('"') != std::string::npos)
+        commas = commas || record.find(',') != std::string::npos;
     });
-    require(end_ > 0, path, " holds no numbers");
-    decimal_mark_ = mark.decide(dialect_.delimiter, options.decimal, path);
-    shape.columns = static_cast<Index>(end_ - begin_);
+    if (survey.take_header(wanted, table_)) table_.first_line = second_line;
+    survey.complete_short_header(table_);
+    const bool picked = !wanted.options.column.empty();
+    columns_ = picked ? find_columns(table_, wanted, path) : survey.value_columns(table_, wanted, path);
+    if (wanted.options.decimal == Decimal::comma) decimal_mark_ = ',';
+    if (wanted.options.decimal == Decimal::detect && (commas || table_.delimiter == ';')) find_decimal_mark();
+
+    shape = {table_.rows, static_cast<Index>(columns_.size())};
+    is_table = true;
+    has_fill = table_.fill.has_value();
+    named_columns =
+        !table_.line_above.empty() && !table_.headers.empty() && !are_default_names(table_.headers[0]);
+    if (!wanted.options.header) {
+      header_doubt = survey.header_doubt(table_);
+      header_advice_ = text(". If that line is a header, give ", wanted.setting("header"), " true");
+    }
+    describe(survey, picked, choice.others);
   }
 
   void read(int /*part*/, int /*parts*/, const Sink& sink) override {
-    Index row = 0;
-    for_each_row([&](const Cells& cells) {
-      if (row == shape.rows) lines_.fail("the file grew while it was read");
-      for (std::size_t j = begin_; j < end_; ++j) {
-        sink(row, static_cast<Index>(j - begin_),
-             require_number(j < cells.size() ? cells[j] : "", decimal_mark_, j + 1, lines_));
-      }
-      ++row;
+    Index rows = 0;
+    for_each_row([&](Index row, const Cells& cells, const std::string&) {
+      if ((rows = row + 1) > shape.rows) records_.lines().fail("the file grew while it was read");
+      if (needed_rows.place(row) < 0) return;
+      for (std::size_t j = 0; j < columns_.size(); ++j)
+        sink(row, static_cast<Index>(j), value(row, cells, columns_[j]));
     });
-    if (row < shape.rows) lines_.fail("the file shrank while it was read");
+    if (rows < shape.rows) records_.lines().fail("the file shrank while it was read");
   }
 
  private:
-  void select(const std::string& column, std::size_t width) {
-    auto& headers = dialect_.headers;
-    headers.erase(std::remove_if(headers.begin(), headers.end(),
-                                 [&](const auto& names) { return names.size() != width; }),
-                  headers.end());
-    begin_ = find_column(column, static_cast<Index>(width), headers, lines_.path());
-    end_ = begin_ + 1;
-    selected_ = begin_;
-  }
-
   template <class Visit>
   void for_each_row(Visit visit) {
-    std::string line;
     Cells cells;
-    for (lines_.rewind(); lines_.next(line);) {
-      const std::string_view row = content_of(line);
-      if (lines_.number() < dialect_.first_line || row.empty()) continue;
-      split(row, dialect_.delimiter, cells);
-      visit(cells);
+    Index row = 0;
+    const auto each = [&](const std::string& record) {
+      if (split_row(record, table_.delimiter, table_.width, cells)) visit(row++, cells, record);
+    };
+    records_.for_each(each, table_.first_line, table_.last_line);
+  }
+
+  double value(Index row, const Cells& cells, std::size_t column) const {
+    try {
+      const double number = require_number(column < cells.size() ? cells[column] : "", decimal_mark_,
+                                           column + 1, records_.lines());
+      return number == table_.fill ? NAN : number;
+    } catch (const InputError& error) {
+      throw InputError(error.what() + (row == 0 ? header_advice_ : ""));
     }
   }
 
-  Lines lines_;
-  Dialect dialect_;
-  std::optional<std::size_t> selected_;
-  std::size_t begin_ = std::string::npos;
-  std::size_t end_ = 0;
+  void find_decimal_mark() {
+    DecimalMark mark;
+    for_each_row([&](Index, const Cells& cells, const std::string&) {
+      for (const std::size_t j : columns_) mark.see(j < cells.size() ? cells[j] : "", records_.number());
+    });
+    decimal_mark_ = mark.decide(table_.delimiter, records_.lines().path());
+  }
+
+  std::string shown(const std::vector<std::size_t>& columns) const {
+    std::vector<std::string> names;
+    for (const std::size_t j : columns) {
+      const bool named = !table_.headers.empty() && !table_.headers[0][j].empty();
+      names.push_back(named ? text(j + 1, " '", table_.headers[0][j].substr(0, 40), "'") : text(j + 1));
+    }
+    if (names.size() > 3 && columns.back() - columns[0] + 1 == names.size())
+      return text("columns ", names[0], " to ", listed({names.back()}));
+    return (names.size() == 1 ? "column " : "columns ") + listed(names);
+  }
+
+  void describe(const TableSurvey& survey, bool picked, const std::vector<std::string>& other_tables) {
+    std::vector<std::size_t> others;
+    for (std::size_t j = 0; j < table_.width; ++j) {
+      if (!survey.empty(j) && !std::binary_search(columns_.begin(), columns_.end(), j)) others.push_back(j);
+    }
+    taken.push_back(lines_of(table_));
+    if (!others.empty() || named_columns) taken.push_back(shown(columns_));
+    if (decimal_mark_ == ',') taken.emplace_back("decimal commas");
+    if (!others.empty()) left_out.push_back(shown(others) + (picked ? "" : ", as names of the rows"));
+    if (!other_tables.empty()) left_out.push_back(listed(other_tables, 3));
+  }
+
+  Records records_;
+  TableOutline table_;
+  std::vector<std::size_t> columns_;
   char decimal_mark_ = '.';
+  std::string header_advice_;
 };
 
 }  // namespace
 
-std::unique_ptr<Source> open_table(std::istream& stream, const std::string& path,
-                                   const ReadOptions& options) {
-  return std::make_unique<Table>(stream, path, options);
-}
-
-Index find_column(const std::string& column, Index columns,
-                  const std::vector<std::vector<std::string>>& headers, const std::string& path) {
-  if (std::all_of(column.begin(), column.end(), is_digit)) {
-    const double number = to_number(column).value_or(0);
-    require(number >= 1 && number <= static_cast<double>(columns), path, " has no column ", column,
-            ": its columns are 1 to ", columns);
-    return static_cast<Index>(number) - 1;
-  }
-  for (const bool exact : {true, false}) {
-    const auto matches = [&](const std::string& name) {
-      return exact ? name == column : lower_case(name) == lower_case(column);
-    };
-    for (const auto& names : headers) {
-      const auto count = std::count_if(names.begin(), names.end(), matches);
-      require(count <= 1, path, " has ", count, " columns named '", column, "': pick one by its number");
-      if (count == 1) return std::find_if(names.begin(), names.end(), matches) - names.begin();
-    }
-  }
-  throw InputError(text(path, " has no column named '", column, "': ",
-                        headers.empty() ? "no header line has a name for each column"
-                                        : "its columns are " + join(headers.front(), ", ")));
+std::unique_ptr<Source> open_table(std::istream& stream, const std::string& path, const Wanted& wanted) {
+  return std::make_unique<Table>(stream, path, wanted);
 }
 
 }  // namespace ivanov

@@ -4,6 +4,7 @@
 
 #include "io/binary.hpp"
 #include "io/cells.hpp"
+#include "io/extent.hpp"
 #include "io/files.hpp"
 #include "io/output.hpp"
 #include "petsc/errors.hpp"
@@ -14,15 +15,19 @@ namespace {
 
 enum class Format { text, csv, matrix_market, petsc_binary, npy, hdf5 };
 
-Format format_of(const std::string& path) {
+std::optional<Format> find_format(const std::string& path) {
   const std::map<std::string, Format> formats = {
       {".txt", Format::text},          {".dat", Format::text},         {".csv", Format::csv},
       {".mtx", Format::matrix_market}, {".bin", Format::petsc_binary}, {".petsc", Format::petsc_binary},
       {".npy", Format::npy},           {".h5", Format::hdf5},          {".hdf5", Format::hdf5}};
   const auto found = formats.find(extension(path));
-  require(found != formats.end(), "cannot write ", path,
-          ": its extension must be .txt, .dat, .csv, .mtx, .bin, .petsc, .npy, .h5 or .hdf5");
-  return found->second;
+  return found == formats.end() ? std::nullopt : std::optional(found->second);
+}
+
+Format format_of(const std::string& path) {
+  if (const auto format = find_format(path)) return *format;
+  throw InputError(text("cannot write ", path,
+                        ": its extension must be .txt, .dat, .csv, .mtx, .bin, .petsc, .npy, .h5 or .hdf5"));
 }
 
 /// A leading apostrophe keeps a spreadsheet from taking the label for a formula or a number.
@@ -35,25 +40,47 @@ std::string csv_label(const std::string& label) {
   return cell + "\"\n";
 }
 
-std::string header(Format format, Index length, const std::string& label) {
+std::string header(Format format, const Extent& extent, const std::string& label) {
   std::string bytes;
   if (format == Format::csv) bytes = csv_label(label);
   if (format == Format::matrix_market)
-    bytes = text("%%MatrixMarket matrix array real general\n", length, " 1\n");
+    bytes = text("%%MatrixMarket matrix array real general\n", extent[0], " ",
+                 extent.size() > 1 ? extent[1] : 1, "\n");
   if (format == Format::petsc_binary) {
     append_bytes(bytes, VEC_FILE_CLASSID, sizeof(PetscInt), true);
-    append_bytes(bytes, length, sizeof(PetscInt), true);
+    append_bytes(bytes, extent[0], sizeof(PetscInt), true);
   }
   if (format == Format::npy) {
-    constexpr std::size_t padded = 128;
+    constexpr std::size_t alignment = 64;
+    constexpr std::size_t preamble = 10;
+    std::string dictionary = "{'descr': '<f8', 'fortran_order': False, 'shape': (";
+    for (const Index size : extent) dictionary += text(size, ",");
+    dictionary += "), }";
+    dictionary.append(alignment - 1 - (preamble + dictionary.size()) % alignment, ' ') += '\n';
     bytes = "\x93NUMPY";
     append_bytes(bytes, 1, 2, false);
-    append_bytes(bytes, padded - 10, 2, false);
-    bytes += text("{'descr': '<f8', 'fortran_order': False, 'shape': (", length, ",), }");
-    bytes.resize(padded - 1, ' ');
-    bytes += '\n';
+    append_bytes(bytes, dictionary.size(), 2, false);
+    bytes += dictionary;
   }
   return bytes;
+}
+
+/// The entries of an array, from the other order into this one.
+Ref<Vec> reordered(Vec vector, const Extent& extent, Order order) {
+  const Ref<Vec> natural = in_natural_order(vector);
+  Ref<Vec> result = make_vector(comm_of(vector), size(vector));
+  const Extent sizes = order == Order::rows ? extent : reversed(extent);
+  std::vector<PetscInt> places(local_size(result));
+  PetscInt first = 0;
+  check(VecGetOwnershipRange(result, &first, nullptr));
+  for (PetscInt& place : places) place = static_cast<PetscInt>(place_by_columns(sizes, first++));
+  Ref<IS> from;
+  Ref<VecScatter> scatter;
+  check(ISCreateGeneral(comm_of(vector), local_size(result), places.data(), PETSC_USE_POINTER, from.out()));
+  check(VecScatterCreate(natural, from, result, nullptr, scatter.out()));
+  check(VecScatterBegin(scatter, natural, result, INSERT_VALUES, SCATTER_FORWARD));
+  check(VecScatterEnd(scatter, natural, result, INSERT_VALUES, SCATTER_FORWARD));
+  return result;
 }
 
 std::string body(Format format, const std::vector<double>& values) {
@@ -71,26 +98,43 @@ std::string body(Format format, const std::vector<double>& values) {
 
 }  // namespace
 
+bool has_output_format(const std::string& path) { return find_format(path).has_value(); }
+
 void check_output(MPI_Comm comm, const std::string& path) {
   format_of(path);
   check_writable(comm, path);
 }
 
 void write_vector(const std::string& path, Vec vector, const std::string& label) {
+  write_array(path, vector, {}, label);
+}
+
+void write_array(const std::string& path, Vec values, const ArrayLayout& layout, const std::string& label) {
   const QuietErrors quiet;
-  require(vector, "write_vector needs a vector");
+  require(values, "writing ", path, " needs a vector");
   const Format format = format_of(path);
+  Extent extent(layout.sizes.begin(), layout.sizes.end());
+  require(extent.empty() ||
+              (count_of(extent) == size(values) && *std::min_element(extent.begin(), extent.end()) > 0),
+          "cannot write ", path, ": the vector has ", size(values), " entries, but the array is ",
+          shown(extent));
+  const bool shaped = format == Format::npy || format == Format::hdf5 ||
+                      (format == Format::matrix_market && extent.size() == 2);
+  if (!shaped || extent.empty()) extent = {size(values)};
+  const Order stored = format == Format::matrix_market ? Order::columns : Order::rows;
+  const bool same_order =
+      extent.size() == 1 || (layout.order == Order::columns) == (stored == Order::columns);
+  const Ref<Vec> vector = same_order ? Ref<Vec>(values) : reordered(values, extent, stored);
   if (format == Format::hdf5) {
     std::string dataset = label.empty() || label == "." ? "values" : label;
     std::replace(dataset.begin(), dataset.end(), '/', '_');
-    return write_hdf5(path, vector, dataset, static_cast<Index>(label.size()),
+    return write_hdf5(path, vector, dataset, extent, static_cast<Index>(label.size()),
                       [](Hdf5File& file) { file.set_attribute("format_version", 1); });
   }
   std::optional<AtomicFile> file;
-  on_root(comm_of(vector), [&] { file.emplace(path).write(header(format, size(vector), label)); });
-  for_each_block(vector,
-                 [&](Index, const std::vector<double>& values) { file->write(body(format, values)); });
-  on_root(comm_of(vector), [&] { file->commit(); });
+  on_root(comm_of(values), [&] { file.emplace(path).write(header(format, extent, label)); });
+  for_each_block(vector, [&](Index, const std::vector<double>& block) { file->write(body(format, block)); });
+  on_root(comm_of(values), [&] { file->commit(); });
 }
 
 }  // namespace ivanov

@@ -74,13 +74,13 @@ bool help_wanted() {
   return wanted;
 }
 
-std::vector<std::string> unread_options() {
+std::vector<std::pair<std::string, std::string>> unread_options() {
   PetscInt count = 0;
   char** names = nullptr;
   char** values = nullptr;
   check(PetscOptionsLeftGet(nullptr, &count, &names, &values));
-  std::vector<std::string> unread(count);
-  for (PetscInt i = 0; i < count; ++i) unread[i] = text("-", names[i]);
+  std::vector<std::pair<std::string, std::string>> unread(count);
+  for (PetscInt i = 0; i < count; ++i) unread[i] = {text("-", names[i]), values[i] ? values[i] : ""};
   check(PetscOptionsLeftRestore(nullptr, &count, &names, &values));
   return unread;
 }

@@ -7,12 +7,6 @@
 namespace ivanov {
 namespace {
 
-DM grid_of(Vec vector) {
-  DM dm = nullptr;
-  check(VecGetDM(vector, &dm));
-  return dm && has_type(dm, DMDA) ? dm : nullptr;
-}
-
 Ref<Vec> zero_vector(MPI_Comm comm, PetscInt local, PetscInt global) {
   Ref<Vec> vector;
   check(VecCreate(comm, vector.out()));
@@ -174,7 +168,7 @@ void require_finite(Vec vector, const std::string& name) {
   require_entries(vector, name, "finite", [](double) { return true; });
 }
 
-void require_symmetric(Mat matrix, const std::string& name) {
+double asymmetry(Mat matrix) {
   const Ref<Vec> u = domain_vector(matrix);
   const Ref<Vec> v = duplicate(u);
   const Ref<Vec> image = duplicate(u);
@@ -184,9 +178,13 @@ void require_symmetric(Mat matrix, const std::string& name) {
   const double one_way = dot(v, image);
   const double scale = norm(image);
   check(MatMult(matrix, v, image));
-  const double defect = std::abs(one_way - dot(u, image)) / (scale + norm(image));
-  require(!(defect > 1e-9), name, " is not symmetric: it differs from its transpose by about ", defect,
-          " of its norm");
+  return std::abs(one_way - dot(u, image)) / (scale + norm(image));
+}
+
+void require_symmetric(Mat matrix, const std::string& name) {
+  const double defect = asymmetry(matrix);
+  require(!(defect > symmetric_enough), name, " is not symmetric: it differs from its transpose by about ",
+          defect, " of its norm");
 }
 
 std::uint64_t mix(std::uint64_t bits) {
@@ -208,6 +206,12 @@ void fill_normal(Vec vector, std::uint64_t seed) {
       entries[i] = std::sqrt(-2 * std::log(uniform(counter))) * std::cos(2 * M_PI * uniform(counter + 1));
     }
   });
+}
+
+DM grid_of(Vec vector) {
+  DM dm = nullptr;
+  check(VecGetDM(vector, &dm));
+  return dm && has_type(dm, DMDA) ? dm : nullptr;
 }
 
 Ref<Vec> in_natural_order(Vec vector) {

@@ -65,14 +65,20 @@ void require_shape(Mat matrix, const std::string& name, Vec range, const std::st
                    const std::string& domain_name);
 void require_entries(Vec vector, const std::string& name, const std::string& rule, bool (*holds)(double));
 void require_finite(Vec vector, const std::string& name);
-/// Compares u^T A v with v^T A u for random u and v.
 void require_symmetric(Mat matrix, const std::string& name);
+
+/// Compares u^T A v with v^T A u for random u and v, relative to the norm of A.
+double asymmetry(Mat matrix);
+/// Rounding in double precision leaves less than this.
+constexpr double symmetric_enough = 1e-9;
 
 /// A well-mixed function of 64 bits: the finaliser of SplitMix64.
 std::uint64_t mix(std::uint64_t bits);
 
 // The natural order does not depend on the number of ranks. It differs only for a DMDA's vectors.
 
+/// The DMDA of a vector, or null.
+DM grid_of(Vec vector);
 /// The vector itself, or a copy in natural order.
 Ref<Vec> in_natural_order(Vec vector);
 /// Sets `vector` through `fill`, which gets a vector in natural order.

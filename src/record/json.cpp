@@ -65,6 +65,8 @@ void list(Archive& archive, DerivativeTest& record) {
   FIELD(callback), FIELD(measure), FIELD(value), FIELD(passed);
 }
 
+void list(Archive& archive, Axis& record) { FIELD(name), FIELD(size), FIELD(points); }
+
 void list(Archive& archive, Summary& record) {
   int version = summary_format;
   archive("format_version", version);
@@ -74,7 +76,8 @@ void list(Archive& archive, Summary& record) {
       FIELD(window_lower), FIELD(window_upper);
   FIELD(relative_error), FIELD(lagrangian_min_eigenvalue), FIELD(verdict), FIELD(counts), FIELD(seconds);
   FIELD(model_seconds), FIELD(metric_seconds), FIELD(shape), FIELD(labels), FIELD(levels), FIELD(history);
-  FIELD(curve), FIELD(derivative_tests);
+  FIELD(curve), FIELD(derivative_tests), FIELD(axes), FIELD(data_axes), FIELD(prior), FIELD(sigma),
+      FIELD(misfit_type);
 }
 
 void list(Archive& archive, Memo& record) {

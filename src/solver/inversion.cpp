@@ -212,7 +212,6 @@ void Inversion::conclude(const Ending& ending) {
   summary.heuristic = summary.method == "lcurve";
   summary.delta = levels_.delta(index_);
   summary.tau = options_.tau;
-  summary.shape = grid_shape(x_);
   summary.labels = solver_.labels;
   summary.message = ending.message;
   for (const std::string& sentence : notices_) summary.message += " " + sentence;

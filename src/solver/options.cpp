@@ -24,7 +24,7 @@ void for_each_option(Options& o, Visit visit) {
   visit("eta", o.eta, "if positive, how far the misfit may lie above its minimum in the ball");
   visit("eta_lower", o.eta_lower, "shifts the window's lower edge");
   visit("eta_upper", o.eta_upper, "shifts the window's upper edge");
-  visit("misfit", o.misfit, "the distance from the data", Choices{"squares", "poisson", "huber", "lp"});
+  visit("misfit", o.misfit, "the distance from the data", misfit_names());
   visit("huber_threshold", o.huber_threshold, "where huber turns linear, in deviations");
   visit("lp_exponent", o.lp_exponent, "the p of lp");
   visit("rtol", o.rtol, "converged when |r' + lambda M x| <= rtol lambda |x|");
@@ -116,6 +116,15 @@ void validate(const Options& options, const std::string& prefix) {
                    options.estimate_noise;
   require(ways <= 1, "give only one of ", start, "delta, ", start, "noise_norm, ", start, "noise_relative, ",
           start, "estimate_noise and ", start, "lcurve");
+}
+
+std::vector<std::string> misfit_names() { return {"squares", "poisson", "huber", "lp"}; }
+
+std::vector<std::string> option_names() {
+  Options options;
+  std::vector<std::string> names;
+  for_each_option(options, [&](const char* name, const auto&...) { names.emplace_back(name); });
+  return names;
 }
 
 std::string list_options(Options options, const std::string& prefix, bool explain) {

@@ -3,6 +3,7 @@
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "record/report.hpp"
+#include "solver/description.hpp"
 #include "solver/inversion.hpp"
 #include "solver/options.hpp"
 
@@ -26,13 +27,24 @@ Summary Solver::run(const std::vector<Problem>& levels, Vec x, bool from_guess) 
   MPI_Comm comm = comm_of(x);
   validate(options, prefix);
   if (from_guess) require_finite(x, "the starting guess");
+  const std::string start = "-" + prefix + "ivanov_";
+  const NamedPath summary_file = {start + "summary", options.summary};
+  require_distinct(comm, {summary_file}, {{start + "resume", options.resume}});
+  require_distinct(comm, {summary_file, {start + "checkpoint", options.checkpoint}}, {});
   if (!options.summary.empty()) check_writable(comm, options.summary);
   if (!options.checkpoint.empty()) check_writable(comm, options.checkpoint);
 
   Event event("IvanovSolve");
   const Event::Scope scope(event);
   prediction_ = nullptr;
-  Summary summary = Inversion(*this, levels, x).solve(from_guess ? x : nullptr, prediction_);
+  Inversion inversion(*this, levels, x);
+  const std::vector<Axis> axes = axes_of(x, levels.back().axes, "x");
+  const std::vector<Axis> data_axes = axes_of(levels.back().data, levels.back().data_axes, "the data");
+  Summary summary = inversion.solve(from_guess ? x : nullptr, prediction_);
+  summary.shape = shape_of(x, axes);
+  summary.axes = axes;
+  summary.data_axes = data_axes;
+  describe_constants(levels.back(), options, summary);
 
   if (options.view) {
     print(comm, text("Ivanov solver on ", ranks_in(comm), " ranks, with ", size(x), " unknowns:\n",

@@ -1,6 +1,6 @@
 #include "tao/ball.hpp"
 
-#include "ivanov/io.hpp"
+#include "io/input.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
@@ -41,7 +41,8 @@ Ref<Vec> read_prior(const std::string& name, Vec x) {
     check(VecSet(prior, *constant));
     return prior;
   }
-  const Ref<Vec> stored = read_vector(comm_of(x), name);
+  Input input(comm_of(x), name, {{}, false, size(x)});
+  const Ref<Vec> stored = to_vector(input);
   require(size(stored) == size(x), "the prior ", name, " has ", size(stored), " entries, but x has ",
           size(x));
   const Ref<Vec> ordered = make_local_vector(comm_of(x), local_size(x));
@@ -51,12 +52,14 @@ Ref<Vec> read_prior(const std::string& name, Vec x) {
 }
 
 Ref<Mat> read_metric(const std::string& name, Vec x) {
-  const Ref<Mat> stored = read_matrix(comm_of(x), name);
+  Input input(comm_of(x), name, {{}, true, size(x), true});
+  const Ref<Mat> stored = to_matrix(input);
   PetscInt rows = 0;
   PetscInt columns = 0;
   check(MatGetSize(stored, &rows, &columns));
   require(rows == size(x) && columns == rows, "the metric ", name, " is ", rows, " x ", columns,
           ", but x has ", size(x), " entries");
+  remove_rounding_asymmetry(stored);
   Ref<Mat> sparse;
   Ref<Mat> metric;
   check(MatConvert(stored, MATAIJ, MAT_INITIAL_MATRIX, sparse.out()));

@@ -1,6 +1,7 @@
 // The TaoType "ivanov": TAO's monitors, limits and reasons around a Solver.
 #include "ivanov/tao.h"
 
+#include "io/files.hpp"
 #include "ivanov/solver.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
@@ -84,6 +85,11 @@ void solve(Tao tao) {
           "TAO's residual hides the data, so -ivanov_noise_relative cannot work: use -ivanov_noise_norm");
   require(options.misfit != MisfitType::poisson,
           "TAO's residual hides the counts, so -ivanov_misfit poisson cannot work");
+  const std::string start = "-" + solver.prefix + "ivanov_";
+  require_distinct(comm_of(tao),
+                   {{start + "summary", options.summary}, {start + "checkpoint", options.checkpoint}},
+                   {{start + "prior", to_number(self.files.prior) ? "" : self.files.prior},
+                    {start + "metric", self.files.metric}});
   take_limits(limits_of(tao), solver.prefix, options);
   if (!stand_in.empty()) print_notice(comm_of(tao), stand_in);
   check(TaoSetConvergedReason(tao, TAO_CONTINUE_ITERATING));

@@ -70,12 +70,18 @@ void Eigensolver::solve(Vec start) {
   check(EPSSetInitialSpace(eps_, 1, &start));
   try {
     check(EPSSolve(eps_));
-  } catch (const Error& error) {
+  } catch (const CodedError& error) {
     error_.rethrow();
     EPSType type = nullptr;
     check(EPSGetType(eps_, &type));
-    throw InputError(text("the eigensolver ", type, " cannot run with these -", prefix_,
-                          "eps_* options on D(t), which offers only products; it says: ", error.what()));
+    // These are SLEPc's codes for a setting that it cannot follow.
+    const PetscErrorCode code = error.code;
+    if (code == PETSC_ERR_SUP || code == PETSC_ERR_USER_INPUT || code == PETSC_ERR_ARG_WRONG ||
+        code == PETSC_ERR_ARG_OUTOFRANGE || code == PETSC_ERR_ARG_WRONGSTATE) {
+      throw InputError(text("the eigensolver ", type, " cannot run with these -", prefix_,
+                            "eps_* options on D(t), which offers only products; it says: ", error.what()));
+    }
+    throw CodedError(text("the eigensolver ", type, " failed: ", error.what()), code);
   }
   error_.rethrow();
 }

@@ -1,8 +1,12 @@
 """How cost grows with the size and with the ranks."""
+import gzip
 import tempfile
 from pathlib import Path
 
+import h5py
 import numpy as np
+import scipy.io
+import scipy.sparse
 from harness import table
 
 
@@ -86,7 +90,14 @@ def reading(programs, full):
         values = np.random.default_rng(1).normal(size=(rows, 10))
         if path.suffix == ".npy":
             return np.save(path, values)
-        with path.open("w") as file:
+        if path.suffix == ".npz":
+            return scipy.sparse.save_npz(path, scipy.sparse.csr_matrix(values))
+        if path.suffix == ".mat":
+            return scipy.io.savemat(path, {"A": values}, do_compression=True)
+        if path.suffix == ".h5":
+            with h5py.File(path, "w") as file:
+                return file.create_dataset("A", data=values, compression="gzip")
+        with gzip.open(path, "wt", 1) if path.suffix == ".gz" else path.open("w") as file:
             if path.suffix == ".mtx":
                 file.write(f"%%MatrixMarket matrix coordinate real general\n{rows} {rows} {10 * rows}\n")
             for i, row in enumerate(values.tolist()):
@@ -97,11 +108,12 @@ def reading(programs, full):
                 )
 
     def rows():
-        for name in ("a.mtx", "a.csv", "a.npy"):
+        for name in ("a.mtx", "a.csv", "a.csv.gz", "a.npy", "a.npz", "a.mat", "a.h5"):
             for entries in (10**6, 10**7) if full else (10**5, 10**6):
                 with tempfile.TemporaryDirectory() as folder:
                     write(Path(folder) / name, entries // 10)
-                    (line,) = programs.lines("bench_scaling", "-read", Path(folder) / name)
+                    runs = [programs.lines("bench_scaling", "-read", Path(folder) / name)[0] for _ in range(2)]
+                line = min(runs, key=lambda run: run["seconds"])
                 yield [name[1:], entries, line["seconds"], line["megabytes"]]
 
     table("Reading a matrix", ["format", "entries", "seconds", "added peak MB"], rows())

@@ -82,3 +82,21 @@ def small():
 def debian_petsc():
     if os.environ.get("PETSC_DIR"):
         pytest.skip("this test uses Debian's own PETSc packages, and PETSC_DIR names another")
+
+
+def read_matrices(names, ranks=1):
+    """For each file, its matrix or the message that refuses it."""
+    words = [word for index, name in enumerate(names) for word in (f"-input{index}", Path(name))]
+    done = run("dense_copy", *words, ranks=ranks)
+    lines = done.stdout.splitlines()
+    assert len(lines) == len(names) and not done.stderr, done.stdout + done.stderr
+    return [line if line.startswith("refused") else np.load(f"output{index}.npy") for index, line in enumerate(lines)]
+
+
+def assert_matrices(expected, ranks=1):
+    """Maps each file to its matrix, or to a part of the message that refuses it."""
+    for (name, wanted), found in zip(expected.items(), read_matrices(list(expected), ranks)):
+        if isinstance(wanted, str):
+            assert isinstance(found, str) and wanted in found, (name, found)
+        else:
+            assert not isinstance(found, str) and found.tolist() == np.asarray(wanted).tolist(), (name, found)

@@ -104,7 +104,7 @@ def test_help_views_and_events(small):
     shown = run("ivanov", small, "-sigma 0.1 -ivanov_view -ivanov_converged_reason -ivanov_eps_view -log_view", ranks=2)
     for part in ("-ivanov_tau <1.1>", "Converged (discrepancy)", "type: krylovschur", "IvanovSolve", "IvanovProduct"):
         assert part in shown.stdout
-    assert "the option -sigmma had no effect" in run("ivanov", small, "-ivanov_rho 1 -sigmma 1").stderr
+    assert "the option -colour had no effect" in run("ivanov", small, "-ivanov_rho 1 -colour 1").stderr
 
 
 def test_names_stay_text_in_the_summary(small):

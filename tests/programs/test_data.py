@@ -1,9 +1,11 @@
 """Measured and published data, against their reference values."""
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy.io
 import scipy.optimize
-from conftest import in_window, run, solve
+from conftest import in_window, read_matrices, refused, run, solve
 
 
 @pytest.fixture
@@ -142,3 +144,40 @@ def test_the_sounding(data):
         constraints={"type": "ineq", "fun": lambda x: 6 - np.sum((x - 2) ** 2)},
     )
     assert summary["misfit"] == pytest.approx(polished.fun, rel=1e-6)
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_matrices_as_other_tools_saved_them(data, ranks):
+    folder = data / "as_saved"
+    twins = {
+        "A": """octave_dense.h5 octave_dense.h5:/A/value octave_sparse.h5 octave_sparse.txt octave_v7.mat:/A
+            octave_v7.mat:/A_sparse scipy_v5.mat:/A scipy_v5_compressed.mat:/A_sparse h5py_csc_anndata.h5
+            h5py_csc_h5sparse.h5 netcdf_packed.nc numpy_savez.npz numpy_savez_compressed.npz scipy_csr.npz
+            scipy_csc.npz scipy_coo.npz scipy_A.mtx.gz pandas_A_index.csv pandas_A_default.csv r_A.csv r_A_table.txt""",
+        "A_diagonal": "octave_diagonal.txt",
+        "A_four_entries": "octave_sparse_four_entries.txt",
+    }
+    for twin, names in twins.items():
+        for name, found in zip(names.split(), read_matrices([folder / name for name in names.split()], ranks)):
+            assert found == pytest.approx(np.loadtxt(folder / f"expected/{twin}.txt")), name
+    assert "ambiguous" in read_matrices([folder / "pandas_A_numeric_header.csv"], ranks)[0]
+
+
+def test_vectors_as_other_tools_saved_them(data):
+    folder = data / "as_saved"
+    fixed = ["solve -ivanov_rho 1 -output_data y.npy -output_prior p.npy -matrix", folder / "expected/A_wide.txt"]
+    files = {
+        "": "octave_dense.h5 octave_v7.mat scipy_v5.mat numpy_savez.npz netcdf_packed.nc gslib_one_column.dat",
+        "-data_column y": """gslib_two_columns.dat pandas_semicolon_in_note.csv pandas_hash_header.csv
+            pandas_hash_in_note.csv pandas_quoted_newline.csv""",
+        "-data_header true": "pandas_y_numeric_header.csv",
+    }
+    for option, names in files.items():
+        for name in names.split():
+            run("ivanov", *fixed, "-data", folder / name, option)
+            assert np.load("y.npy") == pytest.approx(np.loadtxt(folder / "expected/y.txt")), name
+    run("ivanov", *fixed, "-data", folder / "pandas_quote_escape.csv", "-data_column", Path('y "raw"'))
+    assert "is missing" in refused("ivanov", *fixed, "-data", folder / "netcdf_fill.nc")
+    for name in ("numpy_prior_2d.npy", "numpy_prior_3d.npy", "h5py_prior_3d.h5"):
+        run("ivanov", *fixed, "-data", folder / "expected/y.txt", "-prior", folder / name)
+        assert np.load("p.npy").ravel().tolist() == np.loadtxt(folder / "expected/prior.txt").tolist()

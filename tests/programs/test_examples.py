@@ -69,36 +69,6 @@ def picture(name):
     return image.shape
 
 
-@pytest.mark.parametrize(
-    "example, kind",
-    [
-        ("volterra -ivanov_certify -ivanov_radius_update nested", "csv"),
-        ("diffusion -cells 16 -levels 2", "h5"),
-        ("diffusion -dim 3 -cells 8", "bin"),
-        ("deblur -pixels 17", "mtx"),
-    ],
-)
-def test_a_run_is_drawn(example, kind):
-    program, _, options = example.partition(" ")
-    run(
-        program,
-        options,
-        f"-ivanov_summary s.json -output x.{kind} -output_truth t.npy -output_data y.txt -output_fit f.txt",
-    )
-    run("ivanov-plot", "s.json -o alone.png")
-    run("ivanov-plot", f"s.json -o all.png --solution x.{kind} --truth t.npy --data y.txt --fit f.txt")
-    assert np.prod(picture("all.png")) > np.prod(picture("alone.png"))
-
-
-def test_the_plot_refuses_what_it_cannot_draw():
-    summary = solve("volterra", "-ivanov_max_it 0", status=1)
-    run("ivanov-plot", "s.json -o p.png")
-    np.savetxt("three.txt", [1, 2, 3])
-    assert "has 3 values" in refused("ivanov-plot", "s.json -o p.png --solution three.txt")
-    Path("newer.json").write_text(json.dumps({**summary, "x": None, "format_version": 2}))
-    assert "format 2" in refused("ivanov-plot", "newer.json -o p.png")
-
-
 def test_the_figures_of_the_paper_come_from_one_command():
     shell(sys.executable, ROOT / "examples/volterra/paper.py", BUILD / "bin/volterra", "figures")
     for name in ("reconstructions", "radii", "curvature", "spikes"):

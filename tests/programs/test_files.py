@@ -8,16 +8,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from conftest import refused, run, shell
-
-
-def read_back(names, ranks):
-    run(
-        "dense_copy",
-        *[word for index, name in enumerate(names) for word in (f"-input{index}", Path(name))],
-        ranks=ranks,
-    )
-    return [np.load(f"output{index}.npy") for index in range(len(names))]
+from conftest import assert_matrices, refused, run, shell
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
@@ -67,17 +58,14 @@ def test_matrices_from_numpy_scipy_and_matlab(ranks):
         np.r_[1211216, 7, 5, rows.nnz, np.diff(rows.indptr), rows.indices].astype(">i8").tobytes()
         + rows.data.astype(">f8").tobytes()
     )
-    for name, entries in zip(names, read_back(names, ranks)):
-        assert entries.tolist() == matrix.ravel().tolist(), name
-    assert "it holds /csc, /csr, /matlab" in refused("dense_copy", "-input0 many.h5", ranks=ranks)
+    assert_matrices({name: matrix for name in names} | {"many.h5": "it holds /csc, /csr, /matlab"}, ranks)
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_every_real_form_of_matrix_market(data, ranks):
     paths = sorted((data / "matrix_market").glob("*.mtx"))
     assert len(paths) > 15
-    for path, entries in zip(paths, read_back(paths, ranks)):
-        assert entries.tolist() == np.loadtxt(path.parent / "expected" / (path.stem + ".txt")).ravel().tolist(), path
+    assert_matrices({path: np.loadtxt(path.parent / "expected" / f"{path.stem}.txt", ndmin=2) for path in paths}, ranks)
 
 
 def test_other_programs_read_every_output(small):
@@ -105,22 +93,22 @@ def test_complex_and_damaged_binary_files_are_refused():
         file["z"] = np.ones(3) * 1j
     with h5py.File("unwritten.h5", "w") as file:
         file.create_dataset("A", (10**6, 10**6), "f8", chunks=(100, 100))
-    for name, cause in {
+    causes = {
         "complex.npy": "is complex",
         "complex.bin": "is complex",
         "complex.h5": "is complex",
         "short.npy": "header promises",
         "unwritten.h5": "header promises",
         "index.bin": "outside",
-    }.items():
-        assert cause in refused("dense_copy", "-input0", name, ranks=2)
+    }
+    assert_matrices(causes, ranks=2)
 
 
 def test_a_header_beyond_the_memory_is_refused_under_a_cap():
     Path("vast.mtx").write_text("%%MatrixMarket matrix coordinate real general\n50000000 50000000 1\n1 1 1\n")
     message = refused(
         "ivanov",
-        "solve -matrix vast.mtx -data y -sigma 1",
+        "solve -matrix vast.mtx -data vast.mtx -sigma 1",
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30)),
     )
     assert "50000000 x 50000000" in message and "MB are available" in message
@@ -142,6 +130,24 @@ def test_a_write_that_runs_out_of_room_leaves_the_old_file(option, name):
     assert f"cannot write {name}" in message and Path(name).read_text() == "precious"
     assert not list(Path().glob("*.partial"))
     assert Path("s.json").exists() == (option == "-output")
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_paraview_file_on_a_full_disk_loses_nothing_else(ranks):
+    shell("ln", "-s", "/dev/full", "full.vts")
+    message = refused("diffusion", "-cells 8 -output x.npy -vtk full.vts -ivanov_summary s.json", ranks=ranks)
+    assert "cannot write full.vts: No space left" in message and np.load("x.npy").any() and Path("s.json").exists()
+
+
+def test_a_paraview_file_that_outgrows_the_room_leaves_the_old_one():
+    Path("x.vts").write_text("precious")
+    message = refused(
+        "diffusion",
+        "-cells 512 -sources 1 -ivanov_max_it 0 -output x.npy",
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9 << 20, 9 << 20)),
+    )
+    assert "cannot write x.vts" in message and Path("x.vts").read_text() == "precious"
+    assert sorted(path.name for path in Path().iterdir()) == ["x.npy", "x.vts"]
 
 
 def test_a_full_device_is_an_error(small):

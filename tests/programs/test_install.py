@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from conftest import BUILD, ROOT, cached, shell
+from conftest import BUILD, ROOT, cached, refused, shell
 
 CONSUMER = """cmake_minimum_required(VERSION 3.21)
 project(consumer CXX)
@@ -90,7 +90,7 @@ def test_the_debian_package(debian_petsc):
     build_and_run(f"-DCMAKE_PREFIX_PATH={Path('unpacked/usr').resolve()}")
 
 
-def test_fetch_content_builds_the_library_alone_with_petsc_in_cpath():
+def test_fetch_content_builds_the_library_alone_with_petsc_in_cpath_and_no_optional_libraries():
     for name in ("cmake", "include", "src", "examples", "tests"):
         shutil.copytree(ROOT / name, Path("origin") / name)
     shutil.copy(ROOT / "CMakeLists.txt", "origin")
@@ -100,7 +100,14 @@ def test_fetch_content_builds_the_library_alone_with_petsc_in_cpath():
         f"include(FetchContent)\nFetchContent_Declare(Ivanov GIT_REPOSITORY {Path('origin').resolve().as_uri()} "
         "GIT_TAG main)\nFetchContent_MakeAvailable(Ivanov)"
     )
-    build_and_run("-DCMAKE_EXPORT_COMPILE_COMMANDS=ON", CPATH=":".join(cached("IVANOV_SLEPC_INCLUDE_DIRS")))
+    without = [f"-DIVANOV_WITH_{name}=OFF" for name in ("ZLIB", "LIBZIP", "MATIO")]
+    build_and_run("-DCMAKE_EXPORT_COMPILE_COMMANDS=ON", *without, CPATH=":".join(cached("IVANOV_SLEPC_INCLUDE_DIRS")))
     commands = Path("built/compile_commands.json").read_text()
     assert not re.search("-Wall|-Werror|-O3|examples/|tests/|cli/main", commands)
     assert "CMAKE_BUILD_TYPE:STRING=\n" in Path("built/CMakeCache.txt").read_text()
+
+    (bare,) = Path("built").resolve().rglob("libivanov.so")
+    for start, library in ((b"\x1f\x8b", "zlib"), (b"PK\3\4", "libzip"), (b"MATLAB 5", "matio")):
+        Path("a").write_bytes(start)
+        message = refused("ivanov", "solve -matrix a -data a -sigma 1", env={**os.environ, "LD_PRELOAD": str(bare)})
+        assert f"built without {library}" in message

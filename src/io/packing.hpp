@@ -1,0 +1,34 @@
+// netCDF's conventions for packed and missing values.
+#pragma once
+
+#include "io/binary.hpp"
+
+namespace ivanov {
+
+/// Turns what a variable stores into what it means, by its attributes.
+class Packing {
+ public:
+  /// The numbers of an attribute; none if it is absent.
+  using Attribute = std::function<std::vector<double>(const std::string& name)>;
+
+  /// `netcdf` says that entries that were never written hold netCDF's default fill value. `as_unsigned` is
+  /// the attribute _Unsigned.
+  Packing(const Attribute& attribute, Encoding stored, bool netcdf, bool as_unsigned);
+
+  /// NaN if the value is missing.
+  double operator()(double stored) const;
+  /// Tells the source what is done to its values.
+  void note(Source& source) const;
+
+ private:
+  double unwrapped(double stored) const { return stored < 0 ? stored + wrap_ : stored; }
+
+  double wrap_ = 0;
+  double scale_ = 1;
+  double offset_ = 0;
+  double least_ = -std::numeric_limits<double>::infinity();
+  double most_ = std::numeric_limits<double>::infinity();
+  std::vector<double> missing_;
+};
+
+}  // namespace ivanov

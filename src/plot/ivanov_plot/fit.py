@@ -1,0 +1,48 @@
+"""Draws the data, their fit, and the residuals."""
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .fields import MOST_MARKS, Block, field_blocks, set_abscissa, single
+from .grid import Grid
+
+
+def draw_scatter(axes: Any, data: Any, fit: Any) -> None:
+    axes.plot(data, fit, "k.", markersize=3, rasterized=len(data) > MOST_MARKS)
+    axes.axline((data[0], data[0]), slope=1, color="C3", linewidth=1)
+    axes.set(title="Fit against data", xlabel="data", ylabel="fit")
+
+
+def data_blocks(grid: Grid, fields: dict[str, Any]) -> list[Block]:
+    data, fit = fields.get("data"), fields.get("fit")
+    if data is not None and fit is not None and fit.ndim == 1 and len(fit) > 2 and np.diff(fit).std() > 0.5 * fit.std():
+        # The data have no useful order, so a line through them would show nothing.
+        return [single(lambda axes: draw_scatter(axes, data, fit))]
+    return field_blocks("Data", grid, fields)
+
+
+def draw_residuals(axes: Any, grid: Grid, residuals: Any, sigma: Any) -> None:
+    """Noise alone would put 68% of them in the inner band, and 95% in the outer."""
+    values = (residuals if sigma is None else residuals / sigma).ravel()
+    axis = (grid if len(grid.axes) == 1 else Grid.plain([grid.size])).axes[0]
+    size = 3 if len(values) < 1000 else 1
+    axes.plot(axis.points, values, "k.", markersize=size, rasterized=len(values) > MOST_MARKS)
+    set_abscissa(axes, axis)
+    if sigma is None:
+        axes.axhline(0, color="C7", linewidth=0.8)
+        axes.set(title="Residuals (--sigma adds the noise)", ylabel="data - fit")
+        return
+    axes.axhspan(-2, 2, color="C2", alpha=0.2, linewidth=0, label="95% of noise")
+    axes.axhspan(-1, 1, color="C2", alpha=0.2, linewidth=0)
+    reach = max(4, 1.3 * np.abs(values[np.isfinite(values)]).max(initial=0))
+    title = f"Residuals: rms {np.sqrt(np.mean(values**2)):.2f}, {np.mean(np.abs(values) <= 2):.0%} in the band"
+    axes.set(title=title, ylabel="(data - fit) / deviation", ylim=(-reach, reach))
+    axes.legend(loc="upper right")
+
+
+def residual_blocks(grid: Grid, fields: dict[str, Any], sigma: Any) -> list[Block]:
+    if len(fields) < 2:
+        return []
+    return [single(lambda axes: draw_residuals(axes, grid, fields["data"] - fields["fit"], sigma))]
