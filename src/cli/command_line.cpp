@@ -94,10 +94,11 @@ std::optional<std::string> meant_by(const NamedPath& given, const Words& known, 
     if (sure && !is_set(option)) return option;
   }
   if (!complete) return std::nullopt;
+  constexpr std::size_t shortest = 3;
   for (const std::string& each : known) {
-    const std::size_t shortest = 3;
-    if (typed.size() >= shortest && starts(stem(each), typed) && !given.path.empty() && !is_set(each))
-      return each;
+    const bool cut_short =
+        starts(each, given.option) || starts(each, text("-ivanov_", given.option.substr(1)));
+    if (typed.size() >= shortest && cut_short && !given.path.empty() && !is_set(each)) return each;
   }
   const bool saves = typed == "o" || typed == "x" ||
                      starts_with_any(typed, {"ou", "save", "write", "sol", "result", "export"});
@@ -127,7 +128,14 @@ CommandLine::CommandLine(int argc, char** argv, const std::string& help) {
   for (const auto& [name, value] : unread_options()) stored_.push_back({lower_case(name), value});
 }
 
-void CommandLine::refuse_bad_words(const Words& known, bool complete) const {
+Words CommandLine::with_own(Words known) const {
+  known.insert(known.end(), help_options_.begin(), help_options_.end());
+  for (const std::string& name : option_names()) known.push_back(text(solver_prefix, name));
+  return known;
+}
+
+void CommandLine::refuse_bad_words(Words known, bool complete) const {
+  known = with_own(std::move(known));
   for (std::size_t i = 0; i < typed_.size(); ++i) {
     const std::string& word = typed_[i].path;
     std::error_code ignored;
@@ -151,10 +159,7 @@ void CommandLine::refuse_bad_words(const Words& known, bool complete) const {
 }
 
 void CommandLine::refuse_slips(Words known, bool complete) const {
-  known.insert(known.end(), help_options_.begin(), help_options_.end());
-  for (const std::string& name : option_names()) known.push_back(text(solver_prefix, name));
-  refuse_bad_words(known, complete);
-
+  known = with_own(std::move(known));
   // The environment and .petscrc may hold the options of other programs.
   const auto is_typed = [&](const std::string& option) {
     return std::any_of(typed_.begin(), typed_.end(), [&](const NamedPath& each) {

@@ -10,15 +10,18 @@ class CommandLine {
   /// Make it before any option is read. `help` names the program's options.
   CommandLine(int argc, char** argv, const std::string& help);
 
-  /// Refuses an unread option that is nearly one of `known`, of the help's or of the solver's, and a dash
-  /// that is no hyphen. If the program has no other options and takes no plain words, it is `complete`, and
-  /// stray words and looser likenesses are refused too. PETSc's options always pass.
+  // A program is `complete` if it has no options but `known`, the help's and the solver's, and takes no plain
+  // words. Stray words and looser likenesses are then refused too.
+
+  /// Refuses a dash that is no hyphen.
+  void refuse_bad_words(std::vector<std::string> known, bool complete) const;
+  /// Refuses an unread option that is nearly a known one. PETSc's options always pass.
   void refuse_slips(std::vector<std::string> known, bool complete) const;
   /// The files that exist and are named by any word but the values of `outputs`.
   std::vector<NamedPath> inputs(const std::vector<NamedPath>& outputs) const;
 
  private:
-  void refuse_bad_words(const std::vector<std::string>& known, bool complete) const;
+  std::vector<std::string> with_own(std::vector<std::string> known) const;
 
   std::vector<std::string> help_options_;
   /// Each option with its value, and each stray word with no option.

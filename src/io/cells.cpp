@@ -69,6 +69,15 @@ void split(std::string_view line, char delimiter, Cells& cells) {
   }
 }
 
+bool has_unquoted(std::string_view line, char wanted) {
+  if (line.find(wanted) == absent) return false;
+  for (std::size_t i = 0; i < line.size(); ++i) {
+    if (line[i] == wanted) return true;
+    if (opens_quote(line, i)) i = std::min(closing_quote(line, i + 1), line.size());
+  }
+  return false;
+}
+
 bool was_quoted(std::string_view cell, std::string_view line) {
   return cell.data() > line.data() && *(cell.data() - 1) == '"';
 }
@@ -82,10 +91,10 @@ std::string unescaped(std::string_view cell) {
   return name;
 }
 
-std::string_view before_comment(std::string_view line) {
+std::string_view before_comment(std::string_view line, std::size_t from) {
   const std::string_view start = trimmed(line);
   if (start.empty() || start[0] == '%' || start[0] == '!' || start.substr(0, 2) == "//") return {};
-  for (std::size_t i = 0; i < line.size(); ++i) {
+  for (std::size_t i = from; i < line.size(); ++i) {
     const char c = line[i];
     if (c > '%') continue;
     if (opens_quote(line, i)) i = std::min(closing_quote(line, i + 1), line.size());

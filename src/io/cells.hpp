@@ -21,10 +21,11 @@ std::string_view trimmed(std::string_view cell);
 void split(std::string_view line, char delimiter, Cells& cells);
 /// Whether a cell of this line stood in quotes.
 bool was_quoted(std::string_view cell, std::string_view line);
+bool has_unquoted(std::string_view line, char wanted);
 /// A cell as a name, with the escapes of its quotes undone.
 std::string unescaped(std::string_view cell);
 /// The line up to its comment, if it has one outside quotes.
-std::string_view before_comment(std::string_view line);
+std::string_view before_comment(std::string_view line, std::size_t from = 0);
 
 enum class Quotes { closed, open, stray };
 /// How a line leaves its quotes, whatever its delimiter. It may start `inside` a quoted cell.

@@ -19,12 +19,6 @@ std::size_t width(std::string_view line, char delimiter) {
   return cells.size();
 }
 
-bool has_unquoted(std::string_view line, char wanted) {
-  bool quoted = false;
-  return line.find(wanted) != absent &&
-         std::any_of(line.begin(), line.end(), [&](char c) { return !(quoted ^= c == '"') && c == wanted; });
-}
-
 /// Titles and counts stand among the rows, so a delimiter need only be in half of them.
 bool in_most(const Rows& rows, char delimiter) {
   const auto has = [&](const std::string& row) { return has_unquoted(trimmed(row), delimiter); };

@@ -110,7 +110,7 @@ class Outliner {
   struct Part {
     TableOutline table;
     std::size_t filled = 0;
-    std::vector<Index> counts;  ///< The whole numbers that lead its first row.
+    std::vector<Index> counts;  ///< The numbers that lead its first row, if they are whole.
     bool title = false;         ///< Whether that row is a number and then words, as "12 May 2024".
     bool spaced = false;        ///< Whether blank lines or comments stand between its rows.
     std::string
@@ -208,8 +208,9 @@ class Outliner {
     table.fault = dialect().doubt;
     table.fill = fill_;
     part.filled = filled_width(cells_);
-    for (std::size_t j = 0; j < std::min<std::size_t>(cells_.size(), 3) && parse_count(cells_[j]); ++j)
+    for (std::size_t j = 0; j < std::min<std::size_t>(cells_.size(), 3) && is_number(cells_[j]); ++j)
       part.counts.push_back(parse_count(cells_[j]).value_or(0));
+    if (std::count(part.counts.begin(), part.counts.end(), 0) > 0) part.counts.clear();
     part.title = cells_.size() > 1 && has_word(cells_[1]);
     // Lines that stand above a lone line of numbers, such as a count, are above this table too.
     for (auto line = above_.rbegin(); line != above_.rend(); ++line)
@@ -218,7 +219,8 @@ class Outliner {
 
     if (same) {
       const auto& earlier = before->table.headers;
-      table.continues = !blank_ || earlier.empty() || earlier[0] == table.headers[0];
+      table.continues =
+          !blank_ || earlier.empty() || std::count(earlier.begin(), earlier.end(), table.headers[0]) > 0;
     } else if (!parts_.empty()) {
       part.abuts = unless_counted(parts_.back(), table, value_first);
     }
@@ -243,10 +245,13 @@ class Outliner {
                 ")");
   }
 
+  /// Whether the line gives the table's rows or entries, or else its two sizes.
   static bool counts(const Part& line, const TableOutline& table) {
-    const Index entries = table.rows * static_cast<Index>(table.width);
-    const auto names_it = [&](Index count) { return count == table.rows || count == entries; };
-    return line.table.rows == 1 && std::any_of(line.counts.begin(), line.counts.end(), names_it);
+    const auto entries = static_cast<double>(table.rows) * static_cast<double>(table.width);
+    double product = 1;
+    for (const Index count : line.counts) product *= static_cast<double>(count);
+    return line.table.rows == 1 && table.rows > 1 && !line.counts.empty() &&
+           (product == entries || line.counts == std::vector{table.rows});
   }
 
   std::vector<TableOutline> settled() {
@@ -292,9 +297,16 @@ bool split_row(std::string_view record, char delimiter, std::size_t width, Cells
   if (content.empty()) return false;
   split(content, delimiter, cells);
   if (content.size() == record.size() || delimiter == whitespace || cells.size() == width) return true;
-  Cells all;
-  split(record, delimiter, all);
-  if (all.size() == width || !holds_number(cells)) cells = all;
+  // A mark that leaves the row too short stands in a cell. The comment, if any, starts at a later one.
+  constexpr int most_marks = 8;
+  Cells more;
+  std::string_view part = content;
+  for (int mark = 1; part.size() < record.size(); ++mark) {
+    part = mark < most_marks ? before_comment(record, part.size() + 1) : record;
+    split(part, delimiter, more);
+    if (more.size() == width) break;
+  }
+  if (more.size() == width || !holds_number(cells)) cells = more;
   return true;
 }
 

@@ -129,6 +129,7 @@ TEST_F(Tables, AnInstrumentsHeaderAndFooterAreSkipped) {
            "Gain\t5\nOffset\t6\nRange\t7\n\nt\ty\ns\tV\n" + rows + "\nElapsed time 5 s\n",
            "2024 results\n0.1\t1.5\t7\n0.2\t-2\t7\n0.3\t300\t7\n",
            "3\n" + rows,
+           "3\t2\t1\n" + rows,
            "Title\n2048\nt\ty\n" + rows,
            "400nm\t410nm\n" + rows,
            "Title\n2 1 1 1\ntime, in s\nzone 2\n" + rows,
@@ -160,7 +161,8 @@ TEST_F(Tables, OfSeveralTablesTheOneThatFitsIsTaken) {
 
 TEST_F(Tables, ADamagedTableIsNotTakenForSeveral) {
   for (const char* content :
-       {"1 2\n3 4\n5\n", "1 2\n3\n4 5\n6 7\n", "1.5\n2 3\n4 5\n", "1 2\n\n3 4\n\n5\n", "a 1 2\nb 3 4\nc 5\n",
+       {"1 2\n3 4\n5\n", "1 2\n3\n4 5\n6 7\n", "1.5\n2 3\n4 5\n", "2 5\n1 2 3\n4 5 6\n",
+        "2 0.5\n1 2 3\n4 5 6\n", "1 2\n\n3 4\n\n5\n", "a 1 2\nb 3 4\nc 5\n",
         "1 2\nsensor was reset\n3 4\n5 6\n", "1\noops\n3\n4\n", "1.5\n2\noops\n4\n", "a,1.5\nb,2\nc,\n"}) {
     EXPECT_THROW(matrix(content), InputError) << content;
   }

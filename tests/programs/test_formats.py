@@ -165,8 +165,8 @@ def test_the_conventions_of_netcdf(ranks, kind):
         variable("packed", "i2", "time", scale_factor=0.25, add_offset=1.0)[:] = odd
         variable("records", "f4", "time", fill=-9999)[:] = odd
         variable("bytes", "i1", _Unsigned="true")[:] = np.full((4, 5), 200, "u1").view("i1")
-        variable("filled", "f4", fill=-9999)[:] = np.ma.masked_equal(odd, 2)
-        variable("marked", "i4", missing_value=2)[:] = odd
+        variable("filled", "f4", fill=-9999)[:] = np.ma.masked_equal(odd, 3)
+        variable("marked", "i4", missing_value=3)[:] = odd
         variable("limited", "f8", valid_range=[-9.0, 1.0])[:] = odd
         variable("unwritten", "f8")[:2] = odd[:2]
     expected = {"plain": odd, "packed": odd, "records": odd, "bytes": np.full((4, 5), 200)}

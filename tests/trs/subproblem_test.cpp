@@ -1,4 +1,5 @@
 #include "support/support.hpp"
+#include "trs/eigensolver.hpp"
 
 namespace {
 using namespace support;
@@ -191,6 +192,14 @@ TEST_P(Subproblem, AnotherEigensolverWorksOrSaysWhatItNeeds) {
           << error.what();
     }
   }
+}
+
+TEST(Eigensolver, AFailureIsNotBlamedOnTheOptions) {
+  const Ref<Vec> zero = make_vector(PETSC_COMM_SELF, 9);
+  Eigensolver solver(zero, [](Vec in, Vec out) { check(VecCopy(in, out)); });
+  solver.read_options("", true);
+  const QuietErrors quiet;
+  EXPECT_TRUE(throws([&] { solver.solve(zero); }, "the eigensolver krylovschur failed: "));
 }
 
 TEST_P(Subproblem, NeverCallsAnUnfinishedSolveConverged) {

@@ -4,7 +4,7 @@ from __future__ import annotations
 from typing import Any, Callable
 
 import numpy as np
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from .fields import Block, single
 from .files import Record
@@ -21,13 +21,16 @@ def log_if_wide(set_scale: Callable[[str], None], values: Any) -> None:
 
 
 def set_rho_axis(axes: Any, radii: Any) -> None:
-    """It spans at least a decade, so that it has a tick to read."""
+    """It spans at least a decade, so that it has two ticks to read."""
     axes.set_xlabel(r"squared radius $\rho$")
     radii = radii[radii > 0]
     if len(radii):
         margin = max((radii.max() / radii.min()) ** 0.05, np.sqrt(12 * radii.min() / radii.max()))
         axes.set(xscale="log", xlim=(radii.min() / margin, radii.max() * margin))
         axes.xaxis.set_minor_formatter(NullFormatter())
+        if radii.max() < 30 * radii.min():
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+            axes.xaxis.set_major_formatter("{x:g}")
 
 
 def against_rho(axes: Any, summary: Record, key: str) -> None:

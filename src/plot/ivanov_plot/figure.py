@@ -101,7 +101,9 @@ def draw(summary: Record, request: Request) -> Figure:
     size = (PANEL_INCHES[0] * columns, PANEL_INCHES[1] * sum(heights) + title_inches)
     figure = Figure(figsize=size, constrained_layout=True)
     for row, strip in zip(rows, figure.subfigures(len(rows), 1, height_ratios=heights, squeeze=False)[:, 0]):
-        parts = strip.subfigures(1, len(row), width_ratios=[block.columns for block in row], squeeze=False)[0]
+        # A short row is not stretched.
+        widths = [block.columns for block in row] + [1] * (columns - width(row))
+        parts = strip.subfigures(1, len(widths), width_ratios=widths, squeeze=False)[0]
         for block, part in zip(row, parts):
             block.draw(part.subplots(block.rows, block.columns, squeeze=False))
     if title:
