@@ -68,20 +68,20 @@ void Eigensolver::read_options(const std::string& prefix, bool silent) {
 void Eigensolver::solve(Vec start) {
   ++solves_;
   check(EPSSetInitialSpace(eps_, 1, &start));
+  bool set_up = false;
   try {
+    check(EPSSetUp(eps_));
+    set_up = true;
     check(EPSSolve(eps_));
   } catch (const CodedError& error) {
     error_.rethrow();
     EPSType type = nullptr;
     check(EPSGetType(eps_, &type));
-    // These are SLEPc's codes for a setting that it cannot follow.
-    const PetscErrorCode code = error.code;
-    if (code == PETSC_ERR_SUP || code == PETSC_ERR_USER_INPUT || code == PETSC_ERR_ARG_WRONG ||
-        code == PETSC_ERR_ARG_OUTOFRANGE || code == PETSC_ERR_ARG_WRONGSTATE) {
+    if (error.code == PETSC_ERR_SUP || (!set_up && error.code != PETSC_ERR_MEM)) {
       throw InputError(text("the eigensolver ", type, " cannot run with these -", prefix_,
                             "eps_* options on D(t), which offers only products; it says: ", error.what()));
     }
-    throw CodedError(text("the eigensolver ", type, " failed: ", error.what()), code);
+    throw CodedError(text("the eigensolver ", type, " failed: ", error.what()), error.code);
   }
   error_.rethrow();
 }

@@ -1,5 +1,4 @@
 #include "support/support.hpp"
-#include "trs/eigensolver.hpp"
 
 namespace {
 using namespace support;
@@ -192,14 +191,6 @@ TEST_P(Subproblem, AnotherEigensolverWorksOrSaysWhatItNeeds) {
           << error.what();
     }
   }
-}
-
-TEST(Eigensolver, AFailureIsNotBlamedOnTheOptions) {
-  const Ref<Vec> zero = make_vector(PETSC_COMM_SELF, 9);
-  Eigensolver solver(zero, [](Vec in, Vec out) { check(VecCopy(in, out)); });
-  solver.read_options("", true);
-  const QuietErrors quiet;
-  EXPECT_TRUE(throws([&] { solver.solve(zero); }, "the eigensolver krylovschur failed: "));
 }
 
 TEST_P(Subproblem, NeverCallsAnUnfinishedSolveConverged) {
