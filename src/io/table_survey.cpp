@@ -25,6 +25,7 @@ void TableSurvey::see(Traits& traits, std::string_view cell, bool quoted) {
   traits.filled = traits.filled && !cell.empty();
   traits.quoted = traits.quoted && quoted;
   traits.labels = traits.labels && is_label(cell);
+  traits.fractions = traits.fractions || cell.find_first_of(".,") != std::string_view::npos;
   const Index count = traits.never_whole || traits.counting ? parse_count(cell).value_or(-1) : -1;
   traits.never_whole = traits.never_whole && count < 0;
   traits.counting = traits.counting && count >= 0 && (traits.last < 0 || count == traits.last + 1);
@@ -58,7 +59,8 @@ TableSurvey::Traits TableSurvey::all(std::size_t column) const {
           top.never_whole && traits.never_whole,
           top.counting && traits.counting && traits.first == top.first + 1,
           top.first,
-          traits.last};
+          traits.last,
+          top.fractions || traits.fractions};
 }
 
 std::optional<Index> TableSurvey::first_row_counts(std::size_t first_column) const {
@@ -127,14 +129,20 @@ std::vector<std::size_t> TableSurvey::value_columns(const TableOutline& table, c
   // Columns that are empty all the way down, at either side, are a spreadsheet's margins.
   std::size_t begin = 0;
   std::size_t end = below_.size();
-  while (end > 0 && all(end - 1).empty) --end;
-  while (begin < end && (all(begin).empty || is_index(table, begin))) ++begin;
+  const auto named = [&](std::size_t j) {
+    return wanted.matrix && !table.line_above.empty() && !table.headers.empty() &&
+           !table.headers[0][j].empty();
+  };
+  while (end > 0 && all(end - 1).empty && !named(end - 1)) --end;
+  while (begin < end && ((all(begin).empty && !named(begin)) || is_index(table, begin))) ++begin;
   require(begin < end, path, " holds no numbers");
 
   const Traits first = all(begin);
   const auto width = static_cast<Index>(end - begin);
-  const bool like_an_index =
-      !table.line_above.empty() || floats_below(begin + 1) || (first.first == 0 && delimiter_ != whitespace);
+  const bool fractions =
+      std::any_of(below_.begin(), below_.end(), [](const Traits& traits) { return traits.fractions; });
+  const bool like_an_index = (fractions && rows_ > rows_of_an_index) || !table.line_above.empty() ||
+                             floats_below(begin + 1) || (first.first == 0 && delimiter_ != whitespace);
   const bool after_index = begin > 0 && !all(begin - 1).empty;
   if (wanted.matrix && width > 1 && rows_ >= rows_of_an_index && first.counting && first.first <= 1 &&
       like_an_index && !after_index) {

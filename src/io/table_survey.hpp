@@ -32,6 +32,7 @@ class TableSurvey {
     bool counting = true;     ///< Digits alone, each one more than the last.
     Index first = -1;
     Index last = -1;
+    bool fractions = false;  ///< Whether any cell has a decimal mark.
   };
   static void see(Traits& traits, std::string_view cell, bool quoted);
   Traits all(std::size_t column) const;

@@ -95,6 +95,8 @@ TEST_F(Tables, WhatMayBeAnIndexOrAHeaderIsAskedAbout) {
     EXPECT_EQ(matrix(content, {"2:3"}), (Dense{{4, 1.5}, {-0.5, 3}, {0, 2}}));
     EXPECT_EQ(matrix(content, {"1:"})[0].size(), 3U);
   }
+  EXPECT_TRUE(throws([&] { matrix("1 4 1.5\n2 -0.5 3\n3 0 2\n4 1 0\n"); }, "column 1 counts 1, 2, 3"));
+  EXPECT_TRUE(throws([&] { matrix("a,b,c\n4,1.5,\n5,2.5,\n"); }, "line 2: column 3 is empty"));
   const std::string headed = "0,1\n4.0,1.5\n-0.5,3.0\n";
   EXPECT_TRUE(throws([&] { matrix(headed); }, "ReadOptions::header true"));
   EXPECT_EQ(matrix(headed, {"", Decimal::detect, "", "", true}), (Dense{{4, 1.5}, {-0.5, 3}}));
