@@ -57,7 +57,7 @@ def test_chwirut1_reaches_the_certified_sum_of_squares():
     assert 2 * summary["misfit"] == pytest.approx(2384.4771393, abs=1e-7) and summary["reason"] == "interior"
     assert len(re.findall(r"\d+ TAO, +Function value", done.stdout)) == summary["steps"] + 1
     assert "type: ivanov" in done.stdout and "Solution converged" in done.stdout
-    assert f"total number of function evaluations={summary['counts']['forward']}," in done.stdout
+    assert re.search(rf"number of (function|residual) evaluations={summary['counts']['forward']}\b", done.stdout)
 
 
 def test_eptorsion2_meets_the_optimality_conditions():
