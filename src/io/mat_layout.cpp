@@ -19,7 +19,8 @@ enum Class : Index {
   sparse,
   first_numeric,
   last_numeric = 15,
-  function
+  function,
+  opaque
 };
 /// By type. Zero for one that is no number.
 constexpr int bytes_of[] = {0, 1, 1, 2, 2, 4, 4, 4, 0, 8, 0, 0, 8, 8};
@@ -70,7 +71,13 @@ class Walk {
     sound(flags.type == uint32_type && flags.bytes == 8);
     const Index bits = word(flags.body);
     const Index kind = bits % 256;
-    if (kind > function) return false;  // Objects of newer classes, into which matio does not look.
+    sound(kind <= opaque);
+    if (kind == opaque) {
+      // An object of a newer class has two names where others have sizes and a name. matio looks no further.
+      const Tag name = tag(flags.next, end);
+      sound(name.type == int8_type && tag(name.next, end).type == int8_type);
+      return false;
+    }
     const Tag sizes = tag(flags.next, end);
     sound((sizes.type == int32_type || sizes.type == uint32_type) && sizes.bytes % 4 == 0 &&
           sizes.bytes >= 8 && sizes.bytes <= 4 * most_dimensions);

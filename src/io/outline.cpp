@@ -101,7 +101,7 @@ class Outliner {
         wanted_.options.lines.empty() ? gslib_names(records_) : std::vector<std::string>();
     records_.for_each([&](const std::string& record) { see(record); },
                       names.empty() ? 1 : static_cast<long>(names.size()) + 3);
-    if (!names.empty() && !parts_.empty()) parts_[0].table.headers = {names};
+    if (!parts_.empty() && parts_[0].table.width == names.size()) parts_[0].table.headers = {names};
     return settled();
   }
 
@@ -219,8 +219,10 @@ class Outliner {
 
     if (same) {
       const auto& earlier = before->table.headers;
-      table.continues =
-          !blank_ || earlier.empty() || std::count(earlier.begin(), earlier.end(), table.headers[0]) > 0;
+      const bool same_names =
+          std::find_first_of(earlier.begin(), earlier.end(), table.headers.begin(),
+                             table.headers.begin() + !table.headers.empty()) != earlier.end();
+      table.continues = !blank_ || earlier.empty() || same_names;
     } else if (!parts_.empty()) {
       part.abuts = unless_counted(parts_.back(), table, value_first);
     }

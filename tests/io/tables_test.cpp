@@ -139,6 +139,7 @@ TEST_F(Tables, AnInstrumentsHeaderAndFooterAreSkipped) {
     EXPECT_EQ(read(content, {"2"}, 3), y) << content.substr(0, 100);
   }
   EXPECT_EQ(read("Title\n1\ny\n1.5\n-2\n300\n", {"y"}), y);
+  EXPECT_TRUE(refused("Title\n1\ny\n1.5,2\n-2,3\n", "pick a column"));
   EXPECT_EQ(read("3\n# y\n1.5\n-2\n300\nEND\n", {}, 3), y);
   EXPECT_TRUE(refused("Gain 5\nOffset 6\nRange 7\nt y\n1 2\n2 3\n3 4\n", "pick a column", {}, 3));
   const std::string log = "~W\nNULL. -999.25 : null value\n~A DEPT GR\n1 1.5\n2 -999.25\n";
