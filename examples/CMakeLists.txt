@@ -1,4 +1,4 @@
-set(ivanov_examples volterra diffusion poisson_benchmark magnetotellurics deblur heat)
+set(ivanov_examples volterra diffusion poisson_benchmark magnetotellurics deblur heat impedance)
 foreach(example ${ivanov_examples})
   add_executable(${example} ${example}/main.cpp)
   target_link_libraries(${example} PRIVATE Ivanov::ivanov)

@@ -51,6 +51,16 @@ IVANOV_API void write_array(const std::string& path, Vec vector, const ArrayLayo
 IVANOV_API void write_paraview(const std::string& path,
                                const std::vector<std::pair<std::string, Vec>>& fields);
 
+/// Segments, triangles or tetrahedra, as there are one, two or three coordinates.
+struct SimplexMesh {
+  std::vector<Ref<Vec>> coordinates;  ///< x, y and z, each with an entry for each node.
+  std::vector<PetscInt>
+      cells;  ///< The global numbers of the corners of this rank's cells, one after another.
+};
+/// Writes named vectors with an entry for each node as a .vtu file.
+IVANOV_API void write_paraview(const std::string& path, const SimplexMesh& mesh,
+                               const std::vector<std::pair<std::string, Vec>>& fields);
+
 /// Throws now if `write_vector` would later refuse the path.
 IVANOV_API void check_output(MPI_Comm comm, const std::string& path);
 /// Throws now if no file could be written at the path, whatever its format.

@@ -11,6 +11,7 @@ namespace ivanov {
 enum class RadiusUpdate { coupled, nested };
 enum class HessianType { automatic, full, gauss_newton };
 enum class MisfitType { squares, poisson, huber, lp };
+enum class Recycle { automatic, always, never };
 
 struct Options {
   // The radius: rho, or one noise level, or the L-curve.
@@ -52,6 +53,9 @@ struct Options {
 
   bool noise_guard = true;      ///< Whether the data may overrule a window that only fitting noise can reach.
   bool estimate_noise = false;  ///< No noise level is known: take it from the data.
+
+  Recycle recycle = Recycle::automatic;  ///< Whether a PDE's steps take products from its earlier solutions.
+  std::optional<double> memory = {};  ///< Megabytes a rank, for all caches and recycled solutions together.
 };
 
 }  // namespace ivanov

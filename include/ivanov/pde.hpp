@@ -15,7 +15,7 @@ struct PdePoint {
 /// A discretised PDE. Every callback is collective, and overwrites its output.
 struct Pde {
   int sources = 1;
-  /// c = A(x) u - f, with one A for all sources: a KSP solves it. Otherwise a SNES does.
+  /// c = A(x) u - f, with one A for the sources of a matrix: a KSP solves it. Otherwise a SNES does.
   bool linear = true;
   /// dc/du is symmetric positive definite: the default is then conjugate gradients, not GMRES.
   bool symmetric = false;
@@ -42,12 +42,19 @@ struct Pde {
   std::function<void(KSP)> configure;
   /// The linear solver reads -<prefix>ksp_*; a SNES reads -<prefix>snes_* and -<prefix>newton_ksp_*.
   std::string prefix = "state_";
+
+  /// Instead of `matrix`: one for each source. Sources that name the same Mat share an operator and its
+  /// preconditioner, as at one frequency.
+  std::vector<Ref<Mat>> matrices = {};
+  /// Instead of `observation`: one for each source. Several may be the same Mat.
+  std::vector<Ref<Mat>> observations = {};
 };
 
 /// F(x): the observed states of all sources. A state solve that fails refuses the point. Collective.
 IVANOV_API Model pde_model(const Pde& pde);
 
-/// A zero vector laid out like F(x): entry `sensor * sources + source`. Collective.
+/// A zero vector laid out like F(x). With `observation`, its entry is `sensor * sources + source`. With
+/// `observations`, each source's readings follow the last one's. Collective.
 IVANOV_API Ref<Vec> data_vector(const Pde& pde);
 
 }  // namespace ivanov

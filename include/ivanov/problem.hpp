@@ -26,6 +26,8 @@ struct Accuracy {
   double product = 1e-10;  ///< For the products inside a subproblem.
 };
 
+class Recycler;
+
 /// The forward model F. Give `evaluate`, and either `jacobian` or both `product` and `transpose`.
 /// Derivatives are only asked for at the x of the latest `evaluate`, so a model may keep state.
 struct Model {
@@ -52,10 +54,28 @@ struct Model {
   std::function<long()> solves;
   /// Tests the model's own parts at x, ahead of the derivative check on F.
   std::function<std::vector<DerivativeTest>(Vec x)> check_parts;
+  /// Returns a copy of each source's state at x. At the x of the latest `evaluate`, that takes no solve.
+  std::function<std::vector<Ref<Vec>>(Vec x)> states = {};
+  /// Lets the solver have the products above answered from earlier solutions.
+  std::shared_ptr<Recycler> recycler = {};
 };
 
 /// F(x) = A x. Not collective.
 IVANOV_API Model linear_model(Mat matrix);
+
+/// A function's value at a point, and its first two derivatives.
+struct Response {
+  double value = 0;
+  double slope = 0;
+  double curvature = 0;
+};
+
+/// F(x)_i = f(x_i). A value that is not finite refuses the point. Not collective.
+IVANOV_API Model entrywise_model(std::function<Response(double)> function);
+
+/// F(x) = outer(inner(x)), as for the logarithms of a PDE's readings. `between` lays out inner's output.
+/// Collective.
+IVANOV_API Model composed_model(const Model& outer, const Model& inner, Vec between);
 
 /// A distance S(y) of a prediction y from the data, convex in y. All members are collective.
 class IVANOV_API Misfit {

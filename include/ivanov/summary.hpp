@@ -58,6 +58,7 @@ struct Counts {
   long nonconvex_subproblems = 0;
   long hard_cases = 0;
   long restarts = 0;
+  long model_products = 0;  ///< Those of `products` that the recycled model answered.
 };
 
 /// The state after a Newton step. Step 0 of a level is its starting point.

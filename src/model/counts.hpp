@@ -18,6 +18,7 @@ inline constexpr std::pair<const char*, long Counts::*> count_fields[] = {
     {"nonconvex_subproblems", &Counts::nonconvex_subproblems},
     {"hard_cases", &Counts::hard_cases},
     {"restarts", &Counts::restarts},
+    {"model_products", &Counts::model_products},
 };
 
 inline Counts& operator+=(Counts& sum, const Counts& more) {

@@ -5,6 +5,25 @@
 #include "petsc/vectors.hpp"
 
 namespace ivanov {
+namespace {
+
+/// Whoever else calls the model finds it exact.
+class ScopedFidelity {
+ public:
+  ScopedFidelity(const Model& model, Fidelity fidelity) : recycler_(model.recycler.get()) {
+    if (recycler_) recycler_->set_fidelity(fidelity);
+  }
+  ScopedFidelity(const ScopedFidelity&) = delete;
+  ScopedFidelity& operator=(const ScopedFidelity&) = delete;
+  ~ScopedFidelity() {
+    if (recycler_) recycler_->set_fidelity(Fidelity::exact);
+  }
+
+ private:
+  Recycler* recycler_;
+};
+
+}  // namespace
 
 Evaluator::Evaluator(const Problem& problem, const Options& options, Vec like, Poll poll)
     : problem_(problem), poll_(std::move(poll)), jacobian_(problem.model), x_(duplicate(like)) {
@@ -117,16 +136,40 @@ void Evaluator::apply_transpose(Vec w, Vec out) {
   call([&] { jacobian_.apply_transpose(w, out); });
 }
 
-std::optional<Factors> Evaluator::factors(Curvature curvature) {
+void Evaluator::count_product(Fidelity fidelity) {
+  ++counts_.products;
+  if (fidelity == Fidelity::recycled) ++counts_.model_products;
+}
+
+std::pair<double, double> Evaluator::sample_error(Vec v) {
+  const auto image = [&](Fidelity fidelity) {
+    const ScopedFidelity scope(problem_.model, fidelity);
+    Ref<Vec> out = duplicate(prediction_);
+    apply_jacobian(v, out);
+    return out;
+  };
+  const auto square = [&](Vec z) {
+    apply_weight(Curvature::safe, z, weighted_);
+    return dot(z, weighted_);
+  };
+  const Ref<Vec> recycled = image(Fidelity::recycled);
+  return {square(recycled), square(displaced(image(Fidelity::sampled), -1, recycled))};
+}
+
+std::optional<Factors> Evaluator::factors(Curvature curvature, Fidelity fidelity) {
   // A program's own curvature may dip below zero, and would then be no inner product.
   if (!misfit_ || !semidefinite(curvature) || (problem_.misfit && !misfit_->quadratic())) return std::nullopt;
   return Factors{prediction_,
-                 [this](Vec v, Vec out) {
-                   ++counts_.products;
+                 [this, fidelity](Vec v, Vec out) {
+                   const ScopedFidelity scope(problem_.model, fidelity);
+                   count_product(fidelity);
                    apply_jacobian(v, out);
                  },
                  [this, curvature](Vec z, Vec out) { apply_weight(curvature, z, out); },
-                 [this](Vec w, Vec out) { apply_transpose(w, out); }};
+                 [this, fidelity](Vec w, Vec out) {
+                   const ScopedFidelity scope(problem_.model, fidelity);
+                   apply_transpose(w, out);
+                 }};
 }
 
 void Evaluator::model_hessian(Curvature curvature, Vec v, Vec out) {
@@ -171,10 +214,11 @@ Product Evaluator::differenced_hessian() {
   };
 }
 
-Product Evaluator::hessian(Curvature curvature) {
+Product Evaluator::hessian(Curvature curvature, Fidelity fidelity) {
   if (by_differences(curvature)) return differenced_hessian();
-  return [this, curvature](Vec v, Vec out) {
-    ++counts_.products;
+  return [this, curvature, fidelity](Vec v, Vec out) {
+    const ScopedFidelity scope(problem_.model, fidelity);
+    count_product(fidelity);
     if (misfit_) return model_hessian(curvature, v, out);
     ++counts_.hessian;
     update_ghosts(v);

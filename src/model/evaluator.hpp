@@ -4,6 +4,7 @@
 #include "ivanov/options.hpp"
 #include "ivanov/summary.hpp"
 #include "model/forward.hpp"
+#include "model/recycler.hpp"
 #include "petsc/event.hpp"
 #include "petsc/factors.hpp"
 
@@ -31,9 +32,11 @@ class Evaluator {
   // These are about the latest point, which must not have been refused.
   void gradient(Vec out);
   /// Valid once `gradient` has been called.
-  Product hessian(Curvature curvature);
+  Product hessian(Curvature curvature, Fidelity fidelity = Fidelity::exact);
   /// The same matrix as J^T W J, where it has that form.
-  std::optional<Factors> factors(Curvature curvature);
+  std::optional<Factors> factors(Curvature curvature, Fidelity fidelity = Fidelity::exact);
+  /// The recycled |J v|^2, and the square of its error in the readings of one source.
+  std::pair<double, double> sample_error(Vec v);
   /// How far rounding and inexact solves may have moved the value. Valid once `gradient` has been called.
   double value_error() const { return value_error_; }
   Vec prediction() const { return prediction_; }
@@ -68,6 +71,7 @@ class Evaluator {
   bool guarded(Event& event, const std::function<bool()>& work);
   void call(const std::function<void()>& work);
   void call_misfit(const std::function<void()>& work);
+  void count_product(Fidelity fidelity);
   void apply_jacobian(Vec v, Vec out);
   void apply_weight(Curvature curvature, Vec z, Vec out);
   void apply_transpose(Vec w, Vec out);

@@ -10,7 +10,8 @@ Level::Level(const Problem& definition, const Options& options, Vec like, const 
     : problem(definition),
       layout(like),
       metric(problem.metric, like, prefix),
-      evaluator(problem, options, like, std::move(poll)) {
+      evaluator(problem, options, like, std::move(poll)),
+      recycling(problem.model, options, evaluator) {
   require(size(like) > 0, "x has no entries");
   if (problem.prior) {
     require_same_layout(problem.prior, "the prior", like, "x");

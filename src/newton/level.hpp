@@ -1,8 +1,7 @@
 // One problem, with all that is counted on it.
 #pragma once
 
-#include "model/evaluator.hpp"
-#include "trs/engine.hpp"
+#include "newton/recycling.hpp"
 
 namespace ivanov {
 
@@ -25,6 +24,7 @@ struct Level {
   Ref<Vec> truth;
   InnerProduct metric;
   Evaluator evaluator;
+  Recycling recycling;
   /// What the subproblems add, and whatever a checkpoint carried over.
   Counts other_counts;
   /// Whether the level has converged, and its model still holds the solution.

@@ -18,14 +18,18 @@ constexpr double inexact_margin = 0.5;
 constexpr double loosest_share = 0.1;
 /// Near a coarser level's solution the model is good, and preconditioned products converge fast.
 constexpr double preconditioned_share = 0.2;
+/// A recycled product is rougher than this, so its metric solve need be no better.
+constexpr double recycled_metric_tolerance = 1e-2;
+/// A residual beyond this many times lambda |d| lies along large curvatures, and says little of the step.
+constexpr double recycled_reach = 30;
 
 }  // namespace
 
 LocalModel::LocalModel(Position& position, SubproblemType type)
     : StepModel(position, position.level.metric, type), type_(type) {}
 
-void LocalModel::build(Curvature curvature, bool preconditioned) {
-  Anchor anchor = matrix(curvature);
+void LocalModel::build(Curvature curvature, bool preconditioned, Fidelity fidelity) {
+  Anchor anchor = matrix(curvature, fidelity);
   const Iterate& point = position_.current();
   anchor.same_matrix = std::exchange(ever_anchored_, true) && level_.evaluator.quadratic();
   anchor.point = point.squared_norm > 0 ? point.offset.get() : nullptr;
@@ -34,11 +38,14 @@ void LocalModel::build(Curvature curvature, bool preconditioned) {
   anchor.negligible = negligible_share * position_.options.rtol * point.multiplier * point.norm();
   if (preconditioned) anchor.preconditioner = preconditioner;
   anchor.expected_multiplier = expected_multiplier;
+  recycled_ = fidelity == Fidelity::recycled;
+  if (recycled_) anchor.metric_tolerance = recycled_metric_tolerance;
   set_anchor(anchor);
 }
 
-void LocalModel::anchor(Curvature curvature) {
-  build(curvature, expected_multiplier > 0);
+void LocalModel::anchor(Curvature curvature, Fidelity fidelity) {
+  // The coarser level's products would cost more than the recycled ones that they save.
+  build(curvature, expected_multiplier > 0 && fidelity != Fidelity::recycled, fidelity);
   plain_version_ = -1;
 }
 
@@ -108,6 +115,9 @@ double LocalModel::forcing(const ModelStep& step, double looseness, double squar
   // Rounding error along the largest curvatures must not stand for what is left to do along the smallest.
   if (step.damping == 0 && residual_is_rounding(position_, step, gauge(squared_radius)))
     return inexact_margin * final;
+  if (recycled_)
+    return std::max(inexact_margin * final,
+                    level_.recycling.least_share() * std::min(first, recycled_reach * scale));
   if (preconditioner) return std::max(inexact_margin * final, preconditioned_share * share * first);
   double tolerance = std::min(share * first, looseness * scale);
   // A residual R leaves the misfit up to R^2 / (2 lambda) above the ball's least, which the nested rule

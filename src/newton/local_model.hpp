@@ -12,7 +12,8 @@ class LocalModel : public StepModel {
  public:
   LocalModel(Position& position, SubproblemType type);
 
-  void anchor(Curvature curvature) override;
+  void anchor(Curvature curvature) override { anchor(curvature, Fidelity::exact); }
+  void anchor(Curvature curvature, Fidelity fidelity);
   ModelStep solve_in_ball(double squared_radius, double max_length, bool retry) override;
   Gauge gauge(double squared_radius) const override;
   /// Solves to at most `looseness` times lambda |d|, with no fewer products than a step may take.
@@ -30,12 +31,13 @@ class LocalModel : public StepModel {
   double expected_multiplier = 0;
 
  private:
-  void build(Curvature curvature, bool preconditioned);
+  void build(Curvature curvature, bool preconditioned, Fidelity fidelity = Fidelity::exact);
   Request completed(Request request, double looseness) const;
   double forcing(const ModelStep& step, double looseness, double squared_radius) const;
 
   SubproblemType type_;
   bool ever_anchored_ = false;
+  bool recycled_ = false;
   long plain_version_ = -1;  ///< Of the position, if the last anchor was a plain one.
 };
 

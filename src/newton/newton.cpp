@@ -61,10 +61,46 @@ std::optional<Outcome> Newton::quasi_newton_step(const Request& request, double 
   return outcome;
 }
 
+void Newton::propose(StepModel& model, Curvature curvature, const std::function<ModelStep()>& solve,
+                     Outcome& outcome) {
+  using Audit = Recycling::Audit;
+  Recycling& recycling = level_.recycling;
+  ModelStep& step = outcome.model;
+  if (&model != &model_) recycling.stop();
+  if (recycling.active()) position_.return_to_current();
+  // Second derivatives double the cost of a recycled product, and mostly drown in its error.
+  const bool spared = curvature == Curvature::full && options_.hessian == HessianType::automatic &&
+                      !recycling.wants_full_hessian();
+  const Curvature rough = spared ? Curvature::gauss_newton : curvature;
+  Audit audit = recycling.fidelity() == Fidelity::recycled ? Audit::taught : Audit::failed;
+  while (audit == Audit::taught) {
+    model_.anchor(rough, Fidelity::recycled);
+    step = solve();
+    audit = level_.evaluator.stop_request()
+                ? Audit::passed
+                : recycling.audit(step, model_.step(), rough, position_.current().misfit);
+  }
+  // With no multiplier, the step hangs on the smallest curvatures, which the space knows least.
+  if (audit == Audit::passed && step.multiplier == 0) recycling.stop();
+  outcome.recycled = audit == Audit::passed && recycling.active();
+  outcome.full_hessian = !level_.evaluator.semidefinite(outcome.recycled ? rough : curvature);
+  if (outcome.recycled) return;
+  recycling.active() ? model_.anchor(curvature, Fidelity::teaching) : model.anchor(curvature);
+  step = solve();
+}
+
+bool Newton::retries_exactly(const Outcome& outcome) {
+  if (outcome.moved || !outcome.recycled || level_.evaluator.stop_request()) return false;
+  level_.recycling.stop();
+  set_max_length(0);
+  return true;
+}
+
 void Newton::transfer(Memo& state) {
   state("multiplier", model_.expected_multiplier);
   state("max_length", model_.trusted_length);
   state("near_target", near_target_);
+  level_.recycling.transfer(state);
 }
 
 void Newton::inherit(double multiplier) {
@@ -78,7 +114,11 @@ void Newton::set_max_length(double length) {
 }
 
 bool Newton::tighten() {
-  if (!position_.tighten()) return false;
+  if (level_.recycling.active()) {
+    level_.recycling.stop();
+  } else if (!position_.tighten()) {
+    return false;
+  }
   set_max_length(0);
   return true;
 }
@@ -111,11 +151,13 @@ double Newton::slack(const StepModel& model, const ModelStep& step) const {
 }
 
 void Newton::take(const Trial& trial, Outcome& outcome) {
-  const Iterate& point = position_.current();
+  const Iterate point = position_.current();
   outcome.decrease = point.misfit - trial.misfit;
   outcome.length = std::sqrt(level_.metric.squared_norm(displaced(trial.offset, -1, point.offset)));
   outcome.moved = position_.move_to(trial.offset);
   model_.expected_multiplier = outcome.model.multiplier;
+  if (outcome.recycled)
+    level_.recycling.moved(position_.current().residual_norm / point.residual_norm, near_target_);
 }
 
 bool Newton::proves(StepModel& model, const ModelStep& step, double squared_radius, bool stuck) {
@@ -152,28 +194,29 @@ Outcome Newton::ball_step(double squared_radius) {
   StepModel& model = scaled ? *scaled : model_;
   const Curvature curvature = choose_curvature();
   Outcome outcome;
-  outcome.full_hessian = !level_.evaluator.semidefinite(curvature);
-  model.anchor(curvature);
-  const Iterate point = position_.current();
   double& trusted = model.trusted_length;
-  ModelStep& step = outcome.model;
-
-  for (int attempt = 0; attempt < max_trials; ++attempt) {
-    step = model.solve_in_ball(squared_radius, trusted > 0 ? trusted : infinity, attempt > 0);
+  const auto solve = [&](bool retry) {
+    const double extent = position_.current().extent;
+    const ModelStep step = model.solve_in_ball(squared_radius, trusted > 0 ? trusted : infinity, retry);
     // Without curvature to end it, a step would cross a loose ball, to where the model may not even run.
     const bool unchecked = step.nonconvex || step.blind > step.rounding;
-    if (options_.rho && trusted == 0 && unchecked && point.extent > 0 &&
-        step.length > loose_ball * point.extent) {
-      trusted = cautious_share * point.extent;
-      step = model.solve_in_ball(squared_radius, trusted, false);
-    }
-    if (attempt == 0) {
-      // A subproblem's own Krylov space need not reach its negative curvature. This makes the count exact.
-      if (options_.certify && outcome.full_hessian && !step.nonconvex)
-        step.nonconvex = has_negative_curvature(position_);
-      count(step, level_.other_counts);
-      outcome.settled = proves(model, step, squared_radius, false);
-    }
+    if (!(options_.rho && trusted == 0 && unchecked && extent > 0 && step.length > loose_ball * extent))
+      return step;
+    trusted = cautious_share * extent;
+    return model.solve_in_ball(squared_radius, trusted, false);
+  };
+  propose(
+      model, curvature, [&] { return solve(false); }, outcome);
+  const Iterate point = position_.current();
+  ModelStep& step = outcome.model;
+  // A subproblem's own Krylov space need not reach its negative curvature. This makes the count exact.
+  if (options_.certify && outcome.full_hessian && !step.nonconvex)
+    step.nonconvex = has_negative_curvature(position_);
+  count(step, level_.other_counts);
+  outcome.settled = !outcome.recycled && proves(model, step, squared_radius, false);
+
+  for (int attempt = 0; attempt < max_trials; ++attempt) {
+    if (attempt > 0) step = solve(true);
     if (outcome.settled || step.length == 0) break;
     const Ref<Vec> offset = displaced(point.offset, 1, model.step());
     if (equal(offset, point.offset)) break;
@@ -195,7 +238,7 @@ Outcome Newton::ball_step(double squared_radius) {
     if (level_.evaluator.stop_request() || step.length <= epsilon * model.gauge(squared_radius).offset) break;
     trusted = step.length / (attempt >= patient_trials ? hasty_cut : std::isfinite(trial.misfit) ? 4 : 2);
   }
-  return outcome;
+  return retries_exactly(outcome) ? ball_step(squared_radius) : outcome;
 }
 
 std::optional<std::string> Newton::settle(double squared_radius) {
@@ -234,12 +277,12 @@ Outcome Newton::penalty_step(const Request& request, double looseness, bool may_
   if (const auto outcome = quasi_newton_step(request, looseness)) return *outcome;
   const Curvature curvature = choose_curvature();
   Outcome outcome;
-  outcome.full_hessian = !level_.evaluator.semidefinite(curvature);
-  model_.anchor(curvature);
+  propose(
+      model_, curvature, [&] { return model_.solve(request, looseness); }, outcome);
   const Iterate point = position_.current();
-  const ModelStep& step = outcome.model = model_.solve(request, looseness);
+  const ModelStep& step = outcome.model;
   count(step, level_.other_counts);
-  if (may_settle) {
+  if (may_settle && !outcome.recycled) {
     const auto evidence = weigh(position_, step, model_.gauge(infinity), false);
     outcome.settled = evidence && evidence->multiplier > 0;
     if (outcome.settled) return position_.vouch(*evidence), outcome;
@@ -264,7 +307,7 @@ Outcome Newton::penalty_step(const Request& request, double looseness, bool may_
     const double minimum = -fraction * slope / (2 * (rise - fraction * slope));
     fraction *= std::isfinite(rise) ? std::clamp(minimum, shortest_retry, longest_retry) : longest_retry;
   }
-  return outcome;
+  return retries_exactly(outcome) ? penalty_step(request, looseness, may_settle) : outcome;
 }
 
 }  // namespace ivanov

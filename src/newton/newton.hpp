@@ -40,7 +40,8 @@ class Newton {
   /// The longest step in a ball that the model is trusted for. Zero for no limit.
   double max_length() const { return model_.trusted_length; }
   void set_max_length(double length);
-  /// Asks an inexact model for more digits, and trusts it afresh. False if there are no more to ask for.
+  /// Asks an inexact model for exact products, or else for more digits, and trusts it afresh. False if there
+  /// are no more to ask for.
   bool tighten();
 
   void transfer(Memo& state);
@@ -55,6 +56,11 @@ class Newton {
   Curvature choose_curvature() const;
   /// Nothing if there are second derivatives, or if it could not move.
   std::optional<Outcome> quasi_newton_step(const Request& request, double looseness);
+  /// Anchors the model, with recycled products if they serve, and sets the outcome's step to that of `solve`.
+  void propose(StepModel& model, Curvature curvature, const std::function<ModelStep()>& solve,
+               Outcome& outcome);
+  /// Whether a step that could not move is worth another try, with exact products.
+  bool retries_exactly(const Outcome& outcome);
   ScaledModel* scaled_model(double squared_radius);
   bool proves(StepModel& model, const ModelStep& step, double squared_radius, bool stuck);
   Trial evaluate(const Ref<Vec>& offset);

@@ -9,12 +9,12 @@ StepModel::StepModel(Position& position, InnerProduct& metric, SubproblemType ty
   engine_->interrupted = [&level = level_] { return level.evaluator.stop_request().has_value(); };
 }
 
-Anchor StepModel::matrix(Curvature curvature) const {
+Anchor StepModel::matrix(Curvature curvature, Fidelity fidelity) const {
   position_.return_to_current();
   Anchor anchor;
-  anchor.product = level_.evaluator.hessian(curvature);
+  anchor.product = level_.evaluator.hessian(curvature, fidelity);
   anchor.product_error = level_.evaluator.product_error(curvature);
-  anchor.factors = level_.evaluator.factors(curvature);
+  anchor.factors = level_.evaluator.factors(curvature, fidelity);
   anchor.misfit_norm = std::sqrt(2 * std::abs(position_.current().misfit));
   anchor.semidefinite = level_.evaluator.semidefinite(curvature);
   return anchor;

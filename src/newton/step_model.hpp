@@ -28,7 +28,7 @@ class StepModel {
   StepModel(Position& position, InnerProduct& metric, SubproblemType type);
 
   /// The model's matrix, and what is known of it.
-  Anchor matrix(Curvature curvature) const;
+  Anchor matrix(Curvature curvature, Fidelity fidelity = Fidelity::exact) const;
   void set_anchor(const Anchor& anchor);
   /// Solves, and enters the work in the level's counts.
   ModelStep run(const Request& request);

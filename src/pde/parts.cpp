@@ -9,9 +9,10 @@ namespace {
 
 class PartsCheck {
  public:
-  PartsCheck(const Pde& pde, const PdePoint& at)
+  PartsCheck(const Pde& pde, const PdePoint& at, int sibling)
       : pde_(pde),
         at_(at),
+        sibling_(sibling),
         du_(random_direction(at.u, 31)),
         dx_(random_direction(at.x, 32)),
         p_(random_direction(at.u, 33)) {
@@ -96,9 +97,9 @@ class PartsCheck {
     const double cancelled = norm(state_product);
     tests_.push_back(taylor_test("pde.state_jacobian", along(1, 0, pde_.residual), state_product, cancelled));
     if (pde_.linear) {
-      // One matrix must serve every state and every source.
+      // One matrix must serve every state, and every source that shares it.
       const Ref<Vec> elsewhere = duplicate(at_.u);
-      jacobian_times(du_, false)({0, p_, at_.x}, elsewhere);
+      jacobian_times(du_, false)({sibling_, p_, at_.x}, elsewhere);
       const double defect = norm(displaced(elsewhere, -1, state_product)) / cancelled;
       tests_.push_back({"pde.linear", "change of dc/du with the state or source", defect, defect <= 1e-10});
     }
@@ -125,6 +126,7 @@ class PartsCheck {
 
   const Pde& pde_;
   PdePoint at_;
+  int sibling_;
   Ref<Vec> du_;
   Ref<Vec> dx_;
   Ref<Vec> p_;
@@ -133,8 +135,8 @@ class PartsCheck {
 
 }  // namespace
 
-std::vector<DerivativeTest> check_pde(const Pde& pde, const PdePoint& at) {
-  return PartsCheck(pde, at).run();
+std::vector<DerivativeTest> check_pde(const Pde& pde, const PdePoint& at, int sibling) {
+  return PartsCheck(pde, at, sibling).run();
 }
 
 }  // namespace ivanov

@@ -6,6 +6,7 @@
 namespace ivanov {
 
 /// Tests the callbacks about a state. It overwrites the PDE's matrix. Collective.
-std::vector<DerivativeTest> check_pde(const Pde& pde, const PdePoint& at);
+/// `sibling` is a source with the same operator.
+std::vector<DerivativeTest> check_pde(const Pde& pde, const PdePoint& at, int sibling);
 
 }  // namespace ivanov

@@ -1,188 +1,252 @@
-// The forward model of a PDE, by the adjoint method. With A = dc/du, B = dc/dx and the observation C:
-//   F' v   = C du,   where A du = -B v;
-//   F'^T w = B^T p,  where A^T p = -C^T w.
+#include "pde/reduced.hpp"
+
 #include "pde/parts.hpp"
-#include "pde/state.hpp"
 #include "petsc/vectors.hpp"
 
 namespace ivanov {
 namespace {
 
-void validate(const Pde& pde) {
-  require(pde.sources >= 1, "pde.sources is ", pde.sources, ": must be at least 1");
-  require(pde.matrix && pde.observation, "the PDE needs `matrix` and `observation`");
-  const Ref<Vec> state = domain_vector(pde.matrix);
-  require_shape(pde.matrix, "pde.matrix", state, "the state", state, "the state");
-  require_shape(pde.observation, "pde.observation", range_vector(pde.observation), "the readings", state,
-                "the state");
+/// The sources' vectors, each made when it is first needed.
+std::vector<Vec> kept_for(const std::vector<int>& sources, std::vector<Ref<Vec>>& store, Vec like) {
+  std::vector<Vec> vectors;
+  for (const int source : sources) {
+    if (!store[source]) store[source] = duplicate(like);
+    vectors.push_back(store[source]);
+  }
+  return vectors;
 }
-
-class ReducedModel {
- public:
-  explicit ReducedModel(Pde pde)
-      : pde_(std::move(pde)),
-        state_(pde_),
-        readings_(range_vector(pde_.observation)),
-        weight_(data_vector(pde_)),
-        right_side_(domain_vector(pde_.matrix)),
-        work_(duplicate(right_side_)),
-        adjoints_(pde_.sources),
-        tangents_(pde_.sources) {}
-
-  bool evaluate(Vec x, Vec y) {
-    require_same_layout(y, "the data", weight_, "the PDE's data_vector");
-    if (!state_.move_to(x, accuracy.state)) return false;
-    for (int source = 0; source < pde_.sources; ++source) observe(source, state_.at(source).u, y);
-    return true;
-  }
-
-  /// Keeps the tangents du, which a second-order product needs next. `out` may be null.
-  void product(Vec v, Vec out) {
-    for (int source = 0; source < pde_.sources; ++source) {
-      if (pde_.second_order && !tangents_[source]) tangents_[source] = duplicate(work_);
-      Vec tangent = pde_.second_order ? tangents_[source] : work_;
-      call([&] { pde_.parameter_product(state_.at(source), v, right_side_); });
-      check(VecScale(right_side_, -1));
-      state_.solve_linearised(source, false, right_side_, tangent, accuracy.product);
-      if (out) observe(source, tangent, out);
-    }
-  }
-
-  /// The first w at a point is the misfit's gradient, and its adjoints are kept for second-order products.
-  void transpose(Vec w, Vec out) {
-    const bool kept = adjoints_version_ != state_.version() || equal(w, weight_);
-    if (kept) keep_adjoints(w);
-    check(VecZeroEntries(out));
-    for (int source = 0; source < pde_.sources; ++source) {
-      if (!kept) solve_adjoint(source, w, nullptr, work_, accuracy.product);
-      add_parameter_transpose(source, kept ? adjoints_[source] : work_, out);
-    }
-  }
-
-  /// out = F'^T z + F''[v, .]^T w, after product(v). `z` may be null.
-  void second_order(Vec v, Vec w, Vec z, Vec out) {
-    keep_adjoints(w);
-    check(VecZeroEntries(out));
-    for (int source = 0; source < pde_.sources; ++source) {
-      call([&] {
-        pde_.second_order(state_.at(source), adjoints_[source], tangents_[source], v, work_, term(out));
-      });
-      check(VecAXPY(out, 1, term_));
-      solve_adjoint(source, z, work_, work_, accuracy.product);
-      add_parameter_transpose(source, work_, out);
-    }
-  }
-
-  std::vector<DerivativeTest> check_parts(Vec x) {
-    // A wrong Jacobian can keep the state from being solved for. A state near any other serves the tests.
-    const bool solved = state_.move_to(x, accuracy.state);
-    state_.forget();
-    PdePoint at = state_.at(pde_.sources - 1);
-    if (!solved) {
-      fill_normal(work_, 30);
-      check(VecAYPX(work_, 0.1, at.u));
-      at.u = work_;
-    }
-    return check_pde(pde_, at);
-  }
-
-  long solves() const { return state_.solves(); }
-
-  Accuracy accuracy;
-
- private:
-  void call(const std::function<void()>& work) const { collectively(comm_of(work_.get()), work); }
-
-  Vec term(Vec like) {
-    if (!term_) term_ = duplicate(like);
-    return term_;
-  }
-
-  void observe(int source, Vec u, Vec y) {
-    check(MatMult(pde_.observation, u, readings_));
-    const ReadView readings(readings_);
-    const WriteView all(y);
-    for (PetscInt i = 0; i < readings.size(); ++i) all[i * pde_.sources + source] = readings[i];
-  }
-
-  /// A^T p = -(C^T w + extra). Either term may be null.
-  void solve_adjoint(int source, Vec w, Vec extra, Vec p, double tolerance) {
-    check(VecZeroEntries(readings_));
-    if (w) {
-      const ReadView all(w);
-      const WriteView readings(readings_);
-      for (PetscInt i = 0; i < readings.size(); ++i) readings[i] = -all[i * pde_.sources + source];
-    }
-    check(MatMultTranspose(pde_.observation, readings_, right_side_));
-    if (extra) check(VecAXPY(right_side_, -1, extra));
-    state_.solve_linearised(source, true, right_side_, p, tolerance);
-  }
-
-  void keep_adjoints(Vec w) {
-    if (adjoints_version_ == state_.version() && equal(w, weight_)) return;
-    for (int source = 0; source < pde_.sources; ++source) {
-      if (!adjoints_[source]) adjoints_[source] = duplicate(work_);
-      solve_adjoint(source, w, nullptr, adjoints_[source], accuracy.state);
-    }
-    check(VecCopy(w, weight_));
-    adjoints_version_ = state_.version();
-  }
-
-  void add_parameter_transpose(int source, Vec p, Vec out) {
-    call([&] { pde_.parameter_transpose(state_.at(source), p, term(out)); });
-    check(VecAXPY(out, 1, term_));
-  }
-
-  Pde pde_;
-  State state_;
-  Ref<Vec> readings_;
-  Ref<Vec> weight_;  ///< The w of `adjoints_`.
-  Ref<Vec> right_side_;
-  Ref<Vec> work_;
-  Ref<Vec> term_;
-  std::vector<Ref<Vec>> adjoints_;
-  std::vector<Ref<Vec>> tangents_;
-  long adjoints_version_ = -1;
-};
 
 }  // namespace
 
-Ref<Vec> data_vector(const Pde& pde) {
-  const QuietErrors quiet;
-  validate(pde);
-  const Ref<Vec> readings = range_vector(pde.observation);
-  return make_local_vector(comm_of(readings.get()), local_size(readings) * pde.sources);
+ReducedModel::ReducedModel(Pde pde)
+    : pde_(std::move(pde)),
+      sensors_(pde_),
+      state_(pde_),
+      weight_(duplicate(sensors_.layout())),
+      adjoints_(pde_.sources),
+      tangents_(pde_.sources),
+      block_(local_size(state_.at(0).u)) {}
+
+void ReducedModel::call(const std::function<void()>& work) const {
+  collectively(comm_of(weight_.get()), work);
 }
 
-Model pde_model(const Pde& pde) {
-  const QuietErrors quiet;
-  validate(pde);
-  require(pde.residual && pde.state_jacobian && pde.parameter_product && pde.parameter_transpose,
-          "the PDE needs `residual`, `state_jacobian`, `parameter_product` and `parameter_transpose`");
-  const auto reduced = std::make_shared<ReducedModel>(pde);
-  Model model;
-  model.evaluate = [reduced](Vec x, Vec y) { return reduced->evaluate(x, y); };
-  model.jacobian = [reduced, data = data_vector(pde), shell = std::make_shared<Ref<Mat>>()](Vec x) {
-    if (!*shell) {
-      *shell = shell_matrix(
-          data, x, [reduced](Vec v, Vec out) { reduced->product(v, out); },
-          [reduced](Vec w, Vec out) { reduced->transpose(w, out); });
-    }
-    return shell->get();
-  };
-  if (pde.second_order) {
-    model.second_order = [reduced](Vec, Vec v, Vec w, Vec out) {
-      reduced->product(v, nullptr);
-      reduced->second_order(v, w, nullptr, out);
-    };
-    model.transpose_and_second_order = [reduced](Vec, Vec v, Vec w, Vec z, Vec out) {
-      reduced->second_order(v, w, z, out);
-    };
+Vec ReducedModel::term(Vec like) {
+  if (!term_) term_ = duplicate(like);
+  return term_;
+}
+
+bool ReducedModel::evaluate(Vec x, Vec y) {
+  require_same_layout(y, "the data", weight_, "the PDE's data_vector");
+  if (!state_.move_to(x, accuracy.state)) return false;
+  for (int source = 0; source < pde_.sources; ++source) sensors_.read(source, state_.at(source).u);
+  sensors_.store(y);
+  return true;
+}
+
+/// A failure gives Inf, as in PETSc.
+void ReducedModel::solve(const Group& group, Batch& batch) {
+  const bool gradient = batch.purpose == Batch::Purpose::gradient;
+  batch.accuracy = gradient ? accuracy.state : accuracy.product;
+  batch.teach = gradient || fidelity_ != Fidelity::exact;
+  if (group.solver->solve(batch)) return;
+  for (Vec solution : batch.solutions) check(VecSet(solution, infinity));
+}
+
+void ReducedModel::expand(const Group& group, const Small& coordinates, const std::vector<Vec>& out) {
+  group.solver->space()->basis().combine(coordinates, block_);
+  for (int j = 0; j < block_.count(); ++j) block_.get(j, out[j]);
+}
+
+Batch ReducedModel::tangent_batch(const std::vector<int>& sources, Vec v) {
+  Batch batch = state_.batch(sources);
+  for (std::size_t j = 0; j < sources.size(); ++j) {
+    call([&] { pde_.parameter_product(state_.at(sources[j]), v, batch.right_sides[j]); });
+    check(VecScale(batch.right_sides[j], -1));
   }
-  model.set_accuracy = [reduced](const Accuracy& accuracy) { reduced->accuracy = accuracy; };
-  model.solves = [reduced] { return reduced->solves(); };
-  model.check_parts = [reduced](Vec x) { return reduced->check_parts(x); };
-  return model;
+  return batch;
+}
+
+void ReducedModel::true_tangents(const Group& group, Vec v) {
+  Batch batch = tangent_batch(group.sources, v);
+  if (pde_.second_order) batch.solutions = kept_for(group.sources, tangents_, batch.solutions[0]);
+  solve(group, batch);
+  for (std::size_t j = 0; j < group.sources.size(); ++j) sensors_.read(group.sources[j], batch.solutions[j]);
+}
+
+Small ReducedModel::recycled_tangents(const Group& group, Vec v) {
+  const Space& space = *group.solver->space();
+  block_.assign(tangent_batch(group.sources, v).right_sides);
+  Small coordinates = space.basis().dots(block_);
+  group.solver->solve_in_space(coordinates, group.sources, false);
+  for (int j = 0; j < coordinates.columns; ++j) {
+    const int source = group.sources[j];
+    space.sensed(sensors_.matrix(source)).combine(coordinates.column(j), sensors_.readings(source));
+  }
+  return coordinates;
+}
+
+void ReducedModel::product(Vec v, Vec out) {
+  tangent_coordinates_.clear();
+  const int sample = fidelity_ == Fidelity::sampled ? samples_++ % pde_.sources : -1;
+  std::optional<Group> sampled;
+  for (const Group& group : state_.groups()) {
+    if (recycled()) tangent_coordinates_.push_back(recycled_tangents(group, v));
+    if (!recycled()) true_tangents(group, v);
+    if (std::binary_search(group.sources.begin(), group.sources.end(), sample))
+      sampled = {group.solver, {sample}};
+  }
+  if (sampled) true_tangents(*sampled, v);
+  if (out) sensors_.store(out);
+}
+
+/// A^T p = -(C^T w + extra), with w in the sensors, and any extra term in the right-hand sides.
+void ReducedModel::solve_adjoints(const Group& group, Batch& batch, bool has_extra) {
+  const auto count = static_cast<int>(group.sources.size());
+  batch.transpose = true;
+  if (!recycled() || batch.purpose == Batch::Purpose::gradient) {
+    for (int j = 0; j < count; ++j) {
+      sensors_.spread(group.sources[j], batch.solutions[j]);
+      check(VecAXPBY(batch.right_sides[j], -1, has_extra ? -1 : 0, batch.solutions[j]));
+    }
+    return solve(group, batch);
+  }
+  const Space& space = *group.solver->space();
+  if (has_extra) block_.assign(batch.right_sides);
+  Small coordinates = has_extra ? space.basis().dots(block_) : Small(space.size(), count);
+  for (int j = 0; j < count; ++j) {
+    const int source = group.sources[j];
+    space.sensed(sensors_.matrix(source)).add_dots(sensors_.readings(source), coordinates.column(j));
+  }
+  for (double& entry : coordinates.entries) entry = -entry;
+  group.solver->solve_in_space(coordinates, group.sources, true);
+  expand(group, coordinates, batch.solutions);
+}
+
+void ReducedModel::keep_adjoints(Vec w) {
+  if (adjoints_version_ == state_.version() && equal(w, weight_)) return;
+  sensors_.load(w);
+  for (const Group& group : state_.groups()) {
+    Batch batch = state_.batch(group.sources);
+    batch.solutions = kept_for(group.sources, adjoints_, batch.solutions[0]);
+    batch.purpose = Batch::Purpose::gradient;
+    solve_adjoints(group, batch, false);
+  }
+  check(VecCopy(w, weight_));
+  adjoints_version_ = state_.version();
+}
+
+void ReducedModel::add_parameter_transposes(const std::vector<int>& sources, const std::vector<Vec>& adjoints,
+                                            Vec out) {
+  for (std::size_t j = 0; j < sources.size(); ++j) {
+    call([&] { pde_.parameter_transpose(state_.at(sources[j]), adjoints[j], term(out)); });
+    check(VecAXPY(out, 1, term_));
+  }
+}
+
+void ReducedModel::transpose(Vec w, Vec out) {
+  const bool kept = adjoints_version_ != state_.version() || equal(w, weight_);
+  kept ? keep_adjoints(w) : sensors_.load(w);
+  check(VecZeroEntries(out));
+  for (const Group& group : state_.groups()) {
+    Batch batch = state_.batch(group.sources);
+    if (kept) batch.solutions = kept_for(group.sources, adjoints_, nullptr);
+    if (!kept) solve_adjoints(group, batch, false);
+    add_parameter_transposes(group.sources, batch.solutions, out);
+  }
+}
+
+void ReducedModel::second_order(Vec v, Vec w, Vec z, Vec out) {
+  keep_adjoints(w);
+  sensors_.load(z);
+  check(VecZeroEntries(out));
+  auto coordinates = tangent_coordinates_.begin();
+  for (const Group& group : state_.groups()) {
+    Batch batch = state_.batch(group.sources);
+    if (recycled()) expand(group, *coordinates++, batch.solutions);
+    for (std::size_t j = 0; j < group.sources.size(); ++j) {
+      const int source = group.sources[j];
+      Vec tangent = recycled() ? batch.solutions[j] : tangents_[source].get();
+      call([&] {
+        pde_.second_order(state_.at(source), adjoints_[source], tangent, v, batch.right_sides[j], term(out));
+      });
+      check(VecAXPY(out, 1, term_));
+    }
+    solve_adjoints(group, batch, true);
+    add_parameter_transposes(group.sources, batch.solutions, out);
+  }
+}
+
+std::vector<Ref<Vec>> ReducedModel::states(Vec x) {
+  const QuietErrors quiet;
+  if (!state_.move_to(x, accuracy.state)) throw Error("the state solve fails at this x");
+  std::vector<Ref<Vec>> copies(pde_.sources);
+  for (int source = 0; source < pde_.sources; ++source) {
+    copies[source] = copy_of(state_.at(source).u);
+    update_ghosts(copies[source]);
+  }
+  return copies;
+}
+
+/// The tests of the first operator that fails one, or else of the last.
+std::vector<DerivativeTest> ReducedModel::check_parts(Vec x) {
+  // A wrong Jacobian can keep the state from being solved for. A state near any other serves the tests.
+  const bool solved = state_.move_to(x, accuracy.state);
+  state_.forget();
+  std::vector<DerivativeTest> tests;
+  for (const Operator& each : state_.operators()) {
+    PdePoint at = state_.at(each.sources().back());
+    const Ref<Vec> nearby = duplicate(at.u);
+    if (!solved) {
+      fill_normal(nearby, 30);
+      check(VecAYPX(nearby, 0.1, at.u));
+      at.u = nearby;
+    }
+    Pde own = pde_;
+    own.matrix = each.storage();
+    tests = check_pde(own, at, each.sources().front());
+    if (!std::all_of(tests.begin(), tests.end(), [](const DerivativeTest& test) { return test.passed; }))
+      break;
+  }
+  return tests;
+}
+
+Recycler::Profile ReducedModel::profile() const {
+  Profile profile{pde_.sources, static_cast<int>(state_.operators().size()), pde_.linear};
+  profile.unknowns = static_cast<double>(size(state_.at(0).u));
+  for (const Operator& each : state_.operators()) {
+    for (Mat matrix : each.sensors_of(sensors_)) {
+      PetscInt rows = 0;
+      check(MatGetSize(matrix, &rows, nullptr));
+      profile.readings += static_cast<double>(rows) / profile.operators;
+    }
+  }
+  return profile;
+}
+
+// Any basis serves Galerkin's method, so a match of the layouts by chance does no harm.
+bool ReducedModel::inherit(Recycler& coarser, Mat interpolation) {
+  const State& other = dynamic_cast<ReducedModel&>(coarser).state_;
+  const Ref<Vec> from = domain_vector(interpolation);
+  const Ref<Vec> to = range_vector(interpolation);
+  const bool fits = local_size(from) == local_size(other.at(0).u) &&
+                    local_size(to) == local_size(state_.at(0).u) &&
+                    other.operators().size() == state_.operators().size();
+  if (agree_on_flags(comm_of(to.get()), [&] { return fits ? 0U : 1U; })) return false;
+  for (std::size_t i = 0; i < state_.operators().size(); ++i)
+    state_.operators()[i].inherit(other.operators()[i], interpolation);
+  return true;
+}
+
+double ReducedModel::skewness() {
+  double largest = 0;
+  for (const Group& group : state_.groups()) largest = std::max(largest, group.solver->space()->skewness());
+  return largest;
+}
+
+void ReducedModel::set_capacity(int vectors) {
+  state_.recycle(sensors_, vectors);
+  block_.release();
 }
 
 }  // namespace ivanov

@@ -1,48 +1,43 @@
 #include "pde/state.hpp"
 
+#include <map>
+
 #include "petsc/database.hpp"
 #include "petsc/vectors.hpp"
 
 namespace ivanov {
 namespace {
 
-/// A preconditioner that failed at a refused point would otherwise stay failed.
-void clear_failure(KSP solver) {
-  PC preconditioner = nullptr;
-  check(KSPGetPC(solver, &preconditioner));
-  check(PCSetFailedReason(preconditioner, PC_NOERROR));
-}
+/// More sources at once gain nothing in dense products, and each takes some work vectors.
+constexpr std::size_t largest_group = 32;
 
 }  // namespace
 
-State::State(const Pde& pde)
-    : pde_(pde),
-      comm_(comm_of(pde.matrix.get())),
-      trial_(domain_vector(pde.matrix)),
-      work_(duplicate(trial_)) {
+State::State(const Pde& pde) : pde_(pde), comm_(comm_of(pde.matrix.get())) {
+  const Ref<Vec> like = domain_vector(pde.matrix);
   for (int source = 0; source < pde.sources; ++source) {
-    states_.push_back(duplicate(trial_));
+    states_.push_back(duplicate(like));
     if (pde.initial_state) collectively(comm_, [&] { pde.initial_state(source, states_.back()); });
   }
-  jacobians_.push_back(pde.matrix);
-  check(KSPCreate(comm_, solver_.out()));
-  check(KSPSetOptionsPrefix(solver_, pde.prefix.c_str()));
-  // PETSc chooses the default preconditioner by the matrix, and without one takes it for sequential.
-  check(KSPSetOperators(solver_, pde.matrix, pde.matrix));
-  configure(solver_);
-  check(KSPSetFromOptions(solver_));
-  check(KSPSetResidualHistory(solver_, &first_residual_, 1, PETSC_TRUE));
-  fixed_tolerance_ = is_set("-" + pde.prefix + "ksp_rtol");
-  if (pde.linear) return;
-  // The preconditioner is that of the first source, so it cannot stand in for a solve with the others.
-  if (pde.sources > 1 && has_type(solver_.get(), KSPPREONLY)) check(KSPSetType(solver_, KSPGMRES));
-  make_newton_solver();
+  make_operators();
+  if (!pde.linear) make_newton_solver();
 }
 
-void State::configure(KSP solver) const {
-  check(KSPSetType(solver, pde_.symmetric ? KSPCG : KSPGMRES));
-  check(KSPSetTolerances(solver, 1e-6, 1e-300, 1e10, 10000));
-  if (pde_.configure) collectively(comm_, [&] { pde_.configure(solver); });
+void State::make_operators() {
+  std::map<Mat, Operator*> known;
+  for (int first = 0; first < pde_.sources; ++first) {
+    Operator*& solver = known[matrix_of(first)];
+    if (solver) continue;
+    std::vector<int> sources;
+    for (int source = first; source < pde_.sources; ++source) {
+      if (matrix_of(source) == matrix_of(first)) sources.push_back(source);
+    }
+    solver = &operators_.emplace_back(pde_, sources, matrix_of(first));
+    for (std::size_t i = 0; i < sources.size(); ++i) {
+      if (i % largest_group == 0) groups_.push_back({solver, {}});
+      groups_.back().sources.push_back(sources[i]);
+    }
+  }
 }
 
 // After a callback throws, a domain error makes the SNES give up on all ranks together.
@@ -63,70 +58,62 @@ void State::make_newton_solver() {
   };
   check(SNESCreate(comm_, newton_.out()));
   check(SNESSetOptionsPrefix(newton_, pde_.prefix.c_str()));
-  check(SNESSetFunction(newton_, duplicate(work_), residual, this));
+  check(SNESSetFunction(newton_, duplicate(states_[0]), residual, this));
   check(SNESSetJacobian(newton_, pde_.matrix, pde_.matrix, jacobian, this));
   check(SNESSetCheckJacobianDomainError(newton_, PETSC_TRUE));
   KSP inner = nullptr;
   check(SNESGetKSP(newton_, &inner));
   check(KSPAppendOptionsPrefix(inner, "newton_"));
   check(KSPSetOperators(inner, pde_.matrix, pde_.matrix));
-  configure(inner);
+  configure_solver(pde_, inner);
   check(SNESSetFromOptions(newton_));
   fixed_newton_tolerance_ =
       is_set("-" + pde_.prefix + "snes_rtol") || is_set("-" + pde_.prefix + "snes_atol");
 }
 
-bool State::krylov_solve(Vec right_side, Vec solution, bool transpose, bool from_guess, double accuracy) {
-  if (!fixed_tolerance_) {
-    double absolute = 0;
-    double divergence = 0;
-    PetscInt iterations = 0;
-    check(KSPGetTolerances(solver_, nullptr, &absolute, &divergence, &iterations));
-    check(KSPSetTolerances(solver_, accuracy, absolute, divergence, iterations));
-  }
-  check(KSPSetInitialGuessNonzero(
-      solver_, from_guess && !has_type(solver_.get(), KSPPREONLY) ? PETSC_TRUE : PETSC_FALSE));
-  ++solves_;
-  check((transpose && !pde_.symmetric ? KSPSolveTranspose : KSPSolve)(solver_, right_side, solution));
-  KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
-  check(KSPGetConvergedReason(solver_, &reason));
-  return reason > 0;
+Batch State::batch(const std::vector<int>& sources) {
+  while (spare_.size() < 2 * sources.size()) spare_.push_back(duplicate(states_[0]));
+  const auto middle = spare_.begin() + static_cast<std::ptrdiff_t>(sources.size());
+  return {sources, {spare_.begin(), middle}, {middle, middle + (middle - spare_.begin())}};
 }
 
-bool State::solve_linear(int source, double accuracy) {
-  check(VecZeroEntries(trial_));
-  collectively(comm_, [&] { pde_.residual({source, trial_, x_}, work_); });
-  check(VecScale(work_, -1));
-  if (!std::isfinite(norm(work_))) return false;
-  check(VecCopy(states_[source], trial_));
-  if (!krylov_solve(work_, trial_, false, true, accuracy)) return false;
-  if (!fixed_tolerance_) refine();
+/// A state that is not finite would spoil the start of the next solve.
+bool State::accept(int source, Vec state) {
+  if (!std::isfinite(norm(state))) return false;
+  check(VecCopy(state, states_[source]));
   return true;
 }
 
-// A warm start that just meets the tolerance keeps its old error, so the gradient does not answer to a short
-// step, and Newton's method crawls. A solve that also cuts its own first residual keeps pace with the steps.
-void State::refine() {
-  constexpr double least_cut = 1e-3;
-  double last = 0;
-  check(KSPGetResidualNorm(solver_, &last));
-  if (!(last > least_cut * first_residual_)) return;
-  const Ref<Vec> correction = duplicate(trial_);
-  check(MatMult(pde_.matrix, trial_, correction));
-  check(VecAXPY(work_, -1, correction));
-  --solves_;  // It is the same right-hand side.
-  if (krylov_solve(work_, correction, false, false, least_cut * first_residual_ / last))
-    check(VecAXPY(trial_, 1, correction));
+bool State::solve_linear(const Group& group, double accuracy) {
+  Batch work = batch(group.sources);
+  work.purpose = Batch::Purpose::state;
+  work.accuracy = accuracy;
+  work.teach = true;
+  for (std::size_t j = 0; j < work.sources.size(); ++j) {
+    check(VecZeroEntries(work.solutions[j]));
+    collectively(comm_, [&] {
+      pde_.residual({work.sources[j], work.solutions[j], x_}, work.right_sides[j]);
+    });
+    check(VecScale(work.right_sides[j], -1));
+    check(VecCopy(states_[work.sources[j]], work.solutions[j]));
+  }
+  bool solved = group.solver->solve(work);
+  for (std::size_t j = 0; solved && j < work.sources.size(); ++j)
+    solved = accept(work.sources[j], work.solutions[j]);
+  return solved;
 }
 
 bool State::solve_nonlinear(int source, double accuracy) {
   source_ = source;
+  const Batch spare = batch({source});
+  Vec trial = spare.solutions[0];
+  Vec residual = spare.right_sides[0];
   if (!fixed_newton_tolerance_) {
     // The start is the last state, so the tolerance refers to the residual of the first guess instead.
-    check(VecZeroEntries(trial_));
-    if (pde_.initial_state) collectively(comm_, [&] { pde_.initial_state(source, trial_); });
-    collectively(comm_, [&] { pde_.residual({source, trial_, x_}, work_); });
-    const double reference = norm(work_);
+    check(VecZeroEntries(trial));
+    if (pde_.initial_state) collectively(comm_, [&] { pde_.initial_state(source, trial); });
+    collectively(comm_, [&] { pde_.residual({source, trial, x_}, residual); });
+    const double reference = norm(residual);
     if (!std::isfinite(reference)) return false;
     PetscInt iterations = 0;
     PetscInt evaluations = 0;
@@ -137,29 +124,35 @@ bool State::solve_nonlinear(int source, double accuracy) {
   KSP inner = nullptr;
   check(SNESGetKSP(newton_, &inner));
   clear_failure(inner);
-  check(VecCopy(states_[source], trial_));
-  check(SNESSolve(newton_, nullptr, trial_));
+  check(SNESSetJacobian(newton_, matrix_of(source), matrix_of(source), nullptr, nullptr));
+  check(VecCopy(states_[source], trial));
+  check(SNESSolve(newton_, nullptr, trial));
   error_.rethrow();
   SNESConvergedReason reason = SNES_CONVERGED_ITERATING;
   PetscInt iterations = 0;
   check(SNESGetConvergedReason(newton_, &reason));
   check(SNESGetIterationNumber(newton_, &iterations));
-  solves_ += iterations;
-  return reason > 0;
+  newton_steps_ += iterations;
+  return reason > 0 && accept(source, trial);
 }
 
-/// All sources and adjoints share the preconditioner of the first Jacobian.
-void State::linearise() {
-  const int count = pde_.linear ? 1 : pde_.sources;
-  for (int source = 0; source < count; ++source) {
-    if (source == static_cast<int>(jacobians_.size())) {
-      check(MatDuplicate(pde_.matrix, MAT_COPY_VALUES, jacobians_.emplace_back().out()));
-    }
-    collectively(comm_, [&] { pde_.state_jacobian(at(source), jacobians_[source]); });
+const std::vector<Group>& State::groups() {
+  if (!linearised_) {
+    for (Operator& solver : operators_) solver.linearise([this](int source) { return at(source); });
+    linearised_ = true;
   }
-  clear_failure(solver_);
-  check(KSPSetOperators(solver_, pde_.matrix, pde_.matrix));
-  linearised_ = true;
+  for (std::size_t i = 0; !states_taught_ && i < groups_.size(); ++i) {
+    std::vector<Vec> states;
+    for (const int source : groups_[i].sources) states.push_back(states_[source]);
+    groups_[i].solver->learn_states(groups_[i].sources, states, accuracy_);
+  }
+  states_taught_ = true;
+  return groups_;
+}
+
+void State::recycle(const Sensors& sensors, int capacity) {
+  for (Operator& solver : operators_) solver.recycle(sensors, capacity);
+  states_taught_ = false;
 }
 
 bool State::move_to(Vec x, double accuracy) {
@@ -169,23 +162,25 @@ bool State::move_to(Vec x, double accuracy) {
   ++version_;
   if (!same) x_ = copy_of(x);
   update_ghosts(x_);
-  if (!pde_.linear) linearised_ = false;
-  if (pde_.linear && !same) linearise();
-  for (int source = 0; source < pde_.sources; ++source) {
-    const bool solved = pde_.linear ? solve_linear(source, accuracy) : solve_nonlinear(source, accuracy);
-    if (!solved || !std::isfinite(norm(trial_))) return false;
-    check(VecCopy(trial_, states_[source]));
+  if (!pde_.linear || !same) linearised_ = false;
+  states_taught_ = pde_.linear;  // Linear solves teach as they go.
+  if (pde_.linear) {
+    for (const Group& group : groups()) {
+      if (!solve_linear(group, accuracy)) return false;
+    }
+  } else {
+    for (int source = 0; source < pde_.sources; ++source) {
+      if (!solve_nonlinear(source, accuracy)) return false;
+    }
   }
   accuracy_ = accuracy;
   return true;
 }
 
-void State::solve_linearised(int source, bool transpose, Vec right_side, Vec solution, double accuracy) {
-  if (!linearised_) linearise();
-  if (!pde_.linear) check(KSPSetOperators(solver_, jacobians_[source], pde_.matrix));
-  if (!std::isfinite(norm(right_side)) || !krylov_solve(right_side, solution, transpose, false, accuracy)) {
-    check(VecSet(solution, infinity));
-  }
+long State::solves() const {
+  long solves = newton_steps_;
+  for (const Operator& solver : operators_) solves += solver.solves();
+  return solves;
 }
 
 }  // namespace ivanov

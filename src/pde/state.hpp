@@ -1,12 +1,20 @@
-// The states of all sources at one point, and linearised solves about them.
+// The states of all sources at one point, and the operators that are linearised about them.
 #pragma once
 
 #include <petscsnes.h>
 
-#include "ivanov/pde.hpp"
+#include <deque>
+
+#include "pde/operator.hpp"
 #include "petsc/errors.hpp"
 
 namespace ivanov {
+
+/// Sources of one operator that are solved together.
+struct Group {
+  Operator* solver;
+  std::vector<int> sources;
+};
 
 class State {
  public:
@@ -20,40 +28,43 @@ class State {
   void forget() { accuracy_ = 0; }
   PdePoint at(int source) const { return {source, states_[source], x_}; }
 
-  /// Solves with dc/du or its transpose. A failure gives Inf, as in PETSc.
-  void solve_linearised(int source, bool transpose, Vec right_side, Vec solution, double accuracy);
+  /// See Operator::recycle.
+  void recycle(const Sensors& sensors, int capacity);
+  std::deque<Operator>& operators() { return operators_; }
+  const std::deque<Operator>& operators() const { return operators_; }
+  /// Each source is in one. Their operators are linearised at the present point.
+  const std::vector<Group>& groups();
+  /// A batch for the group, with work vectors for its right-hand sides and solutions.
+  Batch batch(const std::vector<int>& sources);
 
   /// Counts the changes of point.
   long version() const { return version_; }
-  long solves() const { return solves_; }
+  long solves() const;
 
  private:
-  void configure(KSP solver) const;
+  Mat matrix_of(int source) const { return pde_.matrices.empty() ? pde_.matrix : pde_.matrices[source]; }
+  void make_operators();
   void make_newton_solver();
-  bool krylov_solve(Vec right_side, Vec solution, bool transpose, bool from_guess, double accuracy);
-  void refine();
-  bool solve_linear(int source, double accuracy);
+  bool solve_linear(const Group& group, double accuracy);
   bool solve_nonlinear(int source, double accuracy);
-  void linearise();
+  bool accept(int source, Vec state);
 
   const Pde& pde_;
   MPI_Comm comm_;
-  Ref<KSP> solver_;
+  std::deque<Operator> operators_;
+  std::vector<Group> groups_;
   Ref<SNES> newton_;
-  double first_residual_ = 0;  ///< Of the last linear solve, in the solver's norm.
-  bool fixed_tolerance_ = false;
   bool fixed_newton_tolerance_ = false;
   Ref<Vec> x_;
   std::vector<Ref<Vec>> states_;
-  std::vector<Ref<Mat>> jacobians_;  ///< One for each source if the PDE is nonlinear.
-  Ref<Vec> trial_;
-  Ref<Vec> work_;
+  std::vector<Ref<Vec>> spare_;
   double accuracy_ = 0;  ///< Of the states. Zero if there are none.
   bool linearised_ = false;
+  bool states_taught_ = false;
   int source_ = 0;  ///< The one that the SNES is solving for.
   DeferredError error_;
   long version_ = 0;
-  long solves_ = 0;
+  long newton_steps_ = 0;
 };
 
 }  // namespace ivanov

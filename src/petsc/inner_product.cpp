@@ -1,5 +1,6 @@
 #include "petsc/inner_product.hpp"
 
+#include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 
@@ -75,6 +76,7 @@ InnerProduct::InnerProduct(const Metric& metric, Vec like, const std::string& pr
     check(KSPSetOptionsPrefix(solver_, (prefix + "ivanov_metric_").c_str()));
     check(KSPSetFromOptions(solver_));
   }
+  fixed_tolerance_ = is_set(text("-", own_prefix ? own_prefix : prefix + "ivanov_metric_", "ksp_rtol"));
 }
 
 void InnerProduct::guarded(const std::function<void()>& work) {
@@ -99,6 +101,20 @@ void InnerProduct::solve(Vec in, Vec out) {
   copy_entries(in, plain_in_);
   run_solver(plain_in_, plain_out_);
   copy_entries(plain_out_, out);
+}
+
+void InnerProduct::solve_roughly(Vec in, Vec out, double tolerance) {
+  if (identity() || fixed_tolerance_ || tolerance == 0) return solve(in, out);
+  double usual = 0;
+  double absolute = 0;
+  double divergence = 0;
+  PetscInt iterations = 0;
+  check(KSPGetTolerances(solver_, &usual, &absolute, &divergence, &iterations));
+  check(KSPSetTolerances(solver_, std::max(usual, tolerance), absolute, divergence, iterations));
+  DeferredError error;
+  error.guard([&] { solve(in, out); });
+  check(KSPSetTolerances(solver_, usual, absolute, divergence, iterations));
+  error.rethrow();
 }
 
 void InnerProduct::run_solver(Vec in, Vec out) {

@@ -17,6 +17,8 @@ class InnerProduct {
   void apply(Vec in, Vec out);
   /// out = M^-1 in
   void solve(Vec in, Vec out);
+  /// The same, to this relative tolerance if it is looser than the solver's, unless an option has set that.
+  void solve_roughly(Vec in, Vec out, double tolerance);
   /// M in, in a vector that stays valid until the next call.
   Vec image(Vec in);
   double squared_norm(Vec vector);
@@ -39,6 +41,7 @@ class InnerProduct {
   Ref<Vec> plain_out_;
   bool shell_ = false;
   bool default_solver_ = false;
+  bool fixed_tolerance_ = false;
   PetscInt most_iterations_ = 0;
   long solves_ = 0;
   Event event_{"IvanovMetric"};

@@ -53,8 +53,9 @@ std::string result_lines(const Summary& summary) {
   const Counts& counts = summary.counts;
   lines += text("  cost     ", counts.forward, " forward, ", counts.jacobian, " Jacobian, ", counts.adjoint,
                 " adjoint, ", counts.hessian, " Hessian; ",
-                counts.pde_solves ? text(counts.pde_solves, " PDE solves; ") : "", std::setprecision(3),
-                summary.seconds, " s\n");
+                counts.pde_solves ? text(counts.pde_solves, " PDE solves; ") : "",
+                counts.model_products ? text(counts.model_products, " recycled products; ") : "",
+                std::setprecision(3), summary.seconds, " s\n");
   return lines;
 }
 

@@ -18,6 +18,8 @@ class Hierarchy {
   /// The stated noise level, if there is one.
   std::optional<double> delta(int level) const { return deltas_[level]; }
   std::vector<Ref<Vec>> layouts() const;
+  /// From `level` to the next.
+  Mat interpolation(int level) const { return interpolations_[level]; }
   /// Carries x from `level` to the next.
   Ref<Vec> refine(int level, Vec x) const;
   /// M^-1 B, where B = M P M_c^-1 A_c M_c^-1 P^T M lifts the Gauss-Newton Hessian A_c of a coarser level,

@@ -118,13 +118,14 @@ std::optional<Heritage> Inversion::bequeath(const Stage& stage, const Ending& en
 
 Ending Inversion::solve_levels(Vec guess) {
   using Start = Stage::Start;
+  const Capacities capacities = share_memory(levels_, options_, solver_.prefix);
   Memo saved;
   Ref<Vec> offset = !options_.resume.empty() ? resume(saved) : guess ? level().offset(guess) : Ref<Vec>();
   Start start = saved.restoring ? Start::checkpoint : guess && norm(offset) > 0 ? Start::guess : Start::cold;
   if (options_.monitor) print(comm_, monitor_heading());
   Iterate coarser;
   for (std::optional<Heritage> heritage = Heritage();; start = Start::cold) {
-    Stage stage(levels_, index_, options_, solver_.prefix, *heritage, summary_);
+    Stage stage(levels_, index_, options_, solver_.prefix, capacities, *heritage, summary_);
     stage.after_step = [&] { after_step(stage); };
     if (start == Start::checkpoint) stage.transfer(saved);
     Ending ending = stage.solve(offset, start);

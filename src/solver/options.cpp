@@ -34,6 +34,9 @@ void for_each_option(Options& o, Visit visit) {
   visit("hessian", o.hessian, "the subproblem's matrix", Choices{"auto", "full", "gauss_newton"});
   visit("trs_type", o.trs_type, "the subproblem solver", Choices{"cached", "classic"});
   visit("cache_size", o.cache_size, "the most vectors in the cache of products");
+  visit("recycle", o.recycle, "answer a PDE's products from its earlier solutions",
+        Choices{"auto", "true", "false"});
+  visit("memory", o.memory, "megabytes a rank for all caches and recycled solutions together");
   visit("hard_case", o.hard_case, "follow negative curvature that the gradient hides");
   visit("coarse_hessian", o.coarse_hessian, "precondition with a coarser level's Hessian");
   visit("stop_early", o.stop_early, "stop at the first level that is fine enough for delta");
@@ -103,6 +106,7 @@ void validate(const Options& options, const std::string& prefix) {
   positive("noise_norm", options.noise_norm);
   positive("noise_relative", options.noise_relative);
   positive("max_time", options.max_time);
+  positive("memory", options.memory);
   positive("huber_threshold", options.huber_threshold);
   demand("tau", options.tau, options.tau > 1, "greater than 1");
   demand("eta", options.eta, options.eta >= 0, "zero or positive");

@@ -22,7 +22,8 @@ constexpr double settled = 2;
 /// Before a run gives up, it looks for a move that gains this share of the way to its window, or to zero.
 constexpr double worthwhile_share = 0.1;
 
-Options options_for(Options options, bool finest) {
+Options options_for(Options options, const Capacities& capacities, bool finest) {
+  options.cache_size = capacities.cache;
   if (!finest && !options.stop_early) {
     options.rtol = std::max(options.rtol, coarse_rtol);
     options.certify = false;
@@ -42,10 +43,10 @@ std::string first_rule(const Options& options) {
 }
 
 Stage::Stage(const Hierarchy& levels, int index, const Options& options, const std::string& prefix,
-             const Heritage& heritage, Summary& summary)
+             const Capacities& capacities, const Heritage& heritage, Summary& summary)
     : levels_(levels),
       index_(index),
-      options_(options_for(options, index + 1 == levels.size())),
+      options_(options_for(options, capacities, index + 1 == levels.size())),
       history_(summary.history),
       run_(levels[index], index, levels.delta(index), options_, prefix, summary.history, summary.curve),
       guard_(run_, heritage.spent) {
@@ -59,11 +60,19 @@ Stage::Stage(const Hierarchy& levels, int index, const Options& options, const s
     after_step();
   };
   run_.wants_pause = [this] { return guard_.due(); };
-  if (!options_.coarse_hessian || options_.trs_type != SubproblemType::cached) return;
-  if (const Product coarse = levels.coarse_hessian(index)) {
+  const bool may_precondition = options_.coarse_hessian && options_.trs_type == SubproblemType::cached;
+  if (const Product coarse = may_precondition ? levels.coarse_hessian(index) : Product()) {
     run_.newton.set_preconditioner(make_preconditioner(
-        coarse, run_.level.layout, run_.level.metric, {SubproblemType::cached, options_.cache_size, prefix}));
+        coarse, run_.level.layout, run_.level.metric, {SubproblemType::cached, options_.cache_size, prefix},
+        [&counts = run_.level.other_counts](const EngineCounts& work) {
+          counts.eigensolves += work.eigensolves;
+          counts.restarts += work.restarts;
+        }));
   }
+  run_.level.recycling.start(capacities.recycled);
+  if (index > 0)
+    run_.level.recycling.inherit(levels[index - 1].recycling, levels.interpolation(index - 1),
+                                 run_.newton.preconditioned());
 }
 
 void Stage::use_rule(const std::string& name) {

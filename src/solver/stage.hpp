@@ -2,7 +2,7 @@
 #pragma once
 
 #include "newton/second_order.hpp"
-#include "solver/hierarchy.hpp"
+#include "solver/budget.hpp"
 #include "solver/verdict.hpp"
 
 namespace ivanov {
@@ -24,7 +24,7 @@ class Stage {
 
   /// Enters its steps and curve points in `summary`.
   Stage(const Hierarchy& levels, int index, const Options& options, const std::string& prefix,
-        const Heritage& heritage, Summary& summary);
+        const Capacities& capacities, const Heritage& heritage, Summary& summary);
 
   /// Starts at `offset`, or at the prior if that is null.
   Ending solve(Vec offset, Start start);

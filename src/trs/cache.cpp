@@ -85,7 +85,7 @@ Coordinates Cache::absorb_product(int first) {
   } else {
     expand(image, primal_);
     check(VecAXPY(dual_, -1, metric_.image(primal_)));
-    metric_.solve(dual_, primal_);
+    metric_.solve_roughly(dual_, primal_, metric_tolerance_);
     rest = primal_;
   }
   add_scaled(image, 1, absorb(rest, epsilon * norm(image)));

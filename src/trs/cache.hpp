@@ -26,6 +26,8 @@ class Cache {
   /// Empties the cache, for a new A. If `solved`, the product applies M^-1 A.
   void reset(Product product, bool solved = false);
   void reset(const Factors& factors);
+  /// See Anchor::metric_tolerance.
+  void set_metric_tolerance(double tolerance) { metric_tolerance_ = tolerance; }
   /// Keeps `vector` valid through changes of basis. It must live as long as the cache.
   void track(Coordinates& vector) { tracked_.push_back(&vector); }
 
@@ -72,6 +74,7 @@ class Cache {
   Basis basis_;
   Product product_;
   bool solved_ = false;
+  double metric_tolerance_ = 0;
   std::optional<Images> factor_;
   std::vector<Coordinates> images_;
   std::vector<Coordinates*> tracked_;

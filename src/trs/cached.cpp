@@ -15,6 +15,7 @@ void CachedEngine::set_anchor(const Anchor& anchor) {
   preconditioner_ = anchor.preconditioner;
   misfit_norm_ = anchor.misfit_norm;
   product_error_ = anchor.product_error;
+  cache_.set_metric_tolerance(anchor.metric_tolerance);
   if (anchor.same_matrix) {
     make_room(4);
   } else {

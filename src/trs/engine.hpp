@@ -34,6 +34,7 @@ struct Anchor {
   /// Optional. With it, the cache grows by preconditioned residuals, the first for `expected_multiplier`.
   Preconditioner preconditioner;
   double expected_multiplier = 0;
+  double metric_tolerance = 0;  ///< A rough product needs no more of the metric solve that follows it.
 };
 
 struct ModelStep {

@@ -7,7 +7,9 @@ namespace ivanov {
 
 /// Solves roughly with B + shift M, in a cache of its own that serves all calls. `product` applies M^-1 B,
 /// for a semidefinite B.
+/// `report` hears of the work of each call.
 Preconditioner make_preconditioner(Product product, Vec like, InnerProduct& metric,
-                                   const EngineSettings& settings);
+                                   const EngineSettings& settings,
+                                   const std::function<void(const EngineCounts&)>& report);
 
 }  // namespace ivanov

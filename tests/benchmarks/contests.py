@@ -9,79 +9,77 @@ TOLD += [f"told:nls:{full}:{forcing}" for full in (3, 100) for forcing in (0.1, 
 SEARCH = [f"nls:{full}:{forcing}:{loose}" for full, forcing in ((0, 0.1), (100, 0.02)) for loose in (0.3, 0.1, 0.03)]
 
 
-def diffusion(programs, full):
-    """Peers are tuned on a smaller mesh and another seed, by their count of solves."""
-    results = []
+def contest(programs, options, runs):
+    return programs.lines("bench_pde", *options.split(), "-run", ",".join(runs))
+
+
+def tuned(programs, options, searches):
+    """The best settings of the peers that are told the weight, and of the one that searches for it."""
+    tuning = contest(programs, f"{options} -seed {TUNING_SEED}", ["exact", *TOLD, *searches])
+    ranked = [row["settings"] for row in sorted(tuning, key=lambda row: row["solves"]) if row["converged"]]
+    told = [each for each in ranked if each.startswith("told")]
+    # The full Hessian can win on a small mesh and fail on a large one, so Gauss-Newton always runs too.
+    told = sorted({told[0], next(each for each in told if each.split(":")[2] == "0")})
+    return told, next((each for each in ranked if each.startswith("search")), None)
+
+
+def cases(full):
     for dimensions, cells, levels, tuning_cells in [(2, 256, 4, 32), (3, 48, 3, 16)] if full else [(2, 64, 2, 16)]:
         for noise in (0.01, 0.001):
+            shared = f"-dim {dimensions} -noise {noise}"
+            options = f"{shared} -cells {cells} -levels {levels} -seed {REPORTED_SEED}"
+            yield f"{cells}^{dimensions}, {noise:.1%}", options, f"{shared} -cells {tuning_cells}"
 
-            def run(size, depth, seed, runs):
-                return programs.lines(
-                    "bench_pde",
-                    "-dim",
-                    dimensions,
-                    "-cells",
-                    size,
-                    "-levels",
-                    depth,
-                    "-noise",
-                    noise,
-                    "-seed",
-                    seed,
-                    "-run",
-                    ",".join(runs),
-                )
 
-            tuning = run(tuning_cells, 1, TUNING_SEED, ["ivanov", *TOLD, *["search:" + each for each in SEARCH]])
-            ranked = [row["settings"] for row in sorted(tuning, key=lambda row: row["solves"]) if row["converged"]]
-            told = [each for each in ranked if each.startswith("told")]
-            search = next(each for each in ranked if each.startswith("search"))
-            # The full Hessian can win on a small mesh and fail on a large one, so Gauss-Newton always runs too.
-            told = sorted({told[0], next(each for each in told if each.split(":")[2] == "0")})
-            runs = ["ivanov", "levels", *told, search, search.replace("search", "search_levels")]
-            one, many, *peers, alone, both = run(cells, levels, REPORTED_SEED, runs)
-            best = min(peers, key=lambda row: (not row["converged"], row["solves"]))
-            results.append((f"{cells}^{dimensions}, {noise:.1%}", [one, many, best, alone, both]))
+def cost_of(row):
+    return f"{row['solves']:.0f}, {row['seconds']:.3g}" + ("" if row["converged"] else ", not converged")
 
-    table(
-        "diffusion: every run",
-        ["case", "run", "converged", "finest solves", "seconds", "error", "in the library"],
-        (
-            [
-                case,
-                row["settings"],
-                bool(row["converged"]),
-                row["solves"],
-                row["seconds"],
-                row["error"],
-                f"{row['library']:.1%}" if "library" in row else "",
-            ]
-            for case, rows in results
-            for row in rows
-        ),
-    )
-    table(
-        "diffusion: ratios",
-        [
-            "case",
-            "one level / told, solves",
-            "levels / told, time",
-            "search / levels, time",
-            "coarse-to-fine search / levels, time",
-            "levels / one level, finest solves",
-        ],
-        (
-            [
-                case,
-                one["solves"] / told["solves"],
-                many["seconds"] / told["seconds"],
-                search["seconds"] / many["seconds"],
-                both["seconds"] / many["seconds"],
-                many["solves"] / one["solves"],
-            ]
-            for case, (one, many, told, search, both) in results
-        ),
-    )
+
+def best_of(rows):
+    return min(rows, key=lambda row: (not row["converged"], row["solves"]))
+
+
+def diffusion(programs, full):
+    """Peers are tuned on a smaller mesh and another seed, by their count of solves."""
+
+    def rows():
+        for sources in (4, 16):
+            for case, options, small in cases(full):
+                told, _ = tuned(programs, f"{small} -sources {sources}", [])
+                exact, ours, *peers = contest(programs, f"{options} -sources {sources}", ["exact", "ivanov", *told])
+                peer = best_of(peers)
+                ratios = [ours[key] / peer[key] for key in ("solves", "seconds")]
+                errors = f"{ours['error']:.4f}, {peer['error']:.4f}"
+                yield [sources, case, *map(cost_of, (ours, exact, peer)), *ratios, errors, peer["settings"]]
+
+    heading = ["sources", "case", "Ivanov", "exact products", "told", "solves / told", "time / told", "errors", "peer"]
+    table("diffusion on one level: PDE solves, seconds", heading, rows())
+
+
+def levels(programs, full):
+    def rows():
+        for case, options, small in cases(full):
+            _, search = tuned(programs, small, ["search:" + each for each in SEARCH])
+            ours, *peers = contest(programs, options, ["levels", search, search.replace("search", "search_levels")])
+            gains = [peer["seconds"] / ours["seconds"] for peer in peers]
+            yield [case, *map(cost_of, (ours, *peers)), *gains, f"{ours['library']:.1%}", search]
+
+    heading = ["case", "Ivanov", "search", "search, levels", "speed-up", "on search, levels", "in the library", "peer"]
+    table("diffusion with levels: PDE solves on the finest, seconds", heading, rows())
+
+
+def weak_spots(programs, full):
+    """Each time is the better of two runs."""
+
+    def rows():
+        for case in ("-sources 1", "-advection 100", "-everywhere 1"):
+            for noise in (0.01, 0.001):
+                options = f"{case} -noise {noise} -cells {256 if full else 64} -seed {REPORTED_SEED}"
+                runs = contest(programs, options, 2 * ["exact", "ivanov"])
+                exact, auto = (min(runs[first::2], key=lambda row: row["seconds"]) for first in (0, 1))
+                yield [case, f"{noise:.1%}", cost_of(auto), cost_of(exact), auto["seconds"] / exact["seconds"]]
+
+    table("Where recycling is weak: PDE solves, seconds", ["case", "noise", "auto", "exact", "time"], rows())
 
 
 def subproblems(programs, full):

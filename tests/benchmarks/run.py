@@ -9,6 +9,8 @@ from harness import Programs
 
 SECTIONS = [
     contests.diffusion,
+    contests.levels,
+    contests.weak_spots,
     contests.subproblems,
     contests.linear,
     growth.ranks,

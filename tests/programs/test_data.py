@@ -181,3 +181,14 @@ def test_vectors_as_other_tools_saved_them(data):
     for name in ("numpy_prior_2d.npy", "numpy_prior_3d.npy", "h5py_prior_3d.h5"):
         run("ivanov", *fixed, "-data", folder / "expected/y.txt", "-prior", folder / name)
         assert np.load("p.npy").ravel().tolist() == np.loadtxt(folder / "expected/prior.txt").tolist()
+
+
+@pytest.mark.parametrize("target, solves, correlation", [(1, 217, 0.83), (2, 155, 0.78)])
+def test_the_tank(data, target, solves, correlation):
+    """The figures are those of Gauss-Newton with the Jacobian from reciprocity."""
+    files = ["-reference", data / "tank/ref.mat", "-data", data / f"tank/data{target}.mat"]
+    summary = solve("impedance", *files, "-sigma 0.005 -output_image image.npy")
+    truth = np.array([0, -1, 1])[scipy.io.loadmat(data / f"tank/true{target}.mat")["truth"]]
+    inside = np.hypot(*np.meshgrid(*2 * [np.arange(256) - 127.5])) < 128
+    assert in_window(summary) and summary["counts"]["pde_solves"] <= 1.5 * solves
+    assert np.corrcoef(np.load("image.npy")[inside], truth[inside])[0, 1] >= correlation - 0.05

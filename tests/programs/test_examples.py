@@ -2,6 +2,7 @@
 import json
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ SMALL = [
     "poisson_benchmark",
     "magnetotellurics",
     "deblur -pixels 25",
+    "impedance -edges 1 -sigma 0.03",
 ]
 
 
@@ -56,9 +58,46 @@ def test_diffusion_writes_for_paraview():
     assert "cannot be halved" in refused("diffusion", "-cells 30 -levels 3")
 
 
+def test_levels_and_checkpoints_recycle():
+    options = "-cells 32 -levels 2 -sources 12"
+    exact = solve("diffusion", options, "-ivanov_recycle false")
+    recycled = solve("diffusion", options, ranks=2)
+    solve("diffusion", options, "-ivanov_checkpoint c.h5 -ivanov_max_it 2", status=1)
+    resumed = solve("diffusion", options, "-ivanov_resume c.h5", ranks=2)
+    for summary in (recycled, resumed):
+        assert in_window(summary) and np.linalg.norm(summary["x"] - exact["x"]) < 3e-3 * np.linalg.norm(exact["x"])
+        assert summary["counts"]["model_products"] > 0
+    assert recycled["levels"][-1]["counts"]["pde_solves"] < 0.6 * exact["levels"][-1]["counts"]["pde_solves"]
+
+
+def paraview_arrays(path):
+    head, _, raw = Path(path).read_bytes().partition(b'<AppendedData encoding="raw">\n_')
+    arrays = {}
+    for array in ElementTree.fromstring(head + b"</VTKFile>").iter("DataArray"):
+        kind, offset = np.dtype(array.get("type").lower()), int(array.get("offset"))
+        count = np.frombuffer(raw, "<u8", 1, offset)[0] // np.uint64(kind.itemsize)
+        arrays[array.get("Name")] = np.frombuffer(raw, kind, count, offset + 8)
+    return arrays
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_impedance_finds_the_rods_and_writes_its_mesh(ranks):
+    summary = solve("impedance", "-edges 1 -sigma 0.03 -output_image image.npy", ranks=ranks)
+    image, arrays = np.load("image.npy"), paraview_arrays("image.vtu")
+    assert in_window(summary) and summary["counts"]["pde_solves"] <= 33 * summary["counts"]["forward"]
+    # The rods are at (-0.045, 0.03) and (0.04, -0.04), in a square of side 0.23.
+    assert image.shape == (256, 256) and image[0, 0] == 0 and image[94, 78] > 0.7 and image[172, 172] < -0.7
+    corners = arrays["Position"].reshape(-1, 3)[arrays["connectivity"].reshape(-1, 3)]
+    areas = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])[:, 2] / 2
+    assert areas.min() > 0 and areas.sum() == pytest.approx(32 * 0.115**2 * np.sin(np.pi / 32))
+    assert arrays["reconstruction"].tolist() == summary["x"].tolist() and set(arrays["types"]) == {5}
+    assert arrays["offsets"].tolist() == list(range(3, 3 * len(areas) + 1, 3))
+    assert "give both -reference and -data" in refused("impedance", "-data x.npy")
+
+
 def test_levels_spare_the_finest_level():
-    one = solve("diffusion", "-cells 256", ranks=2)
-    many = solve("diffusion", "-cells 256 -levels 4", ranks=2)
+    one = solve("diffusion", "-cells 256 -ivanov_recycle false", ranks=2)
+    many = solve("diffusion", "-cells 256 -levels 4 -ivanov_recycle false", ranks=2)
     assert in_window(one) and in_window(many)
     assert many["levels"][-1]["counts"]["pde_solves"] <= 0.4 * one["counts"]["pde_solves"]
 

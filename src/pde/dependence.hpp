@@ -1,0 +1,42 @@
+// A right-hand side that is a combination of others needs no solve. Electrical surveys have many such.
+#pragma once
+
+#include "pde/columns.hpp"
+
+namespace ivanov {
+
+/// Remembers solves with one matrix. Every member is collective.
+class Dependence {
+ public:
+  explicit Dependence(Vec like);
+
+  void forget();
+  /// Forgets all but the lasting solves.
+  void rewind() { solutions_.resize(lasting_); }
+  /// Returns the places of those that must be solved. A solve's error may be multiplied by `amplification`.
+  std::vector<int> sort_out(const std::vector<Vec>& right_sides, double accuracy, double amplification);
+  /// Once those are solved, sets the others. Later batches can be made of this one too.
+  void complete(const std::vector<Vec>& solutions, bool lasting);
+
+ private:
+  void pivot(const Small& gram);
+  void weigh(const Small& gram, double amplification);
+  void verify(double accuracy);
+
+  MPI_Comm comm_;
+  /// The independent right-hand sides, at length one, and their solutions.
+  Columns sides_;
+  Columns solutions_;
+  Small gram_;
+  int lasting_ = 0;
+  double accuracy_ = 0;
+
+  // Of the present batch.
+  Columns batch_;
+  std::vector<double> lengths_;
+  std::vector<int> independent_;
+  std::vector<int> dependent_;
+  Small weights_;  ///< Those of the sides in each dependent one.
+};
+
+}  // namespace ivanov

@@ -1,0 +1,67 @@
+#include "pde/sensors.hpp"
+
+#include <map>
+
+#include "petsc/errors.hpp"
+#include "petsc/vectors.hpp"
+
+namespace ivanov {
+
+Sensors::Sensors(const Pde& pde) : matrices_(pde.observations) {
+  const bool shared = matrices_.empty();
+  if (shared) matrices_.assign(pde.sources, pde.observation);
+  std::map<Mat, Ref<Vec>> ranges;
+  std::vector<PetscInt> places;
+  PetscInt total = 0;
+  for (int source = 0; source < pde.sources; ++source) {
+    Ref<Vec>& range = ranges[matrices_[source]];
+    if (!range) range = range_vector(matrices_[source]);
+    ranges_.push_back(range);
+    const ReadView own(range);
+    for (PetscInt sensor = own.first(); sensor < own.first() + own.size(); ++sensor)
+      places.push_back(shared ? sensor * pde.sources + source : total + sensor);
+    starts_.push_back(starts_.back() + own.size());
+    total += size(range);
+  }
+  MPI_Comm comm = comm_of(pde.matrix.get());
+  held_.resize(places.size());
+  staged_ = make_local_vector(comm, starts_.back());
+  data_ = shared ? duplicate(staged_) : make_vector(comm, total);
+  Ref<IS> targets;
+  check(ISCreateGeneral(comm, starts_.back(), places.data(), PETSC_COPY_VALUES, targets.out()));
+  check(VecScatterCreate(staged_, nullptr, data_, targets, scatter_.out()));
+}
+
+void Sensors::read(int source, Vec u) {
+  check(MatMult(matrices_[source], u, ranges_[source]));
+  const ReadView values(ranges_[source]);
+  std::copy(values.begin(), values.end(), readings(source));
+}
+
+void Sensors::spread(int source, Vec out) {
+  std::copy(readings(source), readings(source + 1), WriteView(ranges_[source]).begin());
+  check(MatMultTranspose(matrices_[source], ranges_[source], out));
+}
+
+void Sensors::exchange(bool to_data) {
+  Vec from = to_data ? staged_ : data_;
+  Vec to = to_data ? data_ : staged_;
+  const ScatterMode mode = to_data ? SCATTER_FORWARD : SCATTER_REVERSE;
+  check(VecScatterBegin(scatter_, from, to, INSERT_VALUES, mode));
+  check(VecScatterEnd(scatter_, from, to, INSERT_VALUES, mode));
+}
+
+void Sensors::store(Vec data) {
+  std::copy(held_.begin(), held_.end(), WriteView(staged_).begin());
+  exchange(true);
+  copy_entries(data_, data);
+}
+
+void Sensors::load(Vec data) {
+  if (!data) return std::fill(held_.begin(), held_.end(), 0.0);
+  copy_entries(data, data_);
+  exchange(false);
+  std::copy_n(ReadView(staged_).begin(), held_.size(), held_.begin());
+}
+
+}  // namespace ivanov

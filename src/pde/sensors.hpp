@@ -1,0 +1,39 @@
+// The sensors of each source, and the order of their readings in the data.
+#pragma once
+
+#include "ivanov/pde.hpp"
+
+namespace ivanov {
+
+/// Holds one reading for each sensor of each source. Every member but `readings` is collective.
+class Sensors {
+ public:
+  explicit Sensors(const Pde& pde);
+
+  /// A vector laid out like the data.
+  Vec layout() const { return data_; }
+  Mat matrix(int source) const { return matrices_[source]; }
+  /// This rank's readings of the source.
+  double* readings(int source) { return held_.data() + starts_[source]; }
+
+  /// Sets the source's readings to C u.
+  void read(int source, Vec u);
+  /// Sets out to C^T times them.
+  void spread(int source, Vec out);
+  void store(Vec data);
+  /// Null stands for zeros.
+  void load(Vec data);
+
+ private:
+  void exchange(bool to_data);
+
+  std::vector<Ref<Mat>> matrices_;
+  std::vector<Ref<Vec>> ranges_;
+  std::vector<PetscInt> starts_ = {0};
+  std::vector<double> held_;  ///< Source after source.
+  Ref<Vec> staged_;
+  Ref<Vec> data_;
+  Ref<VecScatter> scatter_;
+};
+
+}  // namespace ivanov
