@@ -9,7 +9,14 @@ target_compile_definitions(ivanov_objects PRIVATE IVANOV_VERSION="${PROJECT_VERS
 target_include_directories(ivanov_objects PUBLIC ${PROJECT_SOURCE_DIR}/include ${CMAKE_CURRENT_SOURCE_DIR})
 target_include_directories(ivanov_objects SYSTEM PRIVATE ${HDF5_C_INCLUDE_DIRS})
 list(GET HDF5_C_LIBRARIES 0 hdf5_library)  # The others are what HDF5 itself links.
-set(private_libraries ${hdf5_library} Iconv::Iconv ${ivanov_format_libraries})
+# The recycled model calls BLAS and LAPACK, which must be the ones that PETSc has.
+set(lapack "")
+if(EXISTS ${IVANOV_PETSC_LIBDIR}/petsc/conf/petscvariables)
+  file(STRINGS ${IVANOV_PETSC_LIBDIR}/petsc/conf/petscvariables lapack REGEX "^BLASLAPACK_LIB *=")
+endif()
+string(REGEX REPLACE "^[^=]*=" "" lapack "${lapack}")
+separate_arguments(lapack UNIX_COMMAND "${lapack}")
+set(private_libraries ${hdf5_library} Iconv::Iconv ${ivanov_format_libraries} ${lapack})
 target_compile_definitions(ivanov_objects PRIVATE ${ivanov_format_definitions})
 target_include_directories(ivanov_objects SYSTEM PRIVATE ${ivanov_format_includes})
 target_link_libraries(ivanov_objects PUBLIC Ivanov::petsc ${private_libraries} PRIVATE nlohmann_json::nlohmann_json)

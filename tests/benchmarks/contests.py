@@ -1,4 +1,8 @@
 """Ivanov against its peers."""
+import tempfile
+
+import numpy as np
+import scipy.io
 from harness import DATA, table
 from subproblem_peer import trlib
 
@@ -80,6 +84,25 @@ def weak_spots(programs, full):
                 yield [case, f"{noise:.1%}", cost_of(auto), cost_of(exact), auto["seconds"] / exact["seconds"]]
 
     table("Where recycling is weak: PDE solves, seconds", ["case", "noise", "auto", "exact", "time"], rows())
+
+
+def tank(programs, full):
+    inside = np.hypot(*np.meshgrid(*2 * [np.arange(256) - 127.5])) < 128
+
+    def row(target):
+        truth = np.array([0, -1, 1])[scipy.io.loadmat(DATA / f"tank/true{target}.mat")["truth"]]
+        files = ["-reference", DATA / "tank/ref.mat", "-data", DATA / f"tank/data{target}.mat"]
+        with tempfile.TemporaryDirectory() as folder:
+            ours, *peers = programs.lines("bench_tank", *files, "-images", folder)
+            peer = best_of(peers)
+            images = [np.load(f"{folder}/{run['name']}.npy") for run in (ours, peer)]
+        solves = [ours["solves"], peer["solves"], ours["solves"] / peer["solves"]]
+        correlations = [np.corrcoef(image[inside], truth[inside])[0, 1] for image in images]
+        return [target, bool(ours["converged"]), *solves, *correlations, peer["name"]]
+
+    if DATA.is_dir():
+        heading = ["target", "converged", "solves", "reciprocity's", "ratio", "correlation", "reciprocity's", "peer"]
+        table("The tank, with the background's solves", heading, map(row, (1, 2) if full else (2,)))
 
 
 def subproblems(programs, full):

@@ -12,14 +12,12 @@ from harness import table
 
 def ranks(programs, full):
     cells = 512 if full else 128
-    runs = [
-        programs.lines("bench_pde", "-cells", cells, "-seed", 101, "-run", "state,state,state,ivanov", ranks=count)
-        for count in (1, 2)
-    ]
+    options = f"-cells {cells} -sources 16 -seed 101 -run state,state,state,ivanov".split()
+    runs = [programs.lines("bench_pde", *options, ranks=count) for count in (1, 2)]
     state = [min(row["seconds"] for row in rows[:3]) for rows in runs]
     whole = [rows[3]["seconds"] for rows in runs]
     table(
-        f"diffusion at {cells}^2 on 1 and 2 ranks",
+        f"diffusion at {cells}^2 with 16 sources on 1 and 2 ranks",
         ["work", "seconds on 1", "on 2", "speed-up"],
         [["inversion", *whole, whole[0] / whole[1]], ["state solves alone", *state, state[0] / state[1]]],
     )
@@ -28,8 +26,8 @@ def ranks(programs, full):
 def sizes(programs, full):
     usual = ["-ivanov_rtol", 1e-2, "-seed", 101]
     cases = [
-        ("diffusion 2D", ["diffusion", "-sources", 2, "-cells"], (320, 1024) if full else (40, 128)),
-        ("diffusion 3D", ["diffusion", "-sources", 2, "-dim", 3, "-cells"], (48, 104) if full else (12, 28)),
+        ("diffusion 2D", ["diffusion", "-sources", 4, "-cells"], (320, 1024) if full else (40, 128)),
+        ("diffusion 3D", ["diffusion", "-sources", 4, "-dim", 3, "-cells"], (48, 104) if full else (12, 28)),
         ("volterra", ["volterra", "-n"], (10**6, 10**7) if full else (10**5, 10**6)),
     ]
 
@@ -61,9 +59,31 @@ def memory(programs, full):
     )
 
 
+def budget(programs, full):
+    """With levels, 8 sources, and the certificate's search for curvature."""
+    cells, budgets = (128, (150, 75, 25)) if full else (32, (5,))
+
+    def row(megabytes):
+        options = ["-ivanov_memory", megabytes] if megabytes else []
+        (line,) = programs.lines("bench_scaling", "-added_memory", 1, "-cells", cells, *options)
+        return [megabytes or "none", line["megabytes"], line["solves"], line["products"]]
+
+    heading = ["budget", "added peak MB", "solves before the search", "products with it"]
+    table(f"The memory budget, at {cells}^2", heading, map(row, (None, *budgets)))
+
+
+def reductions(programs, full):
+    def row(vectors):
+        (line,) = programs.lines("bench_scaling", "-space", vectors, ranks=2)
+        return [vectors, line["reductions"], line["bytes"]]
+
+    table("A recycled product with 16 sources", ["vectors in W", "reductions", "bytes"], map(row, (25, 100, 400)))
+
+
 def traffic(programs, full):
     keys = [
         "products",
+        "solves",
         "library_reductions",
         "library_bytes",
         "model_reductions",

@@ -1,15 +1,18 @@
 // What one product of `diffusion` communicates, and what a rank holds and does, counted through MPI's
-// profiling interface. With -cache_size, instead the memory that the library takes on `volterra`; with
-// -read, the cost of reading a matrix.
+// profiling interface. With -space, instead the reductions of one recycled product; with -cache_size or
+// -added_memory, the memory that the library takes; with -read, the cost of reading a matrix.
 #include <petscsys.h>
 // PETSc's logging macros would rename the wrappers below.
 #undef MPI_Allreduce
 #undef MPI_Iallreduce
 
-#include <sys/resource.h>
+#include <malloc.h>
+
+#include <fstream>
 
 #include "benchmarks/report.hpp"
 #include "diffusion/experiment.hpp"
+#include "model/recycler.hpp"
 #include "volterra/volterra.hpp"
 
 namespace {
@@ -82,16 +85,25 @@ double most(double value) {
   return value;
 }
 
+/// Since the start, or since `forget_peak`.
 double peak_megabytes() {
-  rusage usage = {};
-  getrusage(RUSAGE_SELF, &usage);
-  return most(static_cast<double>(usage.ru_maxrss)) / 1024;
+  std::ifstream status("/proc/self/status");
+  std::string word;
+  while (status >> word && word != "VmHWM:") continue;
+  double kibibytes = 0;
+  status >> kibibytes;
+  return most(kibibytes) * 1024 / 1e6;
+}
+
+void forget_peak() {
+  malloc_trim(0);
+  std::ofstream("/proc/self/clear_refs") << "5";
 }
 
 void count_traffic(PetscInt cells) {
   diffusion::Settings settings;
   settings.cells = cells;
-  settings.sources = 1;
+  settings.sources = 4;
   auto [levels, noise_norm] = diffusion::make(PETSC_COMM_WORLD, settings);
   instrument(levels[0]);
   Solver solver;
@@ -105,6 +117,7 @@ void count_traffic(PetscInt cells) {
   const Traffic library = by_library, model = by_model;
   const auto products = static_cast<double>(summary.counts.products);
   report("traffic", {{"products", products},
+                     {"solves", summary.counts.pde_solves},
                      {"library_reductions", library.reductions / products},
                      {"library_bytes", library.bytes / products},
                      {"model_reductions", model.reductions / products},
@@ -113,6 +126,60 @@ void count_traffic(PetscInt cells) {
                      {"flops", most(petsc_TotalFlops - flops) / products},
                      {"seconds", summary.seconds / products},
                      {"megabytes", peak_megabytes()}});
+}
+
+void count_reductions(int vectors) {
+  diffusion::Settings settings;
+  settings.cells = 64;
+  settings.sources = 16;
+  const Problem problem = diffusion::make(PETSC_COMM_WORLD, settings).levels[0];
+  const Ref<Vec> v = duplicate(problem.truth), image = duplicate(problem.data);
+  Recycler& recycler = *problem.model.recycler;
+  recycler.set_capacity(vectors);
+  problem.model.evaluate(problem.truth, image);
+  Mat jacobian = problem.model.jacobian(problem.truth);
+  const auto product = [&](Fidelity fidelity, int seed) {
+    fill_normal(v, seed);
+    recycler.set_fidelity(fidelity);
+    by_library = {};
+    check(MatMult(jacobian, v, image));
+    check(MatMultTranspose(jacobian, image, v));
+  };
+  for (int i = 0; i <= vectors / settings.sources; ++i) product(Fidelity::teaching, i);
+  product(Fidelity::recycled, 0);
+  const Traffic traffic = by_library;
+  report("space", {{"reductions", traffic.reductions}, {"bytes", traffic.bytes}});
+}
+
+/// The peak of a run, over that of the models and the metrics, each of which has run once.
+void count_added_memory(PetscInt cells) {
+  diffusion::Settings settings;
+  settings.cells = cells;
+  settings.sources = 8;
+  settings.levels = 3;
+  settings.noise = 1e-3;
+  const auto [levels, noise_norm] = diffusion::make(PETSC_COMM_WORLD, settings);
+  for (const Problem& level : levels) {
+    const Ref<Vec> v = duplicate(level.truth), image = duplicate(level.data);
+    level.model.evaluate(v, image);
+    check(MatMultTranspose(level.model.jacobian(v), image, v));
+    check(MatMult(level.model.jacobian(v), v, image));
+    check(KSPSolve(level.metric.solver, v, v));
+  }
+  Solver solver;
+  solver.options.noise_norm = noise_norm;
+  solver.options.rtol = 1e-2;
+  solver.options.certify = true;
+  solver.set_from_options();
+  // By then the search has filled its cache.
+  const long most_solves = 2L * settings.sources * (solver.options.cache_size + 100);
+  solver.interrupt = [&, &model = levels.back().model] { return model.solves() > most_solves; };
+  forget_peak();
+  const double before = peak_megabytes();
+  const Summary summary = solver.solve(levels, duplicate(levels.back().truth));
+  report("added", {{"megabytes", peak_megabytes() - before},
+                   {"solves", summary.history.back().counts.pde_solves},
+                   {"products", summary.counts.products}});
 }
 
 /// Needs -malloc_debug, under which PETSc tracks its allocations.
@@ -135,14 +202,19 @@ void count_memory(int cache_size) {
 }
 
 int run(Program& program) {
+  const auto cells = static_cast<PetscInt>(program.integer("-cells", 64, 4));
   if (const long cache_size = program.integer("-cache_size", 0, 0)) {
     count_memory(static_cast<int>(cache_size));
   } else if (const std::string path = program.text("-read"); !path.empty()) {
     const double before = peak_megabytes();
     const double time = seconds([&] { read_matrix(PETSC_COMM_WORLD, path); });
     report("read", {{"seconds", time}, {"megabytes", peak_megabytes() - before}});
+  } else if (const long vectors = program.integer("-space", 0, 0)) {
+    count_reductions(static_cast<int>(vectors));
+  } else if (program.integer("-added_memory", 0, 0) > 0) {
+    count_added_memory(cells);
   } else {
-    count_traffic(static_cast<PetscInt>(program.integer("-cells", 64, 4)));
+    count_traffic(cells);
   }
   return 0;
 }
