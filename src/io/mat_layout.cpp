@@ -127,6 +127,7 @@ class Walk {
     for (int part = 0; part < (is_sparse ? 3 : 1) + (is_complex ? 1 : 0); ++part) {
       const Tag values = tag(offset, end);
       sound(values.type < static_cast<Index>(std::size(bytes_of)) && bytes_of[values.type] > 0);
+      sound(values.bytes % bytes_of[values.type] == 0);
       const double count = static_cast<double>(values.bytes) / bytes_of[values.type];
       sound(is_sparse || count == count_of(extent));
       claim(8 * count - static_cast<double>(values.bytes));

@@ -93,7 +93,8 @@ SEEDS = {
         )
     ],
     "hdf5": [
-        b"A - i 4x3 2x2 1 2 3\nA scale_factor d - - 2\nA _FillValue i 1 - 3\nA valid_range f 2 - 0 9\n/ _NCProperties s - - a",
+        b"A - i 4x3 2x2 1 2 3\nA scale_factor d - - 2\nA _FillValue i 1 - 3\nA valid_range f 2 - 0 9\n"
+        b"/ _NCProperties s - - a",
         b"A - d 2x1x2 - 1 2 3\nA MATLAB_class s - - double\nt - f 2 -\nt CLASS s - - DIMENSION_SCALE",
         b"A/data - d 2 1 5 6\nA/ir - u 2 - 0 1\nA/jc - u 3 2 0 1 2\nA MATLAB_sparse u - - 2",
         b"A/data - d 2 - 5 6\nA/indices - i 2 - 0 1\nA/indptr - i 3 - 0 1 2\nA shape i 2 - 2 2\nA format s - - csc",

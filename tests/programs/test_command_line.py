@@ -81,7 +81,8 @@ def test_the_examples_and_trs_are_guarded_too():
 @pytest.mark.parametrize(
     "arguments",
     [
-        "-ksp_type cg -pc_type lu -mat_view -snes_monitor -tao_type lmvm -dm_view -sub_pc_type ilu -ts_dt 1 -vec_type mpi",
+        "-ksp_type cg -pc_type lu -mat_view -snes_monitor -tao_type lmvm -dm_view -sub_pc_type ilu "
+        "-ts_dt 1 -vec_type mpi",
         "-log_view :log.txt -options_left -memory_view -malloc_dump -no_signal_handler -on_error_abort -nox",
         "-ivanov_eps_ncv 12 -ivanov_metric_ksp_rtol 1e-9 -eps_nev 3 -st_type sinvert -bv_type vecs",
         "-prefix_push ivanov_ -tau 1.2 -prefix_pop -IVANOV_RTOL 1e-4",

@@ -1,5 +1,4 @@
 """The examples, and their pictures."""
-import json
 import sys
 from pathlib import Path
 from xml.etree import ElementTree

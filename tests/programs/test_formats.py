@@ -85,6 +85,13 @@ def test_mat_files(ranks, compress):
     assert_matrices(expected | {"all.mat": "ambiguous", "all.mat:cells": "not hold numbers", "old.mat": "-v7"}, ranks)
 
 
+def test_an_element_of_a_mat_file_holds_whole_numbers():
+    scipy.io.savemat("whole.mat", {"A": scipy.sparse.csc_matrix([[1.0, 0], [2, 3]])})
+    offsets = struct.pack("<5I", 5, 12, 0, 2, 3)
+    Path("odd.mat").write_bytes(Path("whole.mat").read_bytes().replace(offsets, struct.pack("<5I", 5, 11, 0, 2, 3)))
+    assert_matrices({"odd.mat": "do not fit together"}, 1)
+
+
 @pytest.mark.parametrize("kind", ["npz", "mat"])
 def test_no_damage_to_a_compressed_file_goes_unseen(kind):
     if kind == "npz":
@@ -133,7 +140,8 @@ def test_the_conventions_of_hdf5(ranks):
         octave_group(file, "octave", "matrix")["value"] = WIDE.T
         octave_group(file, "string", "string")["value"] = A.astype("i1")
         value = octave_group(file, "octave_sparse", "sparse matrix").create_group("value")
-        value.update(nr=6, nc=6, cidx=columns.indptr[:, None], ridx=columns.indices[:, None], data=columns.data[:, None])
+        value.update(nr=6, nc=6, cidx=columns.indptr[:, None], ridx=columns.indices[:, None])
+        value.update(data=columns.data[:, None])
         file.create_dataset("chunks", data=large, chunks=(130, 70), compression="gzip", shuffle=True)
         file.create_dataset("lzf", data=np.zeros((99, 99)), compression="lzf")
         file["mask"] = A > 0
@@ -270,7 +278,8 @@ def write_bomb(name):
     elif name.endswith(".mat"):
         size = 20000 * 20000
         packer = zlib.compressobj(1)
-        content = packer.compress(struct.pack("<10I2H4s2I", 14, size + 48, 6, 8, 6, 0, 5, 8, 20000, 20000, 1, 1, b"A", 2, size))
+        head = struct.pack("<10I2H4s2I", 14, size + 48, 6, 8, 6, 0, 5, 8, 20000, 20000, 1, 1, b"A", 2, size)
+        content = packer.compress(head)
         content += b"".join(packer.compress(bytes(10**7)) for _ in range(40)) + packer.flush()
         Path(name).write_bytes(b"MATLAB 5.0".ljust(124) + b"\0\1IM" + struct.pack("<2I", 15, len(content)) + content)
     else:

@@ -65,7 +65,9 @@ def main() -> int:
         summary = load_summary(arguments.summary)
         arrays = {name: load_array(given[name]) for name in VECTORS if name in given}
         arrays |= {name: load_array_or_number(given[name]) for name in CONSTANTS if name in given}
-        request = Request(arrays, arguments.shape, arguments.extent, arguments.slices, arguments.panels, arguments.title)
+        request = Request(
+            arrays, arguments.shape, arguments.extent, arguments.slices, arguments.panels, arguments.title
+        )
         with matplotlib.rc_context(STYLE):
             save(draw(summary, request), arguments.output, arguments.dpi)
     except KeyError as error:

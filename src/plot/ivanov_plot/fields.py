@@ -128,7 +128,8 @@ def field_blocks(
         return [single(lambda axes: draw_lines(axes, title, grid.axes[0], lines))]
     centre, label = None, title.partition(", ")[2]
     if prior is not None and np.ptp(prior) > 0:
-        fields, centre, label = {name: values - prior for name, values in fields.items()}, 0.0, f"{label} less the prior"
+        fields = {name: values - prior for name, values in fields.items()}
+        centre, label = 0.0, f"{label} less the prior"
     elif prior is not None:
         centre, label = float(prior.flat[0]), f"{label} white is the prior"
     if len(grid.axes) == 2:
