@@ -128,6 +128,8 @@ class Walk {
       const Tag values = tag(offset, end);
       sound(values.type < static_cast<Index>(std::size(bytes_of)) && bytes_of[values.type] > 0);
       sound(values.bytes % bytes_of[values.type] == 0);
+      const bool indices = is_sparse && part < 2;
+      sound(!indices || values.type == int32_type || values.type == uint32_type);
       const double count = static_cast<double>(values.bytes) / bytes_of[values.type];
       sound(is_sparse || count == count_of(extent));
       claim(8 * count - static_cast<double>(values.bytes));

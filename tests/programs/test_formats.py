@@ -85,11 +85,12 @@ def test_mat_files(ranks, compress):
     assert_matrices(expected | {"all.mat": "ambiguous", "all.mat:cells": "not hold numbers", "old.mat": "-v7"}, ranks)
 
 
-def test_an_element_of_a_mat_file_holds_whole_numbers():
+def test_the_indices_in_a_mat_file_are_whole_words():
     scipy.io.savemat("whole.mat", {"A": scipy.sparse.csc_matrix([[1.0, 0], [2, 3]])})
-    offsets = struct.pack("<5I", 5, 12, 0, 2, 3)
-    Path("odd.mat").write_bytes(Path("whole.mat").read_bytes().replace(offsets, struct.pack("<5I", 5, 11, 0, 2, 3)))
-    assert_matrices({"odd.mat": "do not fit together"}, 1)
+    whole, offsets = Path("whole.mat").read_bytes(), struct.pack("<5I", 5, 12, 0, 2, 3)
+    for name, tag in {"odd.mat": (5, 11), "short.mat": (3, 12)}.items():
+        Path(name).write_bytes(whole.replace(offsets, struct.pack("<5I", *tag, 0, 2, 3)))
+    assert_matrices(dict.fromkeys(["odd.mat", "short.mat"], "do not fit together"), 1)
 
 
 @pytest.mark.parametrize("kind", ["npz", "mat"])
