@@ -23,7 +23,7 @@ class Conventions {
 
   /// The group that makes one variable of this dataset and others, or else the dataset.
   std::string owner(const std::string& dataset) const {
-    const std::string group = parent_of(dataset);
+    std::string group = parent_of(dataset);
     if (is_octave(group)) return group;
     if (dataset != "/" && file_.has(child(group, "cidx")) && is_octave(parent_of(group)))
       return parent_of(group);

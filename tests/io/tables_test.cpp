@@ -123,8 +123,9 @@ TEST_F(Tables, AnInstrumentsHeaderAndFooterAreSkipped) {
   for (int i = 0; i < 3000; ++i)
     settings += "Setting_" + std::to_string(i) + (i % 7 ? ": 5\n" : ", 1, 2; on\n");
   const std::string rows = "0.1\t1.5\n0.2\t-2\n0.3\t300\n";
+  const std::string named_rows = "t\ty\n" + rows;
   for (const std::string& content : std::vector<std::string>{
-           settings + "t\ty\n" + rows,
+           settings + named_rows,
            settings + rows,
            "Spectrometer\n2024-01-05 10:00\n12 May, 2024\n>>>>>Begin Data<<<<<\n" + rows +
                ">>>>>End Data<<<<<\n",

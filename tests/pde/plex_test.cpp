@@ -65,7 +65,7 @@ TEST(Plex, ItsVectorsAndMatricesServeAsTheyAre) {
     check(VecCopy(at.x, reaction));
     check(VecExp(reaction));
     check(VecPointwiseMult(reaction, reaction, lumped));
-    return reaction;
+    return reaction.get();
   };
 
   Pde pde;
