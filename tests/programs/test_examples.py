@@ -81,14 +81,14 @@ def paraview_arrays(path):
 
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_impedance_finds_the_rods_and_writes_its_mesh(ranks):
-    summary = solve("impedance", "-edges 1 -sigma 0.03 -output_image image.npy", ranks=ranks)
+    summary = solve("impedance", "-output_image image.npy", ranks=ranks)
     image, arrays = np.load("image.npy"), paraview_arrays("image.vtu")
     assert in_window(summary) and summary["counts"]["pde_solves"] <= 33 * summary["counts"]["forward"]
     # The rods are at (-0.045, 0.03) and (0.04, -0.04), in a square of side 0.23.
     assert image.shape == (256, 256) and image[0, 0] == 0 and image[94, 78] > 0.7 and image[172, 172] < -0.7
     corners = arrays["Position"].reshape(-1, 3)[arrays["connectivity"].reshape(-1, 3)]
     areas = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])[:, 2] / 2
-    assert areas.min() > 0 and areas.sum() == pytest.approx(32 * 0.115**2 * np.sin(np.pi / 32))
+    assert areas.min() > 0 and areas.sum() == pytest.approx(96 * 0.115**2 * np.sin(np.pi / 96))
     assert arrays["reconstruction"].tolist() == summary["x"].tolist() and set(arrays["types"]) == {5}
     assert arrays["offsets"].tolist() == list(range(3, 3 * len(areas) + 1, 3))
     assert "give both -reference and -data" in refused("impedance", "-data x.npy")
