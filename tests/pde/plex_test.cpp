@@ -23,6 +23,10 @@ Ref<DM> interval() {
   for (const PetscInt vertex : {cells, 2 * cells}) {
     if (root) check(DMSetLabelValue(serial, "ends", vertex, 1));
   }
+  // Debian's PETSc with 64-bit indices crashes in its default partitioner.
+  PetscPartitioner partitioner = nullptr;
+  check(DMPlexGetPartitioner(serial, &partitioner));
+  check(PetscPartitionerSetType(partitioner, PETSCPARTITIONERSIMPLE));
   check(DMPlexDistribute(serial, 0, nullptr, mesh.out()));
   if (!mesh) mesh = serial;
 
