@@ -51,7 +51,7 @@ bool Recycling::wanted() const {
 double Recycling::bytes_a_vector() const {
   if (!wanted()) return 0;
   const Recycler::Profile profile = recycler_->profile();
-  return static_cast<double>(sizeof(double)) * profile.operators * (profile.unknowns + profile.readings);
+  return profile.operators * (sizeof(float) * profile.unknowns + sizeof(double) * profile.readings);
 }
 
 void Recycling::start(int capacity) {

@@ -104,25 +104,33 @@ void SmallLu::solve(double* right_side, bool transpose) const {
 }
 
 // For large blocks, realloc moves pages and copies nothing.
-void Columns::resize(int count) {
+template <class Number>
+void Tall<Number>::resize(int count) {
   if (count > room_) {
-    void* grown = std::realloc(entries_.get(), sizeof(double) * std::max<std::size_t>(rows_, 1) * count);
+    void* grown = std::realloc(entries_.get(), sizeof(Number) * std::max<std::size_t>(rows_, 1) * count);
     if (!grown) throw std::bad_alloc();
     (void)entries_.release();
-    entries_.reset(static_cast<double*>(grown));
+    entries_.reset(static_cast<Number*>(grown));
     room_ = count;
   }
   count_ = count;
 }
 
-void Columns::release() {
+template <class Number>
+void Tall<Number>::release() {
   entries_.reset();
   count_ = room_ = 0;
 }
 
-void Columns::set(int index, Vec vector) { std::copy_n(ReadView(vector).begin(), rows_, column(index)); }
+template <class Number>
+void Tall<Number>::get(int index, Vec out) const {
+  std::copy_n(column(index), rows_, WriteView(out).begin());
+}
 
-void Columns::get(int index, Vec out) const { std::copy_n(column(index), rows_, WriteView(out).begin()); }
+template class Tall<float>;
+template class Tall<double>;
+
+void Columns::set(int index, Vec vector) { std::copy_n(ReadView(vector).begin(), rows_, column(index)); }
 
 void Columns::add(int index, double factor, Vec vector) {
   const ReadView entries(vector);
@@ -139,11 +147,11 @@ void Columns::assign(const std::vector<Vec>& vectors) {
   for (int j = 0; j < count_; ++j) set(j, vectors[j]);
 }
 
-Small Columns::dots(const Columns& other, int count) const {
-  Small result(count, other.count_);
+Small Columns::dots(const Columns& other) const {
+  Small result(count_, other.count_);
   for (PetscInt first = 0; first < rows_ && !result.entries.empty(); first += tile) {
-    multiply(true, count, other.count_, std::min(tile, rows_ - first), {column(0) + first, rows_},
-             {other.column(0) + first, rows_}, 1, result.column(0), count);
+    multiply(true, count_, other.count_, std::min(tile, rows_ - first), {column(0) + first, rows_},
+             {other.column(0) + first, rows_}, 1, result.column(0), count_);
   }
   return result;
 }

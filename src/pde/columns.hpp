@@ -52,26 +52,41 @@ class SmallLu {
   bool singular_ = false;
 };
 
-class Columns {
+/// The storage of tall columns.
+template <class Number>
+class Tall {
  public:
-  explicit Columns(PetscInt local_rows = 0) : rows_(local_rows) {}
+  explicit Tall(PetscInt local_rows = 0) : rows_(local_rows) {}
 
   PetscInt rows() const { return rows_; }
   int count() const { return count_; }
   /// New columns hold anything. Memory is kept until `release`.
   void resize(int count);
   void release();
-  double* column(int index) const { return entries_.get() + static_cast<std::size_t>(index) * rows_; }
-  void set(int index, Vec vector);
+  Number* column(int index) const { return entries_.get() + static_cast<std::size_t>(index) * rows_; }
   void get(int index, Vec out) const;
+
+ protected:
+  PetscInt rows_;
+  int count_ = 0;
+
+ private:
+  int room_ = 0;
+  std::unique_ptr<Number, void (*)(void*)> entries_{nullptr, std::free};
+};
+
+class Columns : public Tall<double> {
+ public:
+  using Tall::Tall;
+
+  void set(int index, Vec vector);
   /// Adds a multiple of the vector to the column.
   void add(int index, double factor, Vec vector);
   void scale(int index, double factor);
   void assign(const std::vector<Vec>& vectors);
 
-  /// This rank's part of the products of the first `count` columns with all of `other`'s.
-  Small dots(const Columns& other, int count) const;
-  Small dots(const Columns& other) const { return dots(other, count_); }
+  /// This rank's part of the products of its columns with `other`'s.
+  Small dots(const Columns& other) const;
   /// out += the products of all columns with the local entries `vector`.
   void add_dots(const double* vector, double* out) const;
   /// out = this times weights. The weights may have fewer rows than there are columns.
@@ -79,12 +94,6 @@ class Columns {
   void combine(const double* weights, double* out) const;
   /// Replaces the columns by at most as many combinations of them, in place.
   void transform(const Small& weights);
-
- private:
-  PetscInt rows_;
-  int count_ = 0;
-  int room_ = 0;
-  std::unique_ptr<double, void (*)(void*)> entries_{nullptr, std::free};
 };
 
 }  // namespace ivanov

@@ -11,6 +11,8 @@ namespace {
 /// Of the errors of one batch, a direction below this share of the largest is left for a later batch to
 /// bring.
 constexpr double least_share = 3e-3;
+/// A guess has errors of this size from the basis's single precision alone.
+constexpr double rounding_noise = 1e-6;
 /// Columns that a matrix is applied to at a time.
 constexpr int panel = 32;
 /// A full space shrinks to this share of its capacity, so that it seldom has to.
@@ -51,6 +53,7 @@ void Space::append(const Columns& vectors, int index) {
   vectors.get(index, in_);
   basis_.resize(size() + 1);
   basis_.set(size() - 1, in_);
+  basis_.get(size() - 1, in_);
   for (Mat matrix : sensors_) {
     Sensed& sensed = sensed_.at(matrix);
     check(MatMult(matrix, in_, sensed.range));
@@ -172,7 +175,7 @@ void Space::learn(Columns& errors, double noise) {
   const std::vector<double> squares = diagonalise(directions);
   int added = 0;
   while (added < std::min(errors.count(), capacity_) &&
-         std::sqrt(squares[added]) > std::max(noise, least_share * std::sqrt(squares[0])))
+         std::sqrt(squares[added]) > std::max({noise, rounding_noise, least_share * std::sqrt(squares[0])}))
     ++added;
   if (added == 0) return;
   directions = directions.resized(directions.rows, added);

@@ -3,7 +3,7 @@
 
 #include <map>
 
-#include "pde/columns.hpp"
+#include "pde/rounded.hpp"
 
 namespace ivanov {
 
@@ -15,7 +15,7 @@ class Space {
   Space(Vec like, bool symmetric, const std::vector<Mat>& sensors, int capacity);
 
   int size() const { return basis_.count(); }
-  const Columns& basis() const { return basis_; }
+  const RoundedColumns& basis() const { return basis_; }
   const Columns& sensed(Mat sensors) const { return sensed_.at(sensors).columns; }
 
   /// See Recycler::skewness.
@@ -51,7 +51,7 @@ class Space {
   int capacity_;
   Ref<Vec> in_;
   Ref<Vec> out_;
-  Columns basis_;
+  RoundedColumns basis_;
   Columns images_;
   std::vector<Mat> sensors_;
   std::map<Mat, Sensed> sensed_;

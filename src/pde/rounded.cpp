@@ -1,0 +1,109 @@
+#include "pde/rounded.hpp"
+
+#include <petscblaslapack.h>
+
+#include <cmath>
+
+#include "petsc/errors.hpp"
+
+// PETSc declares the BLAS for its own precision alone.
+#ifdef PETSC_BLASLAPACK_CAPS
+#define IVANOV_SGEMM PETSC_PASTE2(SGEMM, PETSC_BLASLAPACK_SUFFIX_)
+#else
+#define IVANOV_SGEMM PETSC_PASTE2(sgemm, PETSC_BLASLAPACK_SUFFIX_)
+#endif
+extern "C" void IVANOV_SGEMM(const char*, const char*, const PetscBLASInt*, const PetscBLASInt*,
+                             const PetscBLASInt*, const float*, const float*, const PetscBLASInt*,
+                             const float*, const PetscBLASInt*, const float*, float*, const PetscBLASInt*);
+
+namespace ivanov {
+namespace {
+
+/// Rows that are worked on at a time. Sums over more are in double precision.
+constexpr PetscInt tile = 4096;
+/// Products of two such numbers are still normal. Subnormal ones would slow the BLAS a hundredfold.
+constexpr double least = 1e-18;
+
+float rounded(double value) { return std::abs(value) < least ? 0 : static_cast<float>(value); }
+
+/// Columns in single precision, each divided by its scale.
+struct Scaled {
+  Scaled(const double* first, PetscInt height, int width, PetscInt stride)
+      : entries(static_cast<std::size_t>(height) * width), scales(width) {
+    for (int j = 0; j < width; ++j) {
+      const double* column = first + static_cast<std::size_t>(j) * stride;
+      PetscBLASInt count = static_cast<PetscBLASInt>(height), one = 1;
+      scales[j] = BLASasum_(&count, column, &one);
+      const double factor = std::isnormal(scales[j]) ? 1 / scales[j] : 0;
+      std::transform(column, column + height, entries.begin() + static_cast<std::ptrdiff_t>(j) * height,
+                     [=](double value) { return rounded(factor * value); });
+    }
+  }
+
+  std::vector<float> entries;
+  std::vector<double> scales;
+};
+
+/// op(left) right, of height x width.
+std::vector<float> multiply(bool transpose, PetscInt height, PetscInt inner, const float* left,
+                            PetscInt stride, const Scaled& right) {
+  const auto width = static_cast<PetscBLASInt>(right.scales.size());
+  PetscBLASInt sizes[3] = {};
+  int next = 0;
+  for (const PetscInt size : {height, inner, stride}) check(PetscBLASIntCast(size, &sizes[next++]));
+  std::vector<float> out(static_cast<std::size_t>(height) * width);
+  const float one = 1, zero = 0;
+  if (out.empty() || inner == 0) return out;
+  IVANOV_SGEMM(transpose ? "T" : "N", "N", &sizes[0], &width, &sizes[1], &one, left, &sizes[2],
+               right.entries.data(), &sizes[1], &zero, out.data(), &sizes[0]);
+  check(PetscLogFlops(2.0 * static_cast<double>(out.size()) * static_cast<double>(inner)));
+  return out;
+}
+
+/// Calls store(row, column, value) for each entry of the combinations, a tile at a time.
+template <class Store>
+void for_each_combination(const RoundedColumns& columns, const Small& weights, Store store) {
+  const Scaled right(weights.column(0), weights.rows, weights.columns, weights.rows);
+  for (PetscInt first = 0; first < columns.rows(); first += tile) {
+    const PetscInt height = std::min(tile, columns.rows() - first);
+    const std::vector<float> piece =
+        multiply(false, height, weights.rows, columns.column(0) + first, columns.rows(), right);
+    for (int j = 0; j < weights.columns; ++j) {
+      for (PetscInt i = 0; i < height; ++i) store(first + i, j, right.scales[j] * piece[i + j * height]);
+    }
+  }
+}
+
+}  // namespace
+
+void RoundedColumns::set(int index, Vec vector) {
+  const ReadView entries(vector);
+  std::transform(entries.begin(), entries.end(), column(index), rounded);
+}
+
+Small RoundedColumns::dots(const Columns& other, int count) const {
+  Small result(count, other.count());
+  for (PetscInt first = 0; first < rows() && !result.entries.empty(); first += tile) {
+    const PetscInt height = std::min(tile, rows() - first);
+    const Scaled right(other.column(0) + first, height, other.count(), rows());
+    const std::vector<float> piece = multiply(true, count, height, column(0) + first, rows(), right);
+    for (int j = 0; j < result.columns; ++j) {
+      for (int i = 0; i < count; ++i) result(i, j) += right.scales[j] * piece[i + j * count];
+    }
+  }
+  return result;
+}
+
+void RoundedColumns::combine(const Small& weights, Columns& out) const {
+  out.resize(weights.columns);
+  if (weights.rows == 0) return void(std::fill(out.column(0), out.column(out.count()), 0.0));
+  for_each_combination(*this, weights, [&](PetscInt i, int j, double value) { out.column(j)[i] = value; });
+}
+
+void RoundedColumns::transform(const Small& weights) {
+  for_each_combination(*this, weights,
+                       [&](PetscInt i, int j, double value) { column(j)[i] = rounded(value); });
+  resize(weights.columns);
+}
+
+}  // namespace ivanov
