@@ -19,7 +19,7 @@ constexpr double loosest_share = 0.1;
 /// Near a coarser level's solution the model is good, and preconditioned products converge fast.
 constexpr double preconditioned_share = 0.2;
 /// A recycled product is rougher than this, so its metric solve need be no better.
-constexpr double recycled_metric_tolerance = 1e-2;
+constexpr double recycled_metric_tolerance = 0.05;
 /// A residual beyond this many times lambda |d| lies along large curvatures, and says little of the step.
 constexpr double recycled_reach = 30;
 

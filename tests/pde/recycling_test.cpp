@@ -28,6 +28,26 @@ std::pair<Problem, std::string> small_diffusion(int sources) {
   return {made.levels[0], "-ivanov_noise_norm " + std::to_string(made.noise_norm)};
 }
 
+/// What is left of an entry near one after some dozen roundings.
+constexpr double single_precision = 1e-5;
+
+TEST(Recycling, RoundedColumnsMeetBlocksOfAnyScale) {
+  const int rows = 5000;
+  RoundedColumns basis(rows);
+  basis.resize(2);
+  for (int j = 0; j < 2; ++j) {
+    for (int i = 0; i < rows; ++i) basis.column(j)[i] = i % 2 == j ? 1.0F / 64 : 0;
+  }
+  for (const double scale : {0.0, 1e-200, 1.0, 1e200}) {
+    Small weights(2, 1);
+    weights.entries = {3 * scale, -scale};
+    Columns block(rows);
+    basis.combine(weights, block);
+    EXPECT_NEAR(block.column(0)[rows - 1], -scale / 64, single_precision * scale / 64);
+    EXPECT_NEAR(basis.dots(block)(0, 0), 3 * scale * (rows / 2.0) / 4096, 1e-4 * scale);
+  }
+}
+
 TEST(Recycling, TheSpaceSolvesWhatItHasLearnedAlsoAfterItShrinks) {
   for (const bool symmetric : {true, false}) {
     const Dense matrix = table(12, 12, [&](double i, double j) {
@@ -49,10 +69,10 @@ TEST(Recycling, TheSpaceSolvesWhatItHasLearnedAlsoAfterItShrinks) {
         space.solve(coordinates, {0}, transpose);
         space.basis().combine(coordinates, block);
         block.get(0, found);
-        EXPECT_LT(distance(gathered(found), solution), 1e-11);
+        EXPECT_LT(distance(gathered(found), solution), single_precision);
         double sum = 0;
         space.sensed(sensors).combine(coordinates.column(0), &sum);
-        EXPECT_NEAR(sum, rank() == 0 ? dot(solution, Values(12, 1)) : 0, 1e-11);
+        EXPECT_NEAR(sum, rank() == 0 ? dot(solution, Values(12, 1)) : 0, single_precision);
       }
       EXPECT_LE(space.size(), 5);
     }
