@@ -219,10 +219,9 @@ class Outliner {
 
     if (same) {
       const auto& earlier = before->table.headers;
-      const bool same_names =
-          std::find_first_of(earlier.begin(), earlier.end(), table.headers.begin(),
-                             table.headers.begin() + !table.headers.empty()) != earlier.end();
-      table.continues = !blank_ || earlier.empty() || same_names;
+      const bool repeats_header = !table.headers.empty() && std::find(earlier.begin(), earlier.end(),
+                                                                      table.headers.front()) != earlier.end();
+      table.continues = !blank_ || earlier.empty() || repeats_header;
     } else if (!parts_.empty()) {
       part.abuts = unless_counted(parts_.back(), table, value_first);
     }

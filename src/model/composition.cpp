@@ -90,6 +90,7 @@ class Composition {
 Model composed_model(const Model& outer, const Model& inner, Vec between) {
   const QuietErrors quiet;
   require(between, "composed_model needs a vector laid out like the inner model's output");
+  require(!outer.solves, "composed_model takes a model with inner solves only as the inner one");
   for (const Model* part : {&outer, &inner}) validate_callbacks({*part});
   const auto parts = std::make_shared<Composition>(outer, inner, between);
   Model model;
@@ -105,7 +106,6 @@ Model composed_model(const Model& outer, const Model& inner, Vec between) {
       parts->second_order(x, v, w, z, out);
     };
   }
-  require(!outer.solves, "composed_model takes a model with inner solves only as the inner one");
   model.set_accuracy = inner.set_accuracy;
   model.solves = inner.solves;
   model.check_parts = inner.check_parts;

@@ -1,6 +1,7 @@
 // Geometric multigrid on a DMDA.
 #include "pde/uniform_grid.hpp"
 #include "petsc/errors.hpp"
+#include "petsc/krylov.hpp"
 #include "petsc/vectors.hpp"
 
 namespace ivanov {
@@ -19,12 +20,6 @@ bool can_halve(DM grid) {
   }
   MPI_Allreduce(MPI_IN_PLACE, &can, 1, MPI_INT, MPI_MIN, comm_of(grid));
   return can;
-}
-
-PC preconditioner_of(KSP solver) {
-  PC preconditioner = nullptr;
-  check(KSPGetPC(solver, &preconditioner));
-  return preconditioner;
 }
 
 void use_coarse_solver(PC preconditioner, DM grid) {

@@ -2,6 +2,7 @@
 
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
+#include "petsc/krylov.hpp"
 #include "petsc/vectors.hpp"
 
 namespace ivanov {
@@ -24,15 +25,7 @@ Batch part_of(const Batch& batch, const std::vector<int>& places) {
 }
 
 bool has_factor(KSP solver) {
-  PC preconditioner = nullptr;
-  check(KSPGetPC(solver, &preconditioner));
-  return has_type(preconditioner, PCLU) || has_type(preconditioner, PCCHOLESKY);
-}
-
-bool converged(KSP solver) {
-  KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
-  check(KSPGetConvergedReason(solver, &reason));
-  return reason > 0;
+  return has_type(preconditioner_of(solver), PCLU) || has_type(preconditioner_of(solver), PCCHOLESKY);
 }
 
 }  // namespace
@@ -43,11 +36,7 @@ void configure_solver(const Pde& pde, KSP solver) {
   if (pde.configure) collectively(comm_of(solver), [&] { pde.configure(solver); });
 }
 
-void clear_failure(KSP solver) {
-  PC preconditioner = nullptr;
-  check(KSPGetPC(solver, &preconditioner));
-  check(PCSetFailedReason(preconditioner, PC_NOERROR));
-}
+void clear_failure(KSP solver) { check(PCSetFailedReason(preconditioner_of(solver), PC_NOERROR)); }
 
 Operator::Operator(const Pde& pde, std::vector<int> sources, const Ref<Mat>& storage)
     : pde_(pde),
@@ -125,6 +114,13 @@ void Operator::solve_in_space(Small& columns, const std::vector<int>& sources, b
   space_->solve(columns, matrices, transpose);
 }
 
+/// Sets `guesses_` to the space's solutions for the right-hand sides in `block_`.
+void Operator::project(const std::vector<int>& sources, bool transpose) {
+  Small coordinates = space()->basis().dots(block_);
+  solve_in_space(coordinates, sources, transpose);
+  space_->basis().combine(coordinates.finite() ? coordinates : Small(0, block_.count()), guesses_);
+}
+
 /// Leaves the guesses in the solutions, and in `guesses_`.
 void Operator::guess(const Batch& batch) {
   const bool warm = batch.purpose == Purpose::state;
@@ -133,9 +129,7 @@ void Operator::guess(const Batch& batch) {
     check(MatMult(jacobians_[0], batch.solutions[j], work_));
     block_.add(j, -1, work_);
   }
-  Small coordinates = space()->basis().dots(block_);
-  solve_in_space(coordinates, batch.sources, batch.transpose);
-  space_->basis().combine(coordinates.finite() ? coordinates : Small(0, block_.count()), guesses_);
+  project(batch.sources, batch.transpose);
   for (int j = 0; j < block_.count(); ++j) {
     if (warm) guesses_.add(j, 1, batch.solutions[j]);
     guesses_.get(j, batch.solutions[j]);
@@ -159,20 +153,12 @@ void Operator::learn_states(const std::vector<int>& sources, const std::vector<V
     check(MatMult(jacobians_[jacobian_index(sources[j])], states[j], work_));
     block_.set(j, work_);
   }
-  Small coordinates = space_->basis().dots(block_);
-  solve_in_space(coordinates, sources, false);
-  space_->basis().combine(coordinates, guesses_);
+  project(sources, false);
   learn({sources, {}, states, Purpose::state, false, accuracy});
 }
 
 bool Operator::solve_one(Vec right_side, Vec solution, bool transpose, bool from_guess, double accuracy) {
-  if (!fixed_tolerance_) {
-    double absolute = 0;
-    double divergence = 0;
-    PetscInt iterations = 0;
-    check(KSPGetTolerances(solver_, nullptr, &absolute, &divergence, &iterations));
-    check(KSPSetTolerances(solver_, accuracy, absolute, divergence, iterations));
-  }
+  if (!fixed_tolerance_) set_tolerance(solver_, accuracy);
   check(KSPSetInitialGuessNonzero(solver_, from_guess && !direct() ? PETSC_TRUE : PETSC_FALSE));
   check((transpose && !pde_.symmetric ? KSPSolveTranspose : KSPSolve)(solver_, right_side, solution));
   return converged(solver_);

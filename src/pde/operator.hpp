@@ -63,6 +63,7 @@ class Operator {
   int jacobian_index(int source) const;
   bool direct() const;
   bool solve_all(const Batch& batch);
+  void project(const std::vector<int>& sources, bool transpose);
   void guess(const Batch& batch);
   void learn(const Batch& batch);
   bool solve_as_block(const Batch& batch);

@@ -9,18 +9,27 @@
 // PETSc declares the BLAS for its own precision alone.
 #ifdef PETSC_BLASLAPACK_CAPS
 #define IVANOV_SGEMM PETSC_PASTE2(SGEMM, PETSC_BLASLAPACK_SUFFIX_)
+#define IVANOV_SGEMV PETSC_PASTE2(SGEMV, PETSC_BLASLAPACK_SUFFIX_)
 #else
 #define IVANOV_SGEMM PETSC_PASTE2(sgemm, PETSC_BLASLAPACK_SUFFIX_)
+#define IVANOV_SGEMV PETSC_PASTE2(sgemv, PETSC_BLASLAPACK_SUFFIX_)
 #endif
 extern "C" void IVANOV_SGEMM(const char*, const char*, const PetscBLASInt*, const PetscBLASInt*,
                              const PetscBLASInt*, const float*, const float*, const PetscBLASInt*,
                              const float*, const PetscBLASInt*, const float*, float*, const PetscBLASInt*);
+extern "C" void IVANOV_SGEMV(const char*, const PetscBLASInt*, const PetscBLASInt*, const float*,
+                             const float*, const PetscBLASInt*, const float*, const PetscBLASInt*,
+                             const float*, float*, const PetscBLASInt*);
 
 namespace ivanov {
 namespace {
 
 /// Rows that are worked on at a time. Sums over more are in double precision.
 constexpr PetscInt tile = 4096;
+/// For a block this narrow, sgemm spends more on packing a tile than on multiplying it. Then sgemv takes the
+/// tile in panels that stay in the cache.
+constexpr PetscBLASInt narrow = 6;
+constexpr PetscBLASInt panel = 8;
 /// Products of two such numbers are still normal. Subnormal ones would slow the BLAS a hundredfold.
 constexpr double least = 1e-18;
 
@@ -52,11 +61,24 @@ std::vector<float> multiply(bool transpose, PetscInt height, PetscInt inner, con
   int next = 0;
   for (const PetscInt size : {height, inner, stride}) check(PetscBLASIntCast(size, &sizes[next++]));
   std::vector<float> out(static_cast<std::size_t>(height) * width);
-  const float one = 1, zero = 0;
+  const float one = 1;
   if (out.empty() || inner == 0) return out;
-  IVANOV_SGEMM(transpose ? "T" : "N", "N", &sizes[0], &width, &sizes[1], &one, left, &sizes[2],
-               right.entries.data(), &sizes[1], &zero, out.data(), &sizes[0]);
   check(PetscLogFlops(2.0 * static_cast<double>(out.size()) * static_cast<double>(inner)));
+  const char* form = transpose ? "T" : "N";
+  if (width > narrow) {
+    IVANOV_SGEMM(form, "N", &sizes[0], &width, &sizes[1], &one, left, &sizes[2], right.entries.data(),
+                 &sizes[1], &one, out.data(), &sizes[0]);
+    return out;
+  }
+  const PetscBLASInt rows = sizes[transpose ? 1 : 0], columns = sizes[transpose ? 0 : 1], unit = 1;
+  for (PetscBLASInt first = 0; first < columns; first += panel) {
+    const PetscBLASInt count = std::min(panel, columns - first);
+    for (std::ptrdiff_t j = 0; j < width; ++j) {
+      IVANOV_SGEMV(form, &rows, &count, &one, left + static_cast<std::ptrdiff_t>(first) * stride, &sizes[2],
+                   right.entries.data() + j * inner + (transpose ? 0 : first), &unit, &one,
+                   out.data() + j * height + (transpose ? first : 0), &unit);
+    }
+  }
   return out;
 }
 

@@ -2,6 +2,7 @@
 
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
+#include "petsc/krylov.hpp"
 #include "petsc/vectors.hpp"
 
 namespace ivanov {
@@ -20,8 +21,7 @@ Ref<KSP> default_solver(Mat matrix, Vec like) {
   check(KSPCreate(comm_of(matrix), solver.out()));
   check(KSPSetType(solver, KSPCG));
   check(KSPSetTolerances(solver, 1e-12, 1e-300, 1e30, 20000));
-  PC preconditioner = nullptr;
-  check(KSPGetPC(solver, &preconditioner));
+  PC preconditioner = preconditioner_of(solver);
   check(PCSetType(preconditioner, has_diagonal(matrix) ? PCJACOBI : PCNONE));
   if (is_sparse(matrix)) {
     MatInfo info;
@@ -37,8 +37,7 @@ Ref<KSP> default_solver(Mat matrix, Vec like) {
 
 /// Block ILU(0) is exact for a banded metric, but may be indefinite for others. Jacobi never is.
 bool fall_back_to_jacobi(KSP solver) {
-  PC preconditioner = nullptr;
-  check(KSPGetPC(solver, &preconditioner));
+  PC preconditioner = preconditioner_of(solver);
   if (!has_type(preconditioner, PCBJACOBI)) return false;
   check(PCSetType(preconditioner, PCJACOBI));
   check(PCSetFailedReason(preconditioner, PC_NOERROR));
@@ -105,15 +104,11 @@ void InnerProduct::solve(Vec in, Vec out) {
 
 void InnerProduct::solve_roughly(Vec in, Vec out, double tolerance) {
   if (identity() || fixed_tolerance_ || tolerance == 0) return solve(in, out);
-  double usual = 0;
-  double absolute = 0;
-  double divergence = 0;
-  PetscInt iterations = 0;
-  check(KSPGetTolerances(solver_, &usual, &absolute, &divergence, &iterations));
-  check(KSPSetTolerances(solver_, std::max(usual, tolerance), absolute, divergence, iterations));
+  const double usual = tolerance_of(solver_);
+  set_tolerance(solver_, std::max(usual, tolerance));
   DeferredError error;
   error.guard([&] { solve(in, out); });
-  check(KSPSetTolerances(solver_, usual, absolute, divergence, iterations));
+  set_tolerance(solver_, usual);
   error.rethrow();
 }
 

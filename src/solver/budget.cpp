@@ -2,11 +2,11 @@
 
 #include "io/memory.hpp"
 #include "petsc/errors.hpp"
+#include "trs/engine.hpp"
 
 namespace ivanov {
 namespace {
 
-constexpr int smallest_cache = 16;
 /// The recycled spaces get at most this share of the budget,
 constexpr double recycled_share = 0.5;
 /// and without one, this share of the machine's memory.

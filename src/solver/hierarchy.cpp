@@ -7,6 +7,8 @@ namespace {
 
 /// A level with this many times fewer unknowns makes a preconditioner whose cost hardly counts.
 constexpr std::int64_t much_cheaper = 6;
+/// A coarser level's Hessian differs from the finer one's by far more than this.
+constexpr double coarse_accuracy = 1e-3;
 
 Ref<Mat> interpolation_onto(const Problem& coarse, const Problem& fine, int level) {
   if (fine.interpolation) return fine.interpolation;
@@ -75,14 +77,15 @@ Product Hierarchy::coarse_hessian(int level) const {
   }
   if (from == level) return {};
   Level& coarse = *levels_[from];
+  coarse.evaluator.set_accuracy({coarse.evaluator.accuracy().state, coarse_accuracy});
   return [=, &coarse, other = duplicate(coarse.layout),
           hessian = coarse.evaluator.hessian(Curvature::gauss_newton)](Vec in, Vec out) {
     Vec fine = levels_[level]->metric.image(in);
     for (int k = level - 1; k >= from; --k)
       check(MatMultTranspose(interpolations_[k], k + 1 == level ? fine : work[k + 1].get(), work[k]));
-    coarse.metric.solve(work[from], other);
+    coarse.metric.solve_roughly(work[from], other, coarse_accuracy);
     hessian(other, work[from]);
-    coarse.metric.solve(work[from], other);
+    coarse.metric.solve_roughly(work[from], other, coarse_accuracy);
     for (int k = from; k < level; ++k)
       check(
           MatMult(interpolations_[k], k == from ? other : work[k], k + 1 == level ? out : work[k + 1].get()));

@@ -4,6 +4,7 @@
 
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
+#include "trs/engine.hpp"
 
 namespace ivanov {
 namespace {
@@ -95,7 +96,7 @@ void read_options(const std::string& prefix, Options& options) {
 
 void validate(const Options& options, const std::string& prefix) {
   const std::string start = "-" + prefix + "ivanov_";
-  const auto demand = [&](const char* name, double value, bool holds, const char* rule) {
+  const auto demand = [&](const char* name, double value, bool holds, const std::string& rule) {
     require(holds && std::isfinite(value), start, name, " ", value, ": must be ", rule);
   };
   const auto positive = [&](const char* name, const std::optional<double>& value) {
@@ -115,7 +116,8 @@ void validate(const Options& options, const std::string& prefix) {
   demand("lp_exponent", options.lp_exponent, options.lp_exponent > 1, "greater than 1");
   demand("rtol", options.rtol, options.rtol > 0 && options.rtol < 1, "between 0 and 1");
   demand("max_it", options.max_it, options.max_it >= 0, "zero or positive");
-  demand("cache_size", options.cache_size, options.cache_size >= 16, "at least 16");
+  demand("cache_size", options.cache_size, options.cache_size >= smallest_cache,
+         text("at least ", smallest_cache));
   const int ways = !!options.delta + !!options.noise_norm + !!options.noise_relative + options.lcurve +
                    options.estimate_noise;
   require(ways <= 1, "give only one of ", start, "delta, ", start, "noise_norm, ", start, "noise_relative, ",

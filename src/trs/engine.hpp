@@ -116,6 +116,9 @@ class Engine {
   std::function<bool()> interrupted = [] { return false; };
 };
 
+/// A restart needs room for what it keeps, and for a cycle.
+constexpr int smallest_cache = 16;
+
 struct EngineSettings {
   SubproblemType type;
   int cache_size;

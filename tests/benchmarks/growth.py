@@ -1,6 +1,7 @@
 """How cost grows with the size and with the ranks."""
 import gzip
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import h5py
@@ -16,10 +17,16 @@ def ranks(programs, full):
     runs = [programs.lines("bench_pde", *options, ranks=count) for count in (1, 2)]
     state = [min(row["seconds"] for row in rows[:3]) for rows in runs]
     whole = [rows[3]["seconds"] for rows in runs]
+    with ThreadPoolExecutor() as pool:
+        pair = max(pool.map(lambda _: programs.lines("bench_pde", *options)[3]["seconds"], range(2)))
     table(
         f"diffusion at {cells}^2 with 16 sources on 1 and 2 ranks",
         ["work", "seconds on 1", "on 2", "speed-up"],
-        [["inversion", *whole, whole[0] / whole[1]], ["state solves alone", *state, state[0] / state[1]]],
+        [
+            ["inversion", *whole, whole[0] / whole[1]],
+            ["state solves alone", *state, state[0] / state[1]],
+            ["two inversions that share nothing", 2 * whole[0], pair, 2 * whole[0] / pair],
+        ],
     )
 
 

@@ -13,7 +13,8 @@ class Programs:
         self.folder = Path(build).resolve() / "bin"
 
     def command(self, name, arguments, ranks):
-        return ["mpirun", "-n", str(ranks), str(self.folder / name), *map(str, arguments)]
+        launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []  # It would bind every lone run to one core.
+        return [*launcher, str(self.folder / name), *map(str, arguments)]
 
     def lines(self, name, *arguments, ranks=1):
         """The JSON lines of a benchmark program."""
