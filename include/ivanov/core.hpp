@@ -123,8 +123,12 @@ IVANOV_API void fill_normal(Vec vector, std::uint64_t seed);
 
 /// The inner product (u, v) = u^T M v of the ball. Without a matrix, M is the identity.
 struct Metric {
-  Ref<Mat> matrix;  ///< M: symmetric positive definite, and possibly a shell.
+  /// M: symmetric and possibly a shell. It is positive definite, but for the directions of its MatNullSpace,
+  /// which the ball leaves free.
+  Ref<Mat> matrix;
   Ref<KSP> solver;  ///< Inverts M. Optional: the default is conjugate gradients.
+  /// Optional, for error bars: applies a square R with R R^T = M. The default is a polynomial in M.
+  Product root = {};
 };
 
 }  // namespace ivanov

@@ -9,7 +9,7 @@
 #include <array>
 #include <vector>
 
-#include "ivanov/core.hpp"
+#include "ivanov/mesh.hpp"
 
 namespace ivanov {
 
@@ -18,6 +18,10 @@ IVANOV_API Metric l2_metric(DM grid);
 
 /// |x|^2 = int x^2 + length^2 |grad x|^2, inverted by multigrid.
 IVANOV_API Metric h1_metric(DM grid, double length);
+
+/// The metrics of `mesh_metric`, with a length for each axis.
+IVANOV_API Metric grid_metric(DM grid, const std::array<double, 3>& lengths,
+                              Smoothness smoothness = Smoothness::h1);
 
 /// Interpolates a grid function multilinearly: row i reads it at points[i]. All ranks pass all points.
 IVANOV_API Ref<Mat> point_observations(DM grid, const std::vector<std::array<double, 3>>& points);

@@ -28,6 +28,9 @@ struct ReadOptions {
   std::optional<bool> header = {};
   /// Unless it is `detect`, a vector may also be read from a matrix.
   Order order = Order::detect;
+  /// Whether a NaN, an empty cell or a fill value is read as NaN. Otherwise it is refused.
+  bool keep_missing = false;
+  bool keep_infinite = false;  ///< The same for plus and minus infinity.
 };
 
 /// The array that a vector stands for.

@@ -56,6 +56,9 @@ struct Options {
 
   Recycle recycle = Recycle::automatic;  ///< Whether a PDE's steps take products from its earlier solutions.
   std::optional<double> memory = {};  ///< Megabytes a rank, for all caches and recycled solutions together.
+
+  bool error_bars = false;       ///< Whether the run prepares Solver::posterior.
+  double error_bar_rtol = 0.05;  ///< The relative error of the deviation, in norm.
 };
 
 }  // namespace ivanov

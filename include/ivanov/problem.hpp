@@ -58,6 +58,8 @@ struct Model {
   std::function<std::vector<Ref<Vec>>(Vec x)> states = {};
   /// Lets the solver have the products above answered from earlier solutions.
   std::shared_ptr<Recycler> recycler = {};
+  /// Takes the place of `check_parts` under bounds: it moves x only along v, and by at most a tenth of it.
+  std::function<std::vector<DerivativeTest>(Vec x, Vec v)> check_parts_along = {};
 };
 
 /// F(x) = A x. Not collective.
@@ -134,6 +136,16 @@ struct Problem {
   // A DMDA with coordinates needs none.
   std::vector<Axis> axes = {};
   std::vector<Axis> data_axes = {};
+
+  // Optional bounds on x. An entry that is infinite, or as large as PETSC_INFINITY, is no bound.
+  Ref<Vec> lower = {};
+  Ref<Vec> upper = {};
+
+  // For correlated noise, one of these instead of sigma. Either may be a shell.
+  Ref<Mat> covariance = {};
+  Ref<Mat> precision = {};  ///< The inverse of the covariance.
+  /// Whether a datum that is NaN is left out, as one with an infinite sigma is. Otherwise it is refused.
+  bool skip_missing = false;
 };
 
 struct DerivativeReport {

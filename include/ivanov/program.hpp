@@ -34,7 +34,7 @@ class IVANOV_API Program {
   void check_command_line();
 
   /// Reads the solver's options, solves with progress lines, writes the files that -output and
-  /// -output_fit, _data, _truth, _prior and _sigma name, and prints the result.
+  /// -output_fit, _data, _truth, _prior, _sigma and _deviation name, and prints the result.
   /// Returns the exit status: 0 if converged, and otherwise 1.
   int solve(const Problem& problem, Vec x, bool from_guess = false);
   int solve(const std::vector<Problem>& levels, Vec x);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "ivanov/options.hpp"
+#include "ivanov/posterior.hpp"
 #include "ivanov/problem.hpp"
 #include "ivanov/summary.hpp"
 
@@ -34,10 +35,14 @@ class IVANOV_API Solver {
 
   /// F(x) for the x that the last solve returned. Null for an objective, or if the start was refused.
   Vec prediction() const { return prediction_; }
+  /// The error bars of the last solve, which needs `options.error_bars`. Throws if it has none, and says why.
+  const Posterior& posterior() const;
 
  private:
   Summary run(const std::vector<Problem>& levels, Vec x, bool from_guess);
   Ref<Vec> prediction_;
+  std::optional<Posterior> posterior_;
+  std::string why_no_posterior_;
 };
 
 /// r''(x) as a MatShell, with the misfit that `options` names; Gauss-Newton if the model has no second

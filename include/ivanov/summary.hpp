@@ -138,7 +138,13 @@ struct Summary {
   std::optional<double> prior = {};  ///< Its value, if it is the same everywhere.
   std::optional<double> sigma = {};  ///< The data's standard deviation, if it is known and the same for all.
   std::string misfit_type =
-      {};  ///< As -ivanov_misfit names it. Empty for a misfit or an objective of one's own.
+      {};                    ///< As -ivanov_misfit names it. Empty for a misfit or an objective of one's own.
+  long data_left_out = 0;    ///< As missing, or for an infinite sigma.
+  long null_space_size = 0;  ///< The directions that the ball leaves free.
+  // The entries of x that lie on a bound, if there are bounds.
+  std::optional<long> on_lower_bound = {};
+  std::optional<long> on_upper_bound = {};
+  std::optional<Counts> error_bar_counts = {};  ///< What the error bars took, which `counts` leaves out.
 };
 
 IVANOV_API const char* name(Reason reason);

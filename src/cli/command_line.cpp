@@ -171,7 +171,7 @@ void CommandLine::refuse_slips(Words known, bool complete) const {
     if (among(known, option)) continue;
     if (starts(option, solver_prefix)) {
       require(starts_with_any(option.substr(solver_prefix.size()),
-                              {"eps_", "st_", "bv_", "ds_", "rg_", "metric_"}),
+                              {"eps_", "st_", "bv_", "ds_", "rg_", "metric_", "covariance_"}),
               "unknown option ", name, ": did you mean ", nearest(option, known),
               "? -help lists the solver's options");
     } else if (is_typed(option) && !is_petscs(option)) {

@@ -12,6 +12,12 @@ constexpr const char* help =
   Minimises the misfit of A x = y in a ball around the prior, with the radius found from the noise level.
   -start FILE_OR_NUMBER           a starting guess
   -truth FILE                     report the error against it
+  -lower, -upper FILE_OR_NUMBER   bounds on x
+  -nullspace constant|FILE        the directions, one a column, that a singular -metric leaves free
+  -stiffness K -mass B -length L  in place of -metric: B + L^2 K, or with -smoothness squared its square
+  -covariance FILE                of the data, in place of -sigma
+  -missing refuse|skip            what to do with a NaN, an empty cell or a fill value in the data
+  -output_deviation FILE          the standard deviation of each entry of x
   -output_fit, -output_data, -output_truth, -output_prior, -output_sigma FILE
 ivanov trs -hessian H -gradient g [-metric M] -ivanov_rho R -output x
   Finds the global minimiser of 1/2 x^T H x + g^T x subject to x^T M x <= R.

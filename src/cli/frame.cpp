@@ -8,8 +8,9 @@
 namespace ivanov {
 namespace {
 
-constexpr const char* vector_outputs[] = {"-output",       "-output_fit",   "-output_data",
-                                          "-output_truth", "-output_prior", "-output_sigma"};
+constexpr const char* vector_outputs[] = {"-output",          "-output_fit",   "-output_data",
+                                          "-output_truth",    "-output_prior", "-output_sigma",
+                                          "-output_deviation"};
 
 /// The solver itself first meets these after some products.
 void check_eigensolver_options(const std::string& prefix) {

@@ -1,10 +1,10 @@
 #include "cli/inputs.hpp"
 
+#include "io/cells.hpp"
 #include "io/extent.hpp"
 #include "io/files.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
-#include "petsc/inner_product.hpp"
 #include "petsc/vectors.hpp"
 #include "record/report.hpp"
 
@@ -43,8 +43,8 @@ void Inputs::require_files(const std::vector<std::string>& needed, const std::ve
   for (const auto* options : {&needed, &optional}) {
     for (const std::string& option : *options) {
       const std::string word = find_text(option).value_or("");
-      if (word.empty() || (options == &optional && to_number(word))) continue;
-      require(lower_case(word) != "nan" && lower_case(word) != "inf", option, " ", word,
+      if (word.empty() || (options == &optional && (to_number(word) || parse_infinity(word)))) continue;
+      require(lower_case(word) != "nan" && !parse_infinity(word), option, " ", word,
               ": must be a finite number or a file");
       const ReadOptions how = read_options(option, {});
       // Making them refuses a list that is badly written.
@@ -139,9 +139,9 @@ Ref<Vec> Inputs::vector(const std::string& option, Side& side) {
   return vector(option, wanted(option), side, reading);
 }
 
-Ref<Vec> Inputs::data(const std::string& option, Side& side) {
+Ref<Vec> Inputs::data(const std::string& option, Side& side, const ReadOptions& gaps) {
   Reading reading;
-  Ref<Vec> values = vector(option, wanted(option), side, reading);
+  Ref<Vec> values = vector(option, wanted(option, gaps), side, reading);
   // The sizes agree with both first rows and without them.
   require(
       matrix_.header_doubt == HeaderDoubt::none || reading.header_doubt == HeaderDoubt::none,
@@ -153,16 +153,19 @@ Ref<Vec> Inputs::data(const std::string& option, Side& side) {
   return values;
 }
 
-Ref<Vec> Inputs::vector_or_number(const std::string& option, Side& side, const std::string& fallback) {
+Ref<Vec> Inputs::vector_or_number(const std::string& option, Side& side, const ReadOptions& gaps,
+                                  const std::string& fallback) {
   const bool has_column = is_set(option + "_column");
   const std::string word = find_text(option).value_or("");
   if (word.empty() && (fallback.empty() || !has_column)) return nullptr;
   labels_[option.substr(1)] = word.empty() ? path(fallback) : word;
-  const auto number = to_number(word);
+  const auto infinite = parse_infinity(word);
+  require(!infinite || gaps.keep_infinite, option, " ", word, ": must be a finite number or a file");
+  const auto number = infinite ? infinite : to_number(word);
   if (!number) {
     Reading reading;
     const bool shares_file = !fallback.empty() && path(option) == path(fallback);
-    ReadOptions defaults = shares_file ? read_options(fallback, {}) : ReadOptions();
+    ReadOptions defaults = shares_file ? read_options(fallback, gaps) : gaps;
     defaults.column.clear();
     return vector(option, wanted(option, defaults), side, reading);
   }
@@ -190,15 +193,24 @@ Ref<Mat> Inputs::symmetric_matrix(const std::string& option, const std::string& 
   return matrix;
 }
 
-Metric Inputs::metric(const Side& side) {
-  if (!is_set("-metric")) return {};
-  Metric metric{symmetric_matrix("-metric", path("-metric") + ": the metric", &side), nullptr};
-  try {
-    InnerProduct(metric, side.like, "").probe();
-  } catch (const InputError& error) {
-    throw InputError(text(path("-metric"), ": ", error.what()));
+std::vector<Ref<Vec>> Inputs::columns(const std::string& option, const Side& side) {
+  Wanted asked = wanted(option);
+  asked.matrix = true;
+  Input input(PETSC_COMM_WORLD, path(option), asked);
+  const Shape shape = input.reading().shape;
+  const bool is_row = shape.rows == 1 && shape.columns == size(side.like);
+  require(shape.rows == size(side.like) || is_row, shown(option), " is ", shape.rows, " x ", shape.columns,
+          ", but ", side.origin, ": it needs a row for each, and a column for each direction");
+  const Ref<Mat> matrix = to_matrix(input);
+  report(option, input.reading());
+  std::vector<Ref<Vec>> found;
+  for (PetscInt j = 0; j < (is_row ? 1 : shape.columns); ++j) {
+    const Ref<Vec> unit = is_row ? range_vector(matrix) : domain_vector(matrix);
+    check(VecZeroEntries(unit));
+    add_to_entry(unit, j, 1);
+    check((is_row ? MatMultTranspose : MatMult)(matrix, unit, found.emplace_back(duplicate(side.like))));
   }
-  return metric;
+  return found;
 }
 
 const std::string& Inputs::path(const std::string& option) {

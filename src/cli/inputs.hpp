@@ -30,16 +30,18 @@ class Inputs {
   Ref<Vec> vector(const std::string& option, const ReadOptions& defaults);
   Ref<Vec> vector(const std::string& option, Side& side);
   /// Null if the option is not given. With only a column, it is read from the file of `fallback`.
-  Ref<Vec> vector_or_number(const std::string& option, Side& side, const std::string& fallback = "");
+  /// `gaps` says which values that are not finite it may hold.
+  Ref<Vec> vector_or_number(const std::string& option, Side& side, const ReadOptions& gaps = {},
+                            const std::string& fallback = "");
 
   /// The matrix of a linear system, and then its data, whose size settles whether the matrix has a header.
   Ref<Mat> system_matrix(const std::string& option);
-  Ref<Vec> data(const std::string& option, Side& side);
+  Ref<Vec> data(const std::string& option, Side& side, const ReadOptions& gaps);
 
   /// `name` is for the error if it is not symmetric.
   Ref<Mat> symmetric_matrix(const std::string& option, const std::string& name, const Side* side = nullptr);
-  /// The identity if -metric is not given.
-  Metric metric(const Side& side);
+  /// The columns of a matrix with a row for each of the side's entries.
+  std::vector<Ref<Vec>> columns(const std::string& option, const Side& side);
 
   const std::string& path(const std::string& option);
   /// The option with its value, for messages.

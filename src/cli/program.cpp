@@ -157,6 +157,11 @@ int Program::run(const Problem& finest, Vec x, const std::function<Summary()>& s
   output("-output_prior", "prior", true, solution_layout,
          [&] { return finest.prior ? finest.prior : duplicate(x); });
   output("-output_sigma", "sigma", has_deviations(finest, solver.options), data_layout, deviations);
+  // A run that did not converge has said why it has none, and keeps its own exit status.
+  output("-output_deviation", "deviation", true, solution_layout, [&] {
+    return summary.converged || summary.error_bar_counts ? solver.posterior().deviation() : nullptr;
+  });
+  if (!text("-output_deviation").empty()) solver.options.error_bars = true;
   // The summary is written here, so that a failure to write it cannot lose the solution.
   const std::string summary_path = std::exchange(solver.options.summary, "");
   if (!summary_path.empty()) frame.add(summary_path, [&] { write_summary(comm, summary_path, summary); });

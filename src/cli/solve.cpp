@@ -1,7 +1,7 @@
 // `ivanov solve`: a linear problem from files.
 #include "cli/commands.hpp"
 #include "cli/frame.hpp"
-#include "cli/inputs.hpp"
+#include "cli/metric.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
@@ -13,12 +13,11 @@ namespace {
 Ref<Vec> flat_start(Mat matrix, Vec data) {
   Ref<Vec> x = domain_vector(matrix);
   const Ref<Vec> prediction = duplicate(data);
-  double predicted = 0;
-  double counted = 0;
   check(VecSet(x, 1));
   check(MatMult(matrix, x, prediction));
-  check(VecSum(prediction, &predicted));
-  check(VecSum(data, &counted));
+  const double predicted =
+      sum(entrywise([](double fit, double count) { return std::isnan(count) ? 0 : fit; }, prediction, data));
+  const double counted = sum(entrywise([](double count) { return std::isnan(count) ? 0 : count; }, data));
   check(VecSet(x, predicted != 0 ? counted / predicted : 0));
   return x;
 }
@@ -26,10 +25,20 @@ Ref<Vec> flat_start(Mat matrix, Vec data) {
 }  // namespace
 
 int solve_command(Program& program) {
-  Frame(program).check(
-      true, Inputs::options_of({"-matrix", "-data", "-sigma", "-metric", "-prior", "-start", "-truth"}));
+  const std::vector<std::string> optional = {"-sigma", "-covariance", "-metric", "-stiffness", "-mass",
+                                             "-prior", "-lower",      "-upper",  "-start",     "-truth"};
+  std::vector<std::string> known = Inputs::options_of(optional);
+  for (const std::string& option : Inputs::options_of({"-matrix", "-data", "-nullspace"}))
+    known.push_back(option);
+  known.insert(known.end(), {"-missing", "-length", "-smoothness"});
+  Frame(program).check(true, known);
   Inputs inputs(program.solver.labels);
-  inputs.require_files({"-matrix", "-data"}, {"-sigma", "-metric", "-prior", "-start", "-truth"});
+  inputs.require_files({"-matrix", "-data"}, optional);
+  if (find_text("-nullspace").value_or("constant") != "constant") inputs.require_files({"-nullspace"}, {});
+  const bool has_sigma = is_set("-sigma") || is_set("-sigma_column");
+  require(!has_sigma || !is_set("-covariance"),
+          "-covariance takes the place of -sigma: give only one of them");
+  const bool skips = find_choice("-missing", {"refuse", "skip"}).value_or(0) == 1;
   const Ref<Mat> matrix = inputs.system_matrix("-matrix");
   Ref<Vec> x = domain_vector(matrix);
   const Ref<Vec> range = range_vector(matrix);
@@ -38,14 +47,27 @@ int solve_command(Program& program) {
 
   Problem problem;
   problem.model = linear_model(matrix);
-  problem.data = inputs.data("-data", rows);
-  problem.sigma = inputs.vector_or_number("-sigma", rows, "-data");
-  if (problem.sigma)
-    require_entries(problem.sigma, inputs.shown("-sigma") + ": sigma", "positive",
-                    [](double sigma) { return sigma > 0; });
+  ReadOptions gaps;
+  problem.skip_missing = gaps.keep_missing = skips;
+  problem.data = inputs.data("-data", rows, gaps);
+  gaps.keep_infinite = true;
+  problem.sigma = inputs.vector_or_number("-sigma", rows, gaps, "-data");
+  if (problem.sigma) {
+    const auto checked = [](double sigma, double datum) {
+      return sigma == infinity || std::isnan(datum) ? 1 : sigma;
+    };
+    require_entries(entrywise(checked, problem.sigma, problem.data), inputs.shown("-sigma") + ": sigma",
+                    "positive", [](double sigma) { return sigma > 0; });
+  }
+  if (is_set("-covariance"))
+    problem.covariance =
+        inputs.symmetric_matrix("-covariance", inputs.path("-covariance") + ": the covariance", &rows);
+  gaps.keep_missing = false;
+  problem.lower = inputs.vector_or_number("-lower", columns, gaps);
+  problem.upper = inputs.vector_or_number("-upper", columns, gaps);
   problem.prior = inputs.vector_or_number("-prior", columns);
   problem.truth = inputs.vector_or_number("-truth", columns);
-  problem.metric = inputs.metric(columns);
+  problem.metric = read_metric(inputs, columns);
   Ref<Vec> start = inputs.vector_or_number("-start", columns);
   program.solution_layout = columns.layout;
   program.data_layout = rows.layout;

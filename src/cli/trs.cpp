@@ -3,7 +3,7 @@
 
 #include "cli/commands.hpp"
 #include "cli/frame.hpp"
-#include "cli/inputs.hpp"
+#include "cli/metric.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
@@ -75,7 +75,7 @@ int trs_command(Program& program) {
     return shortfall != Reason::stalled;
   };
   const SubproblemResult result =
-      solve_subproblem(hessian, gradient, *options.rho, x, settings, inputs.metric(unknowns));
+      solve_subproblem(hessian, gradient, *options.rho, x, settings, read_metric(inputs, unknowns));
   int worst = static_cast<int>(shortfall);
   MPI_Allreduce(MPI_IN_PLACE, &worst, 1, MPI_INT, MPI_MAX, PETSC_COMM_WORLD);
 

@@ -13,7 +13,7 @@ namespace {
 double from_half(std::uint64_t bits) {
   const auto exponent = static_cast<int>(bits >> 10U & 31U);
   const auto fraction = static_cast<double>(bits & 1023U);
-  const double size = exponent == 31  ? NAN
+  const double size = exponent == 31  ? (fraction == 0 ? HUGE_VAL : NAN)
                       : exponent == 0 ? std::ldexp(fraction, -24)
                                       : std::ldexp(1024 + fraction, exponent - 25);
   return bits >> 15U ? -size : size;

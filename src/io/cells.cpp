@@ -153,8 +153,20 @@ std::optional<double> parse_number(std::string_view cell, char decimal_mark) {
   return parse_plain(word);
 }
 
-double require_number(std::string_view cell, char decimal_mark, std::size_t column, const Lines& lines) {
+std::optional<double> parse_infinity(std::string_view cell) {
+  const bool negative = !cell.empty() && cell[0] == '-';
+  const std::string word =
+      lower_case(std::string(cell.substr(negative || cell.rfind('+', 0) == 0 ? 1 : 0, 9)));
+  if (word != "inf" && word != "infinity") return std::nullopt;
+  return negative ? -HUGE_VAL : HUGE_VAL;
+}
+
+double require_number(std::string_view cell, char decimal_mark, std::size_t column, const Lines& lines,
+                      const ReadOptions& options) {
   if (const auto value = parse_number(cell, decimal_mark)) return *value;
+  const std::optional<double> infinite = parse_infinity(cell);
+  if (infinite && options.keep_infinite) return *infinite;
+  if (!infinite && options.keep_missing && (cell.empty() || marks_missing_value(cell))) return NAN;
   if (cell.empty()) lines.fail("column ", column, " is empty");
   const std::string shown = text("column ", column, " holds '", cell.substr(0, 40), "', ");
   if (marks_missing_value(cell))

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "io/lines.hpp"
+#include "ivanov/io.hpp"
 
 namespace ivanov {
 
@@ -37,8 +38,11 @@ std::optional<std::int64_t> parse_count(std::string_view cell);
 bool is_number(std::string_view cell);
 /// The finite number that the cell spells, with C or Fortran exponents.
 std::optional<double> parse_number(std::string_view cell, char decimal_mark);
-/// The same, or an error that says why the cell is no number. `column` counts from 1.
-double require_number(std::string_view cell, char decimal_mark, std::size_t column, const Lines& lines);
+/// The same, or what `options` keep, or an error that says why the cell is no number. `column` counts from 1.
+double require_number(std::string_view cell, char decimal_mark, std::size_t column, const Lines& lines,
+                      const ReadOptions& options = {});
+/// Plus or minus infinity, if the cell spells that.
+std::optional<double> parse_infinity(std::string_view cell);
 
 /// Whether the cell is what programs write for a missing or overflowed value.
 bool marks_missing_value(std::string_view cell);

@@ -13,6 +13,7 @@ class MatrixMarket : public Source {
   MatrixMarket(std::istream& stream, const std::string& path, const Wanted& wanted)
       : length_(length_of(stream)),
         lines_(stream, path, wanted.memory),
+        options_(wanted.options),
         decimal_mark_(wanted.options.decimal == Decimal::comma ? ',' : '.') {
     read_banner();
     read_sizes();
@@ -32,7 +33,8 @@ class MatrixMarket : public Source {
         row = integer(0, "row", 1, shape.rows) - 1;
         column = integer(1, "column", 1, shape.columns) - 1;
       }
-      const double value = pattern_ ? 1 : require_number(cells_.back(), decimal_mark_, width, lines_);
+      const double value =
+          pattern_ ? 1 : require_number(cells_.back(), decimal_mark_, width, lines_, options_);
       sink(row, column, value);
       if (mirror_ != 0 && row != column) {
         const int side = row > column ? 1 : -1;
@@ -114,6 +116,7 @@ class MatrixMarket : public Source {
 
   Index length_;
   Lines lines_;
+  ReadOptions options_;
   char decimal_mark_;
   std::string line_;
   Cells cells_;

@@ -156,7 +156,8 @@ class Octave : public Source {
 
   double number() {
     const std::string_view word = cell();
-    return marks_missing_value(word) ? NAN : require_number(word, '.', next_, lines_);
+    return marks_missing_value(word) ? parse_infinity(word).value_or(NAN)
+                                     : require_number(word, '.', next_, lines_);
   }
 
   Index index(Index size) {

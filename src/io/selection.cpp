@@ -9,7 +9,12 @@
 namespace ivanov {
 
 Selection::Selection(std::unique_ptr<Source> source, std::string path, const Wanted& wanted)
-    : source_(std::move(source)), path_(std::move(path)), rows_(wanted.rows()), vector_(!wanted.matrix) {
+    : source_(std::move(source)),
+      path_(std::move(path)),
+      rows_(wanted.rows()),
+      vector_(!wanted.matrix),
+      keeps_missing_(wanted.options.keep_missing),
+      keeps_infinite_(wanted.options.keep_infinite) {
   pick(wanted);
   if (vector_) flatten(wanted);
   require(vector_ || picked_.size() == 2, path_, " is ", shown(picked_), ", where a matrix is needed");
@@ -91,10 +96,11 @@ void Selection::read(int part, int parts, const Sink& sink) {
       column = index % width_;
     }
     if ((row = rows_.place(row)) < 0 || (column = columns_.place(column)) < 0) return;
-    require(
-        std::isfinite(value), path_, ": the entry in row ", stored_row + 1, ", column ", stored_column + 1,
-        source_->has_fill ? " is missing: it is the file's fill value, outside its valid range, or not finite"
-                          : " is not finite (NaN or Inf)");
+    require(std::isfinite(value) || (std::isnan(value) ? keeps_missing_ : keeps_infinite_), path_,
+            ": the entry in row ", stored_row + 1, ", column ", stored_column + 1,
+            source_->has_fill
+                ? " is missing: it is the file's fill value, outside its valid range, or not finite"
+                : " is not finite (NaN or Inf)");
     if (!vector_) return sink(row, column, value);
     const Index index = row * picked_width + column;
     sink(by_columns ? place_by_columns(picked_, index) : index, 0, value);

@@ -38,6 +38,8 @@ class Selection {
   Ranges columns_;
   Extent picked_;
   bool vector_ = false;
+  bool keeps_missing_;
+  bool keeps_infinite_;
   Reading reading_;
 };
 

@@ -13,7 +13,7 @@ namespace {
 class Table : public Source {
  public:
   Table(std::istream& stream, const std::string& path, const Wanted& wanted)
-      : records_(stream, path, wanted) {
+      : records_(stream, path, wanted), options_(wanted.options) {
     const TableChoice choice = choose_table(outline_tables(records_, wanted), wanted, path);
     table_ = choice.table;
     TableSurvey survey(table_);
@@ -32,7 +32,10 @@ class Table : public Source {
     if (wanted.options.decimal == Decimal::comma) decimal_mark_ = ',';
     if (wanted.options.decimal == Decimal::detect && (commas || table_.delimiter == ';')) find_decimal_mark();
 
-    shape = {table_.rows, static_cast<Index>(columns_.size())};
+    // An empty cell of a lone column is a blank line, which only the size that is wanted tells from a gap.
+    blanks_are_cells_ = options_.keep_missing && table_.width == 1 && table_.rows < wanted.size &&
+                        table_.last_line - table_.first_line + 1 == wanted.size && wanted.rows().all();
+    shape = {blanks_are_cells_ ? wanted.size : table_.rows, static_cast<Index>(columns_.size())};
     is_table = true;
     has_fill = table_.fill.has_value();
     named_columns =
@@ -47,6 +50,8 @@ class Table : public Source {
   void read(int /*part*/, int /*parts*/, const Sink& sink) override {
     Index rows = 0;
     for_each_row([&](Index row, const Cells& cells, const std::string&) {
+      if (blanks_are_cells_) row = std::min<Index>(records_.number() - table_.first_line, shape.rows);
+      for (; rows < row; ++rows) sink(rows, 0, NAN);
       if ((rows = row + 1) > shape.rows) records_.lines().fail("the file grew while it was read");
       if (needed_rows.place(row) < 0) return;
       for (std::size_t j = 0; j < columns_.size(); ++j)
@@ -69,7 +74,7 @@ class Table : public Source {
   double value(Index row, const Cells& cells, std::size_t column) const {
     try {
       const double number = require_number(column < cells.size() ? cells[column] : "", decimal_mark_,
-                                           column + 1, records_.lines());
+                                           column + 1, records_.lines(), options_);
       return number == table_.fill ? NAN : number;
     } catch (const InputError& error) {
       throw InputError(error.what() + (row == 0 ? header_advice_ : ""));
@@ -108,7 +113,9 @@ class Table : public Source {
   }
 
   Records records_;
+  ReadOptions options_;
   TableOutline table_;
+  bool blanks_are_cells_ = false;
   std::vector<std::size_t> columns_;
   char decimal_mark_ = '.';
   std::string header_advice_;

@@ -109,6 +109,7 @@ Model composed_model(const Model& outer, const Model& inner, Vec between) {
   model.set_accuracy = inner.set_accuracy;
   model.solves = inner.solves;
   model.check_parts = inner.check_parts;
+  model.check_parts_along = inner.check_parts_along;
   model.states = inner.states;
   model.recycler = inner.recycler;
   return model;

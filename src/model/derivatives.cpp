@@ -1,6 +1,7 @@
 // The derivative check. Each test relies only on callbacks that were tested before it.
 #include "model/forward.hpp"
 #include "model/taylor.hpp"
+#include "petsc/box.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 
@@ -16,9 +17,15 @@ Ref<Vec> result_of(Vec like, const std::function<void(Vec)>& fill) {
   return out;
 }
 
-void test_scalar_function(const std::string& name, const Objective& function, Vec x, Tests& tests) {
+/// The direction of the Taylor tests. Their steps go at most half of the way to a bound.
+Ref<Vec> direction_from(Vec x, const std::optional<Box>& box) {
+  Ref<Vec> v = random_direction(x, 11);
+  if (box) update_ghosts(v = box->inward(x, 2 * longest_taylor_step, v));
+  return v;
+}
+
+void test_scalar_function(const std::string& name, const Objective& function, Vec x, Vec v, Tests& tests) {
   MPI_Comm comm = comm_of(x);
-  const Ref<Vec> v = random_direction(x, 11);
   const Ref<Vec> u = random_direction(x, 12);
   Ref<Vec> at;
   double value = 0;
@@ -55,19 +62,24 @@ void test_scalar_function(const std::string& name, const Objective& function, Ve
 
 class ModelCheck {
  public:
-  ModelCheck(const Problem& problem, Vec x)
+  ModelCheck(const Problem& problem, Vec x, const std::optional<Box>& box)
       : problem_(problem),
         model_(problem.model),
         jacobian_(problem.model),
         x_(x),
-        v_(random_direction(x, 11)),
+        bounded_(box.has_value()),
+        v_(direction_from(x, box)),
         y_(duplicate(problem.data)),
         w_(random_direction(y_, 13)) {}
 
   void run(Tests& tests) {
     collectively(comm_of(x_), [&] {
       if (model_.set_accuracy) model_.set_accuracy({1e-13, 1e-13});
-      if (model_.check_parts) tests = model_.check_parts(x_);
+      if (bounded_ && model_.check_parts_along) {
+        tests = model_.check_parts_along(x_, v_);
+      } else if (model_.check_parts) {
+        tests = model_.check_parts(x_);
+      }
     });
     // With a wrong part, the model may not even be able to solve for its state.
     if (std::any_of(tests.begin(), tests.end(), [](const auto& test) { return !test.passed; })) return;
@@ -143,13 +155,14 @@ class ModelCheck {
     function.value = [&](Vec y) { return misfit.value(y); };
     function.gradient = [&](Vec y, Vec out) { misfit.gradient(y, out); };
     function.hessian = [&](Vec y, Vec v, Vec out) { misfit.hessian(y, v, out); };
-    test_scalar_function("misfit", function, y_, tests);
+    test_scalar_function("misfit", function, y_, direction_from(y_, {}), tests);
   }
 
   const Problem& problem_;
   const Model& model_;
   Jacobian jacobian_;
   Vec x_;
+  bool bounded_;
   Ref<Vec> v_;
   Ref<Vec> y_;
   Ref<Vec> w_;
@@ -162,12 +175,14 @@ DerivativeReport check_derivatives(const Problem& problem, Vec x) {
   const QuietErrors quiet;
   require(x, "check_derivatives needs a point");
   validate_callbacks(problem);
+  const std::optional<Box> box = box_of(problem, x);
+  require(!box || equal(box->clamped(x), x), "the point of the derivative check lies outside the bounds");
   DerivativeReport report;
   if (problem.objective.value) {
-    test_scalar_function("objective", problem.objective, x, report.tests);
+    test_scalar_function("objective", problem.objective, x, direction_from(x, box), report.tests);
   } else {
     require(problem.data, "the problem has a model but no data");
-    ModelCheck(problem, x).run(report.tests);
+    ModelCheck(problem, x, box).run(report.tests);
   }
   const auto failed =
       std::find_if(report.tests.begin(), report.tests.end(), [](const auto& test) { return !test.passed; });

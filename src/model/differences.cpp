@@ -14,8 +14,11 @@ constexpr double least_change = 1e-11;
 
 class Columns {
  public:
-  Columns(std::function<bool(Vec, Vec)> evaluate, Vec domain, Vec range)
-      : evaluate_(std::move(evaluate)), value_(duplicate(range)), moved_(duplicate(domain)) {
+  Columns(std::function<bool(Vec, Vec)> evaluate, Vec domain, Vec range, std::optional<Box> box)
+      : evaluate_(std::move(evaluate)),
+        box_(std::move(box)),
+        value_(duplicate(range)),
+        moved_(duplicate(domain)) {
     for (PetscInt j = 0; j < size(domain); ++j) columns_.push_back(duplicate(range));
   }
 
@@ -58,12 +61,15 @@ class Columns {
     return entries;
   }
 
-  /// Fills column j, from the other side if the model refuses this one. Returns how far F moved.
+  /// Fills column j, from the other side if the model or a bound refuses this one. Returns how far F moved.
   double difference(Vec x, std::size_t j, double length) {
     Vec column = columns_[j];
-    for (const double step : {length, -length}) {
-      check(VecCopy(x, moved_));
+    for (double step : {length, -length}) {
+      check(VecZeroEntries(moved_));
       add_to_entry(moved_, static_cast<PetscInt>(j), step);
+      if (box_) moved_ = box_->inward(x, 1, moved_);
+      if ((step = sum(moved_)) == 0) return check(VecZeroEntries(column)), infinity;
+      moved_ = box_ ? box_->moved(x, 1, moved_) : displaced(x, 1, moved_);
       update_ghosts(moved_);
       if (agree_on_flags(comm_of(x), [&] { return evaluate_(moved_, column) ? 0U : 1U; })) continue;
       check(VecAXPY(column, -1, value_));
@@ -76,6 +82,7 @@ class Columns {
   }
 
   std::function<bool(Vec, Vec)> evaluate_;
+  std::optional<Box> box_;
   Ref<Vec> value_;
   Ref<Vec> moved_;
   std::vector<Ref<Vec>> columns_;
@@ -83,8 +90,9 @@ class Columns {
 
 }  // namespace
 
-Model differenced_model(const std::function<bool(Vec, Vec)>& evaluate, Vec domain, Vec range) {
-  const auto columns = std::make_shared<Columns>(evaluate, domain, range);
+Model differenced_model(const std::function<bool(Vec, Vec)>& evaluate, Vec domain, Vec range,
+                        const std::optional<Box>& box) {
+  const auto columns = std::make_shared<Columns>(evaluate, domain, range, box);
   const Ref<Mat> shell = shell_matrix(
       range, domain, [columns](Vec v, Vec out) { columns->apply(v, out); },
       [columns](Vec w, Vec out) { columns->apply_transpose(w, out); });

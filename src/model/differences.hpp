@@ -1,7 +1,7 @@
 // A model whose Jacobian comes from differences.
 #pragma once
 
-#include "ivanov/problem.hpp"
+#include "petsc/box.hpp"
 
 namespace ivanov {
 
@@ -9,6 +9,7 @@ namespace ivanov {
 constexpr PetscInt most_differenced_unknowns = 100;
 
 /// The two vectors lay out x and F(x). Collective.
-Model differenced_model(const std::function<bool(Vec x, Vec y)>& evaluate, Vec domain, Vec range);
+Model differenced_model(const std::function<bool(Vec x, Vec y)>& evaluate, Vec domain, Vec range,
+                        const std::optional<Box>& box);
 
 }  // namespace ivanov

@@ -1,7 +1,9 @@
 #include "model/evaluator.hpp"
 
+#include "model/correlated.hpp"
 #include "model/misfits.hpp"
 #include "petsc/errors.hpp"
+#include "petsc/root.hpp"
 #include "petsc/vectors.hpp"
 
 namespace ivanov {
@@ -25,8 +27,13 @@ class ScopedFidelity {
 
 }  // namespace
 
-Evaluator::Evaluator(const Problem& problem, const Options& options, Vec like, Poll poll)
-    : problem_(problem), poll_(std::move(poll)), jacobian_(problem.model), x_(duplicate(like)) {
+Evaluator::Evaluator(const Problem& problem, const Options& options, Vec like, const std::string& prefix,
+                     Poll poll)
+    : problem_(problem),
+      poll_(std::move(poll)),
+      box_(box_of(problem, like)),
+      jacobian_(problem.model),
+      x_(duplicate(like)) {
   validate_callbacks(problem);
   if (problem.objective.value) {
     require(options.misfit == MisfitType::squares, "-ivanov_misfit needs a model and data, not an objective");
@@ -34,7 +41,8 @@ Evaluator::Evaluator(const Problem& problem, const Options& options, Vec like, P
             "-ivanov_hessian gauss_newton needs a model with a Jacobian, not an objective");
     return;
   }
-  misfit_ = make_misfit(problem, options);
+  data_ = Data(problem);
+  misfit_ = make_misfit(problem, data_, options, prefix);
   require(options.hessian != HessianType::full || has_full_hessian(),
           "-ivanov_hessian full needs second derivatives, which the model does not give");
   for (Ref<Vec>* vector : {&prediction_, &misfit_gradient_, &tangent_, &weighted_})
@@ -141,6 +149,22 @@ void Evaluator::count_product(Fidelity fidelity) {
   if (fidelity == Fidelity::recycled) ++counts_.model_products;
 }
 
+Ref<Vec> Evaluator::coloured(Vec white) {
+  const Product weight = [this](Vec z, Vec out) { apply_weight(Curvature::gauss_newton, z, out); };
+  Ref<Vec> out = duplicate(white);
+  if (!problem_.misfit && !problem_.covariance && !problem_.precision) {
+    weight(entrywise([](double) { return 1; }, white), out);
+    return entrywise([](double entry, double curvature) { return entry * std::sqrt(curvature); }, white, out);
+  }
+  if (!root_) {
+    Ref<Vec> scale = variances_of(problem_);
+    if (scale) scale = entrywise([](double variance) { return variance > 0 ? 1 / variance : 1; }, scale);
+    root_ = square_root(weight, white, scale);
+  }
+  root_(white, out);
+  return out;
+}
+
 std::pair<double, double> Evaluator::sample_error(Vec v) {
   const auto image = [&](Fidelity fidelity) {
     const ScopedFidelity scope(problem_.model, fidelity);
@@ -201,15 +225,26 @@ Product Evaluator::differenced_hessian() {
   gradient(first);
   const double size = norm(origin);
   const double length = difference_step() * (size > 0 ? size : 1);
-  return [this, origin, first, length](Vec v, Vec out) {
+  // Adds the change of the gradient along `part`, over the distance. False if the model refuses the point.
+  const auto add_difference = [this, origin, first](Vec part, double distance, Vec out) {
+    if (!value(box_ ? box_->moved(origin, distance, part) : displaced(origin, distance, part))) return false;
+    const Ref<Vec> second = duplicate(out);
+    gradient(second);
+    check(VecAXPY(out, 1 / distance, displaced(second, -1, first)));
+    return true;
+  };
+  return [=](Vec v, Vec out) {
     ++counts_.products;
     check(VecZeroEntries(out));
     const double unit = length / norm(v);
-    for (const double distance : {unit, -unit}) {
-      if (!std::isfinite(distance) || !value(displaced(origin, distance, v))) continue;
-      gradient(out);
-      check(VecAXPY(out, -1, first));
-      return check(VecScale(out, 1 / distance));
+    if (!std::isfinite(unit)) return;
+    // Entries that a bound blocks are differenced from the other side.
+    const Ref<Vec> inward = box_ ? box_->inward(origin, unit, v) : Ref<Vec>(v);
+    for (const double side : {1, -1}) {
+      const Ref<Vec> part = entrywise(
+          [=](double entry, double allowed) { return side * entry * allowed > 0 ? entry : 0; }, v, inward);
+      if (norm(part) > 0 && !add_difference(part, side * unit, out) && !box_)
+        add_difference(part, -unit, out);
     }
   };
 }

@@ -3,8 +3,10 @@
 
 #include "ivanov/options.hpp"
 #include "ivanov/summary.hpp"
+#include "model/data.hpp"
 #include "model/forward.hpp"
 #include "model/recycler.hpp"
+#include "petsc/box.hpp"
 #include "petsc/event.hpp"
 #include "petsc/factors.hpp"
 
@@ -24,7 +26,7 @@ using Poll = std::function<std::optional<Reason>()>;
 /// The reduction that this takes also carries requests to stop, so that all ranks see them at once.
 class Evaluator {
  public:
-  Evaluator(const Problem& problem, const Options& options, Vec like, Poll poll);
+  Evaluator(const Problem& problem, const Options& options, Vec like, const std::string& prefix, Poll poll);
 
   /// r(x), or nothing if the point is refused. Asking again for the latest point costs nothing.
   std::optional<double> value(Vec x);
@@ -35,6 +37,8 @@ class Evaluator {
   Product hessian(Curvature curvature, Fidelity fidelity = Fidelity::exact);
   /// The same matrix as J^T W J, where it has that form.
   std::optional<Factors> factors(Curvature curvature, Fidelity fidelity = Fidelity::exact);
+  /// R white, where R R^T is the misfit's curvature S''. Only where there are factors.
+  Ref<Vec> coloured(Vec white);
   /// The recycled |J v|^2, and the square of its error in the readings of one source.
   std::pair<double, double> sample_error(Vec v);
   /// How far rounding and inexact solves may have moved the value. Valid once `gradient` has been called.
@@ -61,6 +65,10 @@ class Evaluator {
   bool squares() const { return misfit_ && !problem_.misfit && misfit_->quadratic(); }
   /// Null for an objective.
   Misfit* misfit() const { return misfit_.get(); }
+  /// Empty for an objective.
+  const Data& data() const { return data_; }
+  /// The bounds on x, if there are any.
+  const std::optional<Box>& box() const { return box_; }
 
   std::optional<Reason> stop_request() const { return stop_request_; }
   Counts counts() const;
@@ -84,7 +92,10 @@ class Evaluator {
 
   const Problem& problem_;
   Poll poll_;
+  std::optional<Box> box_;
+  Data data_;
   std::shared_ptr<Misfit> misfit_;
+  Product root_;  ///< Of a constant curvature that is not diagonal.
   Jacobian jacobian_;
   Ref<Vec> x_;
   Ref<Vec> work_;

@@ -1,5 +1,6 @@
 #include "model/misfits.hpp"
 
+#include "model/correlated.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 
@@ -64,8 +65,8 @@ struct Power {
 template <class Term>
 class Sum : public Misfit {
  public:
-  Sum(const Problem& problem, Term term)
-      : term_(term), data_(problem.data), sigma_(problem.sigma), weights_(problem.weights) {}
+  Sum(const Data& data, Term term)
+      : term_(term), data_(data.values), sigma_(data.sigma), weights_(data.weights), terms_(data.terms) {}
 
   double value(Vec y) override {
     double sums[2] = {0, 0};
@@ -90,9 +91,7 @@ class Sum : public Misfit {
 
   std::optional<double> expected_value() override {
     if (!sigma_ && !std::is_same_v<Term, Poisson>) return std::nullopt;
-    auto total = static_cast<double>(size(data_));
-    if (weights_) check(VecSum(weights_, &total));
-    return total * term_.mean();
+    return terms_ * term_.mean();
   }
 
   bool quadratic() const override { return std::is_same_v<Term, Squares>; }
@@ -108,7 +107,12 @@ class Sum : public Misfit {
     const bool weighted = weights_.get() != nullptr;
     for (PetscInt i = 0; i < data.size(); ++i) {
       const double scale = scaled ? 1 / sigma[i] : 1;
-      visit(i, weighted ? weights[i] : 1, scale, scale * prediction[i], scale * data[i]);
+      // Whatever is predicted for a datum that is left out, every term is finite at a perfect fit of one.
+      if (weighted && weights[i] == 0) {
+        visit(i, 0, 1, 1, 1);
+      } else {
+        visit(i, weighted ? weights[i] : 1, scale, scale * prediction[i], scale * data[i]);
+      }
     }
   }
 
@@ -124,42 +128,39 @@ class Sum : public Misfit {
   Ref<Vec> data_;
   Ref<Vec> sigma_;
   Ref<Vec> weights_;
+  double terms_;
   double typical_ = 0;
 };
 
 }  // namespace
 
-std::shared_ptr<Misfit> make_misfit(const Problem& problem, const Options& options) {
-  const auto positive = [](double entry) { return entry > 0; };
-  const auto not_negative = [](double entry) { return entry >= 0; };
-  require(problem.data, "the problem has a model but no data");
-  require(size(problem.data) > 0, "the data have no entries");
+std::shared_ptr<Misfit> make_misfit(const Problem& problem, const Data& data, const Options& options,
+                                    const std::string& prefix) {
   if (problem.misfit) {
-    require(options.misfit == MisfitType::squares && !problem.sigma && !problem.weights,
-            "the problem has a misfit of its own, so -ivanov_misfit, sigma and weights do not apply");
+    require(
+        options.misfit == MisfitType::squares && !data.calibrated && !problem.weights &&
+            !problem.skip_missing,
+        "the problem has a misfit of its own, so -ivanov_misfit, sigma and weights do not apply, nor do a "
+        "covariance and skip_missing");
     return problem.misfit;
   }
-  require_finite(problem.data, "the data");
-  if (problem.sigma) {
-    require_same_layout(problem.sigma, "sigma", problem.data, "the data");
-    require_entries(problem.sigma, "sigma", "positive", positive);
-  }
-  if (problem.weights) {
-    require_same_layout(problem.weights, "the weights", problem.data, "the data");
-    require_entries(problem.weights, "the weights", "zero or positive", not_negative);
+  if (problem.covariance || problem.precision) {
+    require(options.misfit == MisfitType::squares,
+            "a covariance or a precision fits only -ivanov_misfit squares");
+    return correlated_misfit(problem, data, prefix);
   }
   switch (options.misfit) {
     case MisfitType::poisson:
       require(!problem.sigma, "sigma does not fit -ivanov_misfit poisson: counts carry their own deviations");
-      require_entries(problem.data, "for -ivanov_misfit poisson, the data", "counts, zero or positive",
-                      not_negative);
-      return std::make_shared<Sum<Poisson>>(problem, Poisson{});
+      require_entries(data.values, "for -ivanov_misfit poisson, the data", "counts, zero or positive",
+                      [](double count) { return count >= 0; });
+      return std::make_shared<Sum<Poisson>>(data, Poisson{});
     case MisfitType::huber:
-      return std::make_shared<Sum<Huber>>(problem, Huber{options.huber_threshold});
+      return std::make_shared<Sum<Huber>>(data, Huber{options.huber_threshold});
     case MisfitType::lp:
-      return std::make_shared<Sum<Power>>(problem, Power{options.lp_exponent});
+      return std::make_shared<Sum<Power>>(data, Power{options.lp_exponent});
     default:
-      return std::make_shared<Sum<Squares>>(problem, Squares{});
+      return std::make_shared<Sum<Squares>>(data, Squares{});
   }
 }
 

@@ -2,11 +2,12 @@
 #pragma once
 
 #include "ivanov/options.hpp"
-#include "ivanov/problem.hpp"
+#include "model/data.hpp"
 
 namespace ivanov {
 
-/// The problem's own misfit, or the one that the options name. Checks the data. Collective.
-std::shared_ptr<Misfit> make_misfit(const Problem& problem, const Options& options);
+/// The problem's own misfit, or the one that the options name. Collective.
+std::shared_ptr<Misfit> make_misfit(const Problem& problem, const Data& data, const Options& options,
+                                    const std::string& prefix);
 
 }  // namespace ivanov

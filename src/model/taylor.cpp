@@ -30,7 +30,7 @@ DerivativeTest taylor_test(const std::string& callback, const AlongLine& functio
   std::vector<double> orders;
   double previous = 0;
   for (int decade = 1; decade <= 9; ++decade) {
-    const double h = std::pow(10.0, -decade);
+    const double h = longest_taylor_step * std::pow(10.0, 1 - decade);
     if (!function(h, remainder)) continue;
     check(VecAXPBYPCZ(remainder, -1, -h, 1, base, derivative));
     const double error = norm(remainder);

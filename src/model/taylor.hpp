@@ -8,6 +8,9 @@ namespace ivanov {
 /// A random vector whose entries are about as large as those of `like`, or of size one if it is zero.
 Ref<Vec> random_direction(Vec like, std::uint64_t seed);
 
+/// The longest step h of a Taylor test.
+constexpr double longest_taylor_step = 0.1;
+
 /// Sets `out` to a function's value a step h along a fixed direction. False refuses the point.
 using AlongLine = std::function<bool(double h, Vec out)>;
 

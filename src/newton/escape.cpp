@@ -16,7 +16,7 @@ constexpr double finest_gap = 1e-3;
 /// and for one before the first wall down to this share of x's size.
 constexpr double least_share = 1e-9;
 
-/// The misfit along a line, pulled back into the ball.
+/// The misfit along a line, pulled back into the box and the ball.
 class Line {
  public:
   Line(Position& position, Vec direction, double squared_radius)
@@ -27,10 +27,8 @@ class Line {
   }
 
   Ref<Vec> offset(double distance) const {
-    Ref<Vec> result = displaced(position_.current().offset, distance, direction_);
-    const double squared_norm = position_.level.metric.squared_norm(result);
-    check(VecScale(result, std::min(1.0, std::sqrt(squared_radius_ / squared_norm))));
-    return result;
+    Level& level = position_.level;
+    return level.confined(level.moved(position_.current().offset, distance, direction_), squared_radius_);
   }
   double gain(double distance) const {
     if (position_.level.evaluator.stop_request()) return -infinity;

@@ -32,7 +32,8 @@ void LocalModel::build(Curvature curvature, bool preconditioned, Fidelity fideli
   Anchor anchor = matrix(curvature, fidelity);
   const Iterate& point = position_.current();
   anchor.same_matrix = std::exchange(ever_anchored_, true) && level_.evaluator.quadratic();
-  anchor.point = point.squared_norm > 0 ? point.offset.get() : nullptr;
+  anchor.point =
+      point.squared_norm > 0 || (level_.offsets && point.extent > 0) ? point.offset.get() : nullptr;
   anchor.residual = position_.residual();
   anchor.multiplier = point.multiplier;
   anchor.negligible = negligible_share * position_.options.rtol * point.multiplier * point.norm();
@@ -53,6 +54,12 @@ void LocalModel::anchor_plainly() {
   position_.return_to_current();
   if (plain_version_ != position_.version()) build(Curvature::gauss_newton, false);
   plain_version_ = position_.version();
+}
+
+std::unique_ptr<FactoredSketch> LocalModel::surrender() {
+  const bool holds =
+      level_.evaluator.quadratic() ? ever_anchored_ && !recycled_ : plain_version_ == position_.version();
+  return holds ? engine_->surrender() : nullptr;
 }
 
 Gauge LocalModel::gauge(double squared_radius) const {

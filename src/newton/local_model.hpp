@@ -25,6 +25,8 @@ class LocalModel : public StepModel {
   /// Solves with the request's own tolerance and limit on products.
   ModelStep solve_as_asked(const Request& request);
   Engine& engine() { return *engine_; }
+  /// The engine's sketch, if it is that of Gauss-Newton's matrix at the current point.
+  std::unique_ptr<FactoredSketch> surrender();
 
   /// Optional. It starts from `expected_multiplier`.
   Preconditioner preconditioner;

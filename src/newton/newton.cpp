@@ -49,7 +49,8 @@ Newton::Newton(Position& position)
       options_(position.options),
       model_(position, options_.trs_type),
       identity_({}, level_.layout, position.prefix) {
-  if (level_.evaluator.gradient_only() && options_.hessian != HessianType::full)
+  if (level_.evaluator.gradient_only() && options_.hessian != HessianType::full &&
+      level_.metric.null_space().empty())
     quasi_newton_.emplace(position);
 }
 
@@ -218,7 +219,7 @@ Outcome Newton::ball_step(double squared_radius) {
   for (int attempt = 0; attempt < max_trials; ++attempt) {
     if (attempt > 0) step = solve(true);
     if (outcome.settled || step.length == 0) break;
-    const Ref<Vec> offset = displaced(point.offset, 1, model.step());
+    const Ref<Vec> offset = level_.moved(point.offset, 1, model.step());
     if (equal(offset, point.offset)) break;
     const bool outside = scaled && !(level_.metric.squared_norm(offset) <= squared_radius);
 
@@ -249,8 +250,10 @@ std::optional<std::string> Newton::settle(double squared_radius) {
     model.anchor(curvature);
     const long limit = evaluator.counts().products + products_of_a_proof;
     while (true) {
+      const long before = evaluator.counts().products;
       const ModelStep step = model.solve_in_ball(squared_radius, infinity, false);
-      if (step.converged || evaluator.stop_request() || evaluator.counts().products >= limit) return step;
+      const long after = evaluator.counts().products;
+      if (step.converged || evaluator.stop_request() || after >= limit || after == before) return step;
     }
   };
   // Gauss-Newton resolves small curvatures, but overstates the gain where the residual stays large.
@@ -295,9 +298,8 @@ Outcome Newton::penalty_step(const Request& request, double looseness, bool may_
   for (int attempt = 0; attempt < max_trials; ++attempt) {
     const double length = fraction * step.length;
     if (length <= epsilon * point.norm()) break;
-    const Trial trial = evaluate(displaced(point.offset, fraction, direction));
-    const double penalty = step.multiplier * (fraction * step.anchor_slope + length * length / 2);
-    const double rise = trial.misfit - point.misfit + penalty;
+    const Trial trial = evaluate(level_.moved(point.offset, fraction, direction));
+    const double rise = trial.misfit - point.misfit + step.penalty(fraction);
     if (rise <= sufficient * fraction * std::min(slope, 0.0) + slack(model_, step)) {
       take(trial, outcome);
       break;

@@ -44,6 +44,9 @@ class Newton {
   /// are no more to ask for.
   bool tighten();
 
+  /// See LocalModel::surrender. No step may follow.
+  std::unique_ptr<FactoredSketch> surrender() { return model_.surrender(); }
+
   void transfer(Memo& state);
 
  private:

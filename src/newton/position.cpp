@@ -1,6 +1,7 @@
 #include "newton/position.hpp"
 
 #include "newton/accuracy.hpp"
+#include "newton/centre.hpp"
 
 namespace ivanov {
 namespace {
@@ -22,23 +23,48 @@ bool on_sphere(double squared_norm, double squared_radius) {
 Position::Position(Level& on_level, const Options& with_options, const std::string& options_prefix)
     : level(on_level), options(with_options), prefix(options_prefix) {}
 
+Vec Position::centre() {
+  if (centre_) return centre_;
+  const Ref<Vec> nearest = level.nearest ? level.nearest : duplicate(level.layout);
+  return centre_ = level.metric.null_space().empty() ? nearest : fit_null_space(level, nearest);
+}
+
+// In a box, only the entries on no bound tell the multiplier.
+Ref<Vec> Position::balance(Iterate& point, Vec gradient) {
+  Ref<Vec> along = level.metric.ball_part(point.offset);
+  double squared_length = point.squared_norm;
+  if (level.offsets && squared_length > 0) {
+    const Ref<Vec> inside = level.offsets->inside(point.offset);
+    const Ref<Vec> normal = masked(level.metric.image(along), inside);
+    level.metric.solve(normal, along = duplicate(normal));
+    along = masked(along, inside);
+    squared_length = dot(normal, along);
+  }
+  const double outward = dot(gradient, along);
+  if (!std::isfinite(outward)) throw NotFinite("the gradient holds NaN or Inf");
+  Ref<Vec> lagrangian = copy_of(gradient);
+  if (outward < 0 && squared_length > 0 && !point.central) {
+    point.multiplier = -outward / squared_length;
+    check(VecAXPY(lagrangian, point.multiplier, level.metric.ball_image(point.offset)));
+  }
+  return level.offsets ? masked(lagrangian, level.offsets->unblocked(point.offset, -1, lagrangian))
+                       : lagrangian;
+}
+
 Position::Sample Position::sample(Vec offset, double misfit) {
   Sample taken{{offset, nullptr, misfit}, duplicate(offset), duplicate(offset)};
   Iterate& next = taken.point;
   level.evaluator.gradient(taken.gradient);
   next.noise = level.evaluator.value_error();
-  const Ref<Vec> gradient = copy_of(taken.gradient);
-  const double outward = dot(gradient, offset);
-  if (!std::isfinite(outward)) throw NotFinite("the gradient holds NaN or Inf");
-  next.squared_norm = level.metric.squared_norm(offset);
-  if (next.squared_norm < least_squared_norm) next.squared_norm = 0;
-  next.extent = next.norm();
+  next.squared_norm = level.metric.ball_squared_norm(offset);
+  const bool seminorm = !level.metric.null_space().empty();
+  const bool at_centre = level.constrained() && centre_ && equal(offset, centre_);
+  if (next.squared_norm < least_squared_norm || (at_centre && !level.nearest)) next.squared_norm = 0;
+  next.central = at_centre || (next.squared_norm == 0 && !seminorm);
+  next.extent = seminorm ? std::sqrt(level.metric.squared_norm(offset)) : next.norm();
   if (level.problem.prior)
     next.extent = std::max(next.extent, std::sqrt(level.metric.squared_norm(level.point(offset))));
-  if (outward < 0 && next.squared_norm > 0) {
-    next.multiplier = -outward / next.squared_norm;
-    check(VecAXPY(gradient, next.multiplier, level.metric.image(offset)));
-  }
+  const Ref<Vec> gradient = balance(next, taken.gradient);
   level.metric.solve(gradient, taken.residual);
   next.residual_norm = std::sqrt(std::abs(dot(gradient, taken.residual)));
   next.gradient_norm = std::hypot(next.residual_norm, next.multiplier * next.norm());

@@ -22,11 +22,12 @@ struct Iterate {
   double misfit = 0;
   double squared_norm = 0;   ///< |d|^2
   double multiplier = 0;     ///< The lambda >= 0 that makes |g + lambda M d| least.
-  double residual_norm = 0;  ///< That least norm.
+  double residual_norm = 0;  ///< That least norm, without what the bounds hold.
   double gradient_norm = 0;
   double extent = 0;  ///< The larger of |x| and |d|.
   double noise = 0;   ///< How far rounding and inexact solves may have moved the misfit.
   std::optional<Evidence> evidence;
+  bool central = false;  ///< Whether it is the centre, where the path starts.
 
   double norm() const { return std::sqrt(squared_norm); }
 };
@@ -51,6 +52,9 @@ class Position {
   /// Changes whenever the current point, or its gradient, does.
   long version() const { return version_; }
 
+  /// The offset that an infinite multiplier gives: zero, or the nearest point of the box, with any null space
+  /// fitted. The first call may leave the model at another point.
+  Vec centre();
   /// The misfit at prior + offset, or nothing if the model refuses it. The model then holds that point.
   std::optional<double> value_at(Vec offset) { return level.evaluator.value(level.point(offset)); }
   /// Takes the gradient at the point of the latest `value_at`.
@@ -87,7 +91,11 @@ class Position {
   const std::string& prefix;
 
  private:
+  /// Sets the point's multiplier, and returns the gradient of the Lagrangian.
+  Ref<Vec> balance(Iterate& point, Vec gradient);
+
   Iterate current_;
+  Ref<Vec> centre_;
   Ref<Vec> gradient_;
   Ref<Vec> residual_;
   long version_ = 0;

@@ -26,7 +26,8 @@ constexpr double wild_rise = 1e3;
 
 QuasiNewton::QuasiNewton(Position& position)
     : position_(position),
-      engine_(position.level.layout, position.level.metric, position.options.cache_size) {}
+      engine_(position.level.layout, position.level.metric, position.level.offsets,
+              position.options.cache_size) {}
 
 ModelStep QuasiNewton::propose(const Request& request, double expected_multiplier) {
   const Iterate& point = position_.current();
@@ -34,6 +35,7 @@ ModelStep QuasiNewton::propose(const Request& request, double expected_multiplie
   anchor.point = point.squared_norm > 0 ? point.offset.get() : nullptr;
   anchor.residual = position_.residual();
   anchor.multiplier = point.multiplier;
+  anchor.gradient = position_.gradient();
   anchor.expected_multiplier = expected_multiplier;
   anchor.misfit_norm = std::sqrt(2 * std::abs(point.misfit));
   engine_.set_anchor(anchor);
@@ -43,10 +45,10 @@ ModelStep QuasiNewton::propose(const Request& request, double expected_multiplie
 
 bool QuasiNewton::attempt(const ModelStep& step, bool in_ball) {
   const Iterate& point = position_.current();
-  const Ref<Vec> offset = duplicate(point.offset);
-  engine_.get_step(offset);
-  check(VecAXPY(offset, 1, point.offset));
-  const double penalty = in_ball ? 0 : step.multiplier * (step.anchor_slope + step.length * step.length / 2);
+  const Ref<Vec> move = duplicate(point.offset);
+  engine_.get_step(move);
+  const Ref<Vec> offset = position_.level.moved(point.offset, 1, move);
+  const double penalty = in_ball ? 0 : step.penalty();
   const double predicted = std::min(step.change + penalty, 0.0);
   const double misfit = position_.value_at(offset).value_or(infinity);
   const double rise = misfit - point.misfit + penalty;
@@ -56,7 +58,12 @@ bool QuasiNewton::attempt(const ModelStep& step, bool in_ball) {
   }
   const Position::Sample sample = position_.sample(offset, misfit);
   const Ref<Vec> change = displaced(sample.residual, -1, position_.residual());
-  check(VecAXPBYPCZ(change, -sample.point.multiplier, point.multiplier, 1, offset, point.offset));
+  if (position_.level.offsets) {
+    // The residuals lack what the bounds hold.
+    position_.level.metric.solve(displaced(sample.gradient, -1, position_.gradient()), change);
+  } else {
+    check(VecAXPBYPCZ(change, -sample.point.multiplier, point.multiplier, 1, offset, point.offset));
+  }
   engine_.learn(change);
   const bool lower = rise <= sufficient * predicted + point.noise;
   trusted_length_ =

@@ -21,7 +21,7 @@ bool ScaledModel::suits(const Position& position, double squared_radius) {
   Level& level = position.level;
   const double extent = position.current().extent;
   return position.options.trs_type == SubproblemType::cached && !level.evaluator.quadratic() &&
-         level.evaluator.factors(Curvature::safe) &&
+         !level.constrained() && level.evaluator.factors(Curvature::safe) &&
          size(level.layout) <= std::min(most_unknowns, size(level.problem.data)) && extent > 0 &&
          room * extent <= std::sqrt(squared_radius);
 }

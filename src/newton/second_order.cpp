@@ -45,21 +45,83 @@ Probe probe(Position& position, const Product& hessian, bool sign_only) {
           direction};
 }
 
-/// P^T A P + stiffness n n^T / |d|^2, where n = M d, and P projects on the sphere's tangent space.
-Product on_tangent_space(Position& position, const Product& hessian, double stiffness) {
-  const Iterate point = position.current();
-  const Ref<Vec> normal = copy_of(position.level.metric.image(point.offset));
-  return [=](Vec in, Vec out) {
-    const double along = dot(normal, in) / point.squared_norm;
-    hessian(displaced(in, -along, point.offset), out);
-    check(VecAXPY(out, stiffness * along - dot(point.offset, out) / point.squared_norm, normal));
+/// The entries that no bound holds. Null without a box.
+Ref<Vec> free_entries(Position& position) {
+  Level& level = position.level;
+  if (!level.offsets) return nullptr;
+  const Iterate& point = position.current();
+  return level.offsets->unblocked(
+      point.offset, -1,
+      displaced(position.gradient(), point.multiplier, level.metric.ball_image(point.offset)));
+}
+
+/// The matrix whose sum with lambda M is the Lagrangian's Hessian L, but for `change` applied to L.
+Product altered(Position& position, const Product& hessian,
+                const std::function<void(const Product& lagrangian, Vec in, Vec out)>& change) {
+  InnerProduct& metric = position.level.metric;
+  const double multiplier = position.proven_multiplier();
+  const Product lagrangian = [=, &metric](Vec in, Vec out) {
+    hessian(in, out);
+    check(VecAXPY(out, multiplier, metric.image(in)));
   };
+  return [=, &metric](Vec in, Vec out) {
+    change(lagrangian, in, out);
+    check(VecAXPY(out, -multiplier, metric.image(in)));
+  };
+}
+
+/// L becomes P^T L P + stiffness n n^T / |d|^2, where n = M d, and P projects on the sphere's tangent space.
+Product on_tangent_space(Position& position, const Product& hessian, double stiffness) {
+  InnerProduct& metric = position.level.metric;
+  Ref<Vec> outward = metric.ball_part(position.current().offset);
+  Ref<Vec> normal = copy_of(metric.image(outward));
+  if (const Ref<Vec> free = free_entries(position)) {
+    normal = masked(normal, free);
+    metric.solve(normal, outward = duplicate(normal));
+    outward = masked(outward, free);
+  }
+  const double squared_norm = dot(normal, outward);
+  if (!(squared_norm > 0)) return hessian;
+  return altered(position, hessian, [=](const Product& lagrangian, Vec in, Vec out) {
+    const double along = dot(normal, in) / squared_norm;
+    lagrangian(displaced(in, -along, outward), out);
+    check(VecAXPY(out, stiffness * along - dot(outward, out) / squared_norm, normal));
+  });
+}
+
+/// The entries that bounds hold are cut off from the others, and get a curvature of the free entries' size.
+Product on_face(Position& position, const Product& hessian, const Ref<Vec>& free) {
+  InnerProduct& metric = position.level.metric;
+  const Ref<Vec> held = entrywise([](double entry) { return 1 - entry; }, free);
+  const Ref<Vec> random = duplicate(free);
+  fill_normal(random, 10);
+  check(VecPointwiseMult(random, random, free));
+  const Ref<Vec> image = duplicate(free);
+  hessian(random, image);
+  const double usual =
+      std::abs(dot(random, image)) / metric.squared_norm(random) + position.proven_multiplier();
+  const double stiffness = usual > 0 ? 2 * usual : 1;
+  return altered(position, hessian, [=, &metric](const Product& lagrangian, Vec in, Vec out) {
+    lagrangian(masked(in, free), out);
+    check(VecWAXPY(out, stiffness, masked(metric.image(masked(in, held)), held), masked(out, free)));
+  });
 }
 
 Product full_hessian(Position& position) {
   position.return_to_current();
   Evaluator& evaluator = position.level.evaluator;
-  return evaluator.hessian(evaluator.has_full_hessian() ? Curvature::full : Curvature::differenced);
+  InnerProduct& metric = position.level.metric;
+  Product hessian =
+      evaluator.hessian(evaluator.has_full_hessian() ? Curvature::full : Curvature::differenced);
+  if (!metric.null_space().empty()) {
+    hessian = [&metric, whole = hessian, unheld = position.proven_multiplier() * metric.null_weight()](
+                  Vec in, Vec out) {
+      whole(in, out);
+      metric.null_space().accumulate(-unheld, metric.null_space().coordinates(in), out);
+    };
+  }
+  const Ref<Vec> free = free_entries(position);
+  return free && sum(free) < static_cast<double>(size(free)) ? on_face(position, hessian, free) : hessian;
 }
 
 }  // namespace
@@ -80,12 +142,16 @@ bool has_negative_curvature(Position& position) {
 
 Examination examine(Position& position, bool sign_only) {
   const bool exact = position.level.evaluator.has_full_hessian();
+  // At a corner of the box, the slopes alone make a minimiser.
+  if (const Ref<Vec> free = free_entries(position); free && sum(free) == 0)
+    return {Verdict::strict_minimiser, std::nullopt, free, 0};
   const Product hessian = full_hessian(position);
   Probe found = probe(position, hessian, sign_only && exact);
   const double eigenvalue = found.value;
   Verdict verdict = found.sign == Sign::positive ? Verdict::strict_minimiser : Verdict::undecided;
   if (found.sign == Sign::negative && position.stationary()) {
-    found = probe(position, on_tangent_space(position, hessian, -eigenvalue), true);
+    found =
+        probe(position, on_tangent_space(position, hessian, position.proven_multiplier() - eigenvalue), true);
     if (found.sign == Sign::positive) verdict = Verdict::sphere_minimiser;
   }
   if (found.sign == Sign::negative) verdict = Verdict::saddle;

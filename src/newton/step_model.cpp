@@ -5,7 +5,8 @@ namespace ivanov {
 StepModel::StepModel(Position& position, InnerProduct& metric, SubproblemType type)
     : position_(position),
       level_(position.level),
-      engine_(make_engine(level_.layout, metric, {type, position.options.cache_size, position.prefix})) {
+      engine_(make_engine(level_.layout, metric, level_.offsets,
+                          {type, position.options.cache_size, position.prefix})) {
   engine_->interrupted = [&level = level_] { return level.evaluator.stop_request().has_value(); };
 }
 
@@ -15,6 +16,7 @@ Anchor StepModel::matrix(Curvature curvature, Fidelity fidelity) const {
   anchor.product = level_.evaluator.hessian(curvature, fidelity);
   anchor.product_error = level_.evaluator.product_error(curvature);
   anchor.factors = level_.evaluator.factors(curvature, fidelity);
+  anchor.gradient = position_.gradient();
   anchor.misfit_norm = std::sqrt(2 * std::abs(position_.current().misfit));
   anchor.semidefinite = level_.evaluator.semidefinite(curvature);
   return anchor;

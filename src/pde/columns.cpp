@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "petsc/blas.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 
@@ -12,28 +13,6 @@ namespace {
 
 /// Rows that are worked on at a time, so that their share of a narrow block stays in the cache.
 constexpr PetscInt tile = 2048;
-
-/// Some rows of a matrix that is stored by columns.
-struct Part {
-  const double* entries;
-  PetscInt stride;
-};
-
-/// out = op(left) right + keep out, where out is height x width.
-void multiply(bool transpose, PetscInt height, PetscInt width, PetscInt inner, Part left, Part right,
-              double keep, double* out, PetscInt out_stride) {
-  if (height == 0 || width == 0) return;
-  PetscBLASInt sizes[6] = {};
-  const double one = 1;
-  int next = 0;
-  for (const PetscInt size : {height, width, inner}) check(PetscBLASIntCast(size, &sizes[next++]));
-  for (const PetscInt stride : {left.stride, right.stride, out_stride})
-    check(PetscBLASIntCast(std::max<PetscInt>(stride, 1), &sizes[next++]));
-  BLASgemm_(transpose ? "T" : "N", "N", &sizes[0], &sizes[1], &sizes[2], &one, left.entries, &sizes[3],
-            right.entries, &sizes[4], &keep, out, &sizes[5]);
-  check(PetscLogFlops(2.0 * static_cast<double>(height) * static_cast<double>(width) *
-                      static_cast<double>(inner)));
-}
 
 }  // namespace
 

@@ -1,50 +1,40 @@
-// The L2 and H1 inner products on a DMDA.
+// The metrics of a DMDA.
+#include "pde/smoothness.hpp"
 #include "pde/uniform_grid.hpp"
 #include "petsc/errors.hpp"
-#include "petsc/vectors.hpp"
+#include "petsc/krylov.hpp"
+#include "petsc/matrices.hpp"
 
 namespace ivanov {
 namespace {
 
+/// Halving all axes at once suits lengths within this ratio. Beyond it, coarsening must follow the strong
+/// coupling.
+constexpr double most_anisotropy = 3;
+
 MatStencil stencil(const Node& node) { return {node[2], node[1], node[0], 0}; }
 
-}  // namespace
-
-Metric l2_metric(DM grid) {
-  const QuietErrors quiet;
-  const UniformGrid geometry(grid);
-  geometry.require_even(grid);
-  const PetscInt local = geometry.local_size();
-  Metric metric;
-  check(MatCreateAIJ(comm_of(grid), local, local, PETSC_DETERMINE, PETSC_DETERMINE, 1, nullptr, 0, nullptr,
-                     metric.matrix.out()));
-  PetscInt row = 0;
-  check(MatGetOwnershipRange(metric.matrix, &row, nullptr));
-  geometry.for_each_node([&](const Node& node) {
-    check(MatSetValue(metric.matrix, row, row, geometry.weight(node), INSERT_VALUES));
-    ++row;
-  });
-  assemble(metric.matrix);
-  return metric;
+Ref<Vec> trapezoidal_weights(DM grid, const UniformGrid& geometry) {
+  Ref<Vec> weights;
+  check(DMCreateGlobalVector(grid, weights.out()));
+  const WriteView entries(weights);
+  double* entry = entries.begin();
+  geometry.for_each_node([&](const Node& node) { *entry++ = geometry.weight(node); });
+  return weights;
 }
 
-Metric h1_metric(DM grid, double length) {
-  const QuietErrors quiet;
-  require(length >= 0 && length < infinity, "the H1 metric's length is ", length,
-          ": must be zero or positive");
-  if (length == 0) return l2_metric(grid);
-  const UniformGrid geometry(grid);
-  geometry.require_even(grid);
+/// mass + the sum over the axes of length^2 stiffness
+Ref<Mat> helmholtz_matrix(DM grid, const UniformGrid& geometry, const std::array<double, 3>& lengths) {
   require(geometry.stencil_width >= 1, "the H1 metric needs a grid of stencil width 1 or more");
-  Metric metric;
-  check(DMCreateMatrix(grid, metric.matrix.out()));
+  Ref<Mat> matrix;
+  check(DMCreateMatrix(grid, matrix.out()));
   geometry.for_each_node([&](const Node& node) {
     std::array<MatStencil, 7> columns = {stencil(node)};
     std::array<double, 7> values = {geometry.weight(node)};
     int count = 1;
     for (int axis = 0; axis < geometry.dimensions; ++axis) {
-      const double coupling =
-          length * length * geometry.weight(node) / (geometry.weight(node, axis) * geometry.spacing[axis]);
+      const double coupling = lengths[axis] * lengths[axis] * geometry.weight(node) /
+                              (geometry.weight(node, axis) * geometry.spacing[axis]);
       for (const PetscInt side : {-1, 1}) {
         Node neighbour = node;
         neighbour[axis] += side;
@@ -54,19 +44,35 @@ Metric h1_metric(DM grid, double length) {
         columns[count++] = stencil(neighbour);
       }
     }
-    check(MatSetValuesStencil(metric.matrix, 1, columns.data(), count, columns.data(), values.data(),
-                              INSERT_VALUES));
+    check(
+        MatSetValuesStencil(matrix, 1, columns.data(), count, columns.data(), values.data(), INSERT_VALUES));
   });
-  assemble(metric.matrix);
-  // In one dimension the matrix is banded, and the default solver is nearly direct.
-  if (geometry.dimensions == 1) return metric;
+  assemble(matrix);
+  return matrix;
+}
 
-  check(KSPCreate(comm_of(grid), metric.solver.out()));
-  check(KSPSetOperators(metric.solver, metric.matrix, metric.matrix));
-  check(KSPSetType(metric.solver, KSPCG));
-  check(KSPSetTolerances(metric.solver, 1e-8, 1e-300, 1e30, 10000));
-  use_multigrid(metric.solver, grid);
-  return metric;
+}  // namespace
+
+Metric l2_metric(DM grid) { return h1_metric(grid, 0); }
+
+Metric h1_metric(DM grid, double length) { return grid_metric(grid, {length, length, length}); }
+
+Metric grid_metric(DM grid, const std::array<double, 3>& lengths, Smoothness smoothness) {
+  const QuietErrors quiet;
+  std::for_each(lengths.begin(), lengths.end(), require_length);
+  const UniformGrid geometry(grid);
+  geometry.require_even(grid);
+  const Ref<Vec> weights = trapezoidal_weights(grid, geometry);
+  const auto [shortest, longest] =
+      std::minmax_element(lengths.begin(), lengths.begin() + geometry.dimensions);
+  if (*longest == 0) return {diagonal_matrix(weights), nullptr};
+  const Ref<Mat> matrix = helmholtz_matrix(grid, geometry, lengths);
+  // In one dimension the matrix is banded, and the default solver is nearly direct.
+  if (geometry.dimensions == 1 && smoothness == Smoothness::h1) return {matrix, nullptr};
+  const bool isotropic = *longest <= most_anisotropy * *shortest;
+  return smooth_metric(matrix, weights, smoothness, [&](KSP solver) {
+    isotropic ? use_multigrid(solver, grid) : use_algebraic_multigrid(solver);
+  });
 }
 
 }  // namespace ivanov

@@ -1,4 +1,5 @@
 // From a Pde to the callbacks of a Model.
+#include "model/taylor.hpp"
 #include "pde/reduced.hpp"
 #include "petsc/vectors.hpp"
 
@@ -68,7 +69,8 @@ Model pde_model(const Pde& pde) {
   }
   model.set_accuracy = [reduced](const Accuracy& accuracy) { reduced->accuracy = accuracy; };
   model.solves = [reduced] { return reduced->solves(); };
-  model.check_parts = [reduced](Vec x) { return reduced->check_parts(x); };
+  model.check_parts = [reduced](Vec x) { return reduced->check_parts(x, random_direction(x, 32)); };
+  model.check_parts_along = [reduced](Vec x, Vec v) { return reduced->check_parts(x, v); };
   model.states = [reduced](Vec x) { return reduced->states(x); };
   model.recycler = reduced;
   return model;

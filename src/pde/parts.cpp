@@ -9,12 +9,12 @@ namespace {
 
 class PartsCheck {
  public:
-  PartsCheck(const Pde& pde, const PdePoint& at, int sibling)
+  PartsCheck(const Pde& pde, const PdePoint& at, Vec direction, int sibling)
       : pde_(pde),
         at_(at),
         sibling_(sibling),
         du_(random_direction(at.u, 31)),
-        dx_(random_direction(at.x, 32)),
+        dx_(direction),
         p_(random_direction(at.u, 33)) {
     spare_constrained_rows();
   }
@@ -135,8 +135,8 @@ class PartsCheck {
 
 }  // namespace
 
-std::vector<DerivativeTest> check_pde(const Pde& pde, const PdePoint& at, int sibling) {
-  return PartsCheck(pde, at, sibling).run();
+std::vector<DerivativeTest> check_pde(const Pde& pde, const PdePoint& at, Vec direction, int sibling) {
+  return PartsCheck(pde, at, direction, sibling).run();
 }
 
 }  // namespace ivanov

@@ -6,7 +6,7 @@
 namespace ivanov {
 
 /// Tests the callbacks about a state. It overwrites the PDE's matrix. Collective.
-/// `sibling` is a source with the same operator.
-std::vector<DerivativeTest> check_pde(const Pde& pde, const PdePoint& at, int sibling);
+/// x moves along `direction`. `sibling` is a source with the same operator.
+std::vector<DerivativeTest> check_pde(const Pde& pde, const PdePoint& at, Vec direction, int sibling);
 
 }  // namespace ivanov

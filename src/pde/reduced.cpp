@@ -189,7 +189,7 @@ std::vector<Ref<Vec>> ReducedModel::states(Vec x) {
 }
 
 /// The tests of the first operator that fails one, or else of the last.
-std::vector<DerivativeTest> ReducedModel::check_parts(Vec x) {
+std::vector<DerivativeTest> ReducedModel::check_parts(Vec x, Vec direction) {
   // A wrong Jacobian can keep the state from being solved for. A state near any other serves the tests.
   const bool solved = state_.move_to(x, accuracy.state);
   state_.forget();
@@ -204,7 +204,7 @@ std::vector<DerivativeTest> ReducedModel::check_parts(Vec x) {
     }
     Pde own = pde_;
     own.matrix = each.storage();
-    tests = check_pde(own, at, each.sources().front());
+    tests = check_pde(own, at, direction, each.sources().front());
     if (!std::all_of(tests.begin(), tests.end(), [](const DerivativeTest& test) { return test.passed; }))
       break;
   }

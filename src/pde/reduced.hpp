@@ -22,7 +22,7 @@ class ReducedModel : public Recycler {
   void second_order(Vec v, Vec w, Vec z, Vec out);
 
   std::vector<Ref<Vec>> states(Vec x);
-  std::vector<DerivativeTest> check_parts(Vec x);
+  std::vector<DerivativeTest> check_parts(Vec x, Vec direction);
   long solves() const { return state_.solves(); }
 
   Profile profile() const override;

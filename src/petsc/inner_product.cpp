@@ -3,12 +3,11 @@
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/krylov.hpp"
-#include "petsc/vectors.hpp"
+#include "petsc/matrices.hpp"
+#include "petsc/root.hpp"
 
 namespace ivanov {
 namespace {
-
-bool is_sparse(Mat matrix) { return has_type(matrix, MATSEQAIJ) || has_type(matrix, MATMPIAIJ); }
 
 bool has_diagonal(Mat matrix) {
   PetscBool has = PETSC_FALSE;
@@ -17,10 +16,7 @@ bool has_diagonal(Mat matrix) {
 }
 
 Ref<KSP> default_solver(Mat matrix, Vec like) {
-  Ref<KSP> solver;
-  check(KSPCreate(comm_of(matrix), solver.out()));
-  check(KSPSetType(solver, KSPCG));
-  check(KSPSetTolerances(solver, 1e-12, 1e-300, 1e30, 20000));
+  Ref<KSP> solver = conjugate_gradients(matrix, 1e-12);
   PC preconditioner = preconditioner_of(solver);
   check(PCSetType(preconditioner, has_diagonal(matrix) ? PCJACOBI : PCNONE));
   if (is_sparse(matrix)) {
@@ -47,14 +43,17 @@ bool fall_back_to_jacobi(KSP solver) {
 }  // namespace
 
 InnerProduct::InnerProduct(const Metric& metric, Vec like, const std::string& prefix)
-    : matrix_(metric.matrix), solver_(metric.solver) {
+    : matrix_(metric.matrix), solver_(metric.solver), root_(metric.root), like_(like) {
   require(matrix_ || !solver_, "the metric has a solver but no matrix");
   if (identity()) return;
   require_shape(matrix_, "the metric", like, "x", like, "x");
   shell_ = has_type(matrix_.get(), MATSHELL);
   image_ = duplicate(like);
-  if (has_diagonal(matrix_)) {
-    check(MatGetDiagonal(matrix_, image_));
+  null_space_ = NullSpace(matrix_, like);
+  const Ref<Mat> definite =
+      !null_space_.empty() && is_assembled(matrix_) ? null_space_.pinned(matrix_) : matrix_;
+  if (has_diagonal(definite)) {
+    check(MatGetDiagonal(definite, image_));
     require_entries(image_, "the metric is not positive definite: its diagonal", "positive",
                     [](double entry) { return entry > 0; });
     require_symmetric(matrix_, "the metric");
@@ -65,10 +64,10 @@ InnerProduct::InnerProduct(const Metric& metric, Vec like, const std::string& pr
     plain_in_ = make_local_vector(comm_of(like), local_size(like));
     plain_out_ = duplicate(plain_in_);
   }
-  if (!solver_) solver_ = default_solver(matrix_, like);
+  if (!solver_) solver_ = default_solver(definite, like);
   PetscBool has_operator = PETSC_FALSE;
   check(KSPGetOperatorsSet(solver_, &has_operator, nullptr));
-  if (!has_operator) check(KSPSetOperators(solver_, matrix_, matrix_));
+  if (!has_operator) check(KSPSetOperators(solver_, definite, definite));
   const char* own_prefix = nullptr;
   check(KSPGetOptionsPrefix(solver_, &own_prefix));
   if (!own_prefix) {
@@ -76,6 +75,26 @@ InnerProduct::InnerProduct(const Metric& metric, Vec like, const std::string& pr
     check(KSPSetFromOptions(solver_));
   }
   fixed_tolerance_ = is_set(text("-", own_prefix ? own_prefix : prefix + "ivanov_metric_", "ksp_rtol"));
+  if (!null_space_.empty()) weigh_null_space();
+}
+
+// So the free directions count as the smoothest that the ball holds, wherever a length is needed.
+void InnerProduct::weigh_null_space() {
+  constexpr int inverse_iterations = 3;
+  Ref<Vec> direction = duplicate(like_);
+  fill_normal(direction, 6);
+  for (int i = 0; i < inverse_iterations; ++i) {
+    const Ref<Vec> right_side = ball_part(direction);
+    solve(scaled(1 / norm(right_side), right_side), direction);
+    null_weight_ = 1 / norm(direction);
+  }
+}
+
+Ref<Vec> InnerProduct::ball_part(Vec vector) const {
+  if (null_space_.empty()) return vector;
+  Ref<Vec> part = copy_of(vector);
+  null_space_.remove_from(part);
+  return part;
 }
 
 void InnerProduct::guarded(const std::function<void()>& work) {
@@ -89,12 +108,27 @@ void InnerProduct::guarded(const std::function<void()>& work) {
 
 void InnerProduct::apply(Vec in, Vec out) {
   if (identity()) return check(VecCopy(in, out));
-  update_ghosts(in);
-  guarded([&] { check(MatMult(matrix_, in, out)); });
+  const Ref<Vec> held = null_space_.empty() ? Ref<Vec>(in) : copy_of(in);
+  const std::vector<double> free = null_space_.remove_from(held);
+  update_ghosts(held);
+  guarded([&] { check(MatMult(matrix_, held, out)); });
+  null_space_.remove_from(out);
+  null_space_.accumulate(null_weight_, free, out);
 }
 
 void InnerProduct::solve(Vec in, Vec out) {
   if (identity()) return check(VecCopy(in, out));
+  if (null_space_.empty()) return solve_given(in, out);
+  const Ref<Vec> held = copy_of(in);
+  const std::vector<double> free = null_space_.remove_from(held);
+  null_space_.remove_from(
+      held);  // What rounding left of a large free part would make the system inconsistent.
+  solve_given(held, out);
+  null_space_.remove_from(out);
+  null_space_.accumulate(1 / null_weight_, free, out);
+}
+
+void InnerProduct::solve_given(Vec in, Vec out) {
   ++solves_;
   if (!plain_in_) return run_solver(in, out);
   copy_entries(in, plain_in_);
@@ -141,6 +175,35 @@ double InnerProduct::squared_norm(Vec vector) {
   return value;
 }
 
+// Only a diagonal matrix takes a random vector to its entrywise product with the image of a constant one.
+Vec InnerProduct::diagonal() {
+  if (diagonal_) return *diagonal_;
+  const Ref<Vec> entries = copy_of(image(entrywise([](double) { return 1; }, like_)));
+  const Ref<Vec> random = duplicate(like_);
+  fill_normal(random, 7);
+  const Ref<Vec> differs =
+      entrywise([](double found, double v,
+                   double entry) { return !(std::abs(found - v * entry) <= 1e-12 * std::abs(v) * entry); },
+                image(random), random, entries);
+  return diagonal_.emplace(sum(differs) == 0 ? entries : nullptr);
+}
+
+Ref<Vec> InnerProduct::noise(std::uint64_t seed) {
+  const Ref<Vec> white = duplicate(like_);
+  fill_normal(white, seed);
+  if (Vec entries = diagonal())
+    return entrywise([](double v, double entry) { return v * std::sqrt(entry); }, white, entries);
+  Ref<Vec> out = duplicate(like_);
+  if (root_ && null_space_.empty()) return guarded([&] { root_(white, out); }), out;
+  if (!own_root_) {
+    const bool scales = is_assembled(matrix_) && null_space_.empty();
+    own_root_ = square_root([this](Vec in, Vec image) { apply(in, image); }, like_,
+                            scales ? diagonal_of(matrix_) : nullptr);
+  }
+  own_root_(white, out);
+  return out;
+}
+
 void InnerProduct::probe() {
   if (identity()) return;
   const Ref<Vec> random = duplicate(image_);
@@ -149,7 +212,8 @@ void InnerProduct::probe() {
   solve(random, solution);
   check(VecAXPY(image(solution), -1, random));
   require(norm(image_) < 1e-2 * norm(random) && dot(random, solution) > 0,
-          "the metric is not positive definite: it is singular to working precision");
+          "the metric is not positive definite: it is singular to working precision. State any directions "
+          "that it is meant to leave free as its null space");
 }
 
 }  // namespace ivanov

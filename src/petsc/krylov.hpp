@@ -1,7 +1,7 @@
 // Short names for the parts and settings of a KSP.
 #pragma once
 
-#include "ivanov/core.hpp"
+#include "petsc/vectors.hpp"
 
 namespace ivanov {
 
@@ -31,6 +31,24 @@ inline void set_tolerance(KSP solver, double relative) {
   PetscInt iterations = 0;
   check(KSPGetTolerances(solver, nullptr, &absolute, &divergence, &iterations));
   check(KSPSetTolerances(solver, relative, absolute, divergence, iterations));
+}
+
+/// With this relative tolerance, and PETSc's default preconditioner.
+inline Ref<KSP> conjugate_gradients(Mat matrix, double tolerance) {
+  Ref<KSP> solver;
+  check(KSPCreate(comm_of(matrix), solver.out()));
+  check(KSPSetOperators(solver, matrix, matrix));
+  check(KSPSetType(solver, KSPCG));
+  check(KSPSetTolerances(solver, tolerance, 1e-300, 1e30, 20000));
+  return solver;
+}
+
+/// Preconditions the solver by a function.
+inline void precondition_by(KSP solver, Vec like, const Product& function) {
+  Mat matrix = nullptr;
+  check(KSPGetOperators(solver, &matrix, nullptr));
+  check(KSPSetOperators(solver, Ref<Mat>(matrix), shell_matrix(like, like, function)));
+  check(PCSetType(preconditioner_of(solver), PCMAT));
 }
 
 }  // namespace ivanov

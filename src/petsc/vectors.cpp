@@ -2,6 +2,8 @@
 
 #include <petscdmda.h>
 
+#include <numeric>
+
 #include "petsc/errors.hpp"
 
 namespace ivanov {
@@ -44,6 +46,33 @@ double dot(Vec first, Vec second) {
 }
 
 double norm(Vec vector) { return std::sqrt(dot(vector, vector)); }
+
+double sum(Vec vector) {
+  const ReadView entries(vector);
+  double total = std::accumulate(entries.begin(), entries.end(), 0.0);
+  MPI_Allreduce(MPI_IN_PLACE, &total, 1, MPI_DOUBLE, MPI_SUM, comm_of(vector));
+  return total;
+}
+
+std::vector<double> dots(const std::vector<Ref<Vec>>& columns, Vec vector) {
+  const std::vector<Vec> handles(columns.begin(), columns.end());
+  std::vector<double> values(handles.size());
+  if (!values.empty())
+    check(VecMDot(vector, static_cast<PetscInt>(handles.size()), handles.data(), values.data()));
+  return values;
+}
+
+void accumulate(double factor, const std::vector<Ref<Vec>>& columns, const std::vector<double>& weights,
+                Vec out) {
+  for (std::size_t j = 0; j < std::min(columns.size(), weights.size()); ++j)
+    check(VecAXPY(out, factor * weights[j], columns[j]));
+}
+
+Ref<Vec> masked(Vec vector, Vec mask) { return entrywise(std::multiplies<>(), vector, mask); }
+
+Ref<Vec> scaled(double factor, Vec vector) {
+  return entrywise([=](double entry) { return factor * entry; }, vector);
+}
 
 bool equal(Vec first, Vec second) {
   PetscBool same = PETSC_FALSE;

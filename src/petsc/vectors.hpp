@@ -40,6 +40,12 @@ PetscInt size(Vec vector);
 PetscInt local_size(Vec vector);
 double dot(Vec first, Vec second);
 double norm(Vec vector);
+double sum(Vec vector);
+/// The dot product of each column with the vector, in one reduction.
+std::vector<double> dots(const std::vector<Ref<Vec>>& columns, Vec vector);
+/// out += factor times the weighted sum of the columns
+void accumulate(double factor, const std::vector<Ref<Vec>>& columns, const std::vector<double>& weights,
+                Vec out);
 bool equal(Vec first, Vec second);
 Ref<Vec> copy_of(Vec vector);
 /// For two vectors of one layout, whatever their types: PETSc does not mix a VecNest with others.
@@ -52,6 +58,19 @@ void add_to_entry(Vec vector, PetscInt index, double value);
 void update_ghosts(Vec vector);
 /// point + length direction
 Ref<Vec> displaced(Vec point, double length, Vec direction);
+/// A vector like the first, whose entries are a function of those of the operands.
+template <class Function, class... Others>
+Ref<Vec> entrywise(Function function, Vec first, const Others&... others) {
+  Ref<Vec> result = duplicate(first);
+  const auto fill = [&](const WriteView& out, const auto&... in) {
+    for (PetscInt i = 0; i < out.size(); ++i) out[i] = function(in[i]...);
+  };
+  fill(WriteView(result), ReadView(first), ReadView(others)...);
+  return result;
+}
+/// The entrywise product.
+Ref<Vec> masked(Vec vector, Vec mask);
+Ref<Vec> scaled(double factor, Vec vector);
 /// A zero vector with `local` entries on this rank.
 Ref<Vec> make_local_vector(MPI_Comm comm, PetscInt local);
 /// Zero vectors that the matrix can be applied to, and that it gives.

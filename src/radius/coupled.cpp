@@ -94,7 +94,7 @@ Request CoupledRule::plan() const {
   request.min_multiplier_ratio = least_ratio;
   if (run_.exact()) return request;
 
-  const bool warm = run_.current().squared_norm > 0 && misfit < warm_misfit * target;
+  const bool warm = !run_.current().central && misfit < warm_misfit * target;
   const Misfit* distance = run_.level.evaluator.misfit();
   const bool overstated = distance && !distance->quadratic() && !run_.newton.near_target();
   request.value = misfit;
@@ -135,7 +135,7 @@ void CoupledRule::learn(const Outcome& outcome, bool near) {
 Finding CoupledRule::solve() {
   const Iterate& point = run_.current();
   while (!run_.window().contains(point.misfit) || !run_.position.stationary()) {
-    if (point.squared_norm == 0 && run_.prior_fits()) return {Found::prior};
+    if (point.central && run_.prior_fits()) return {Found::prior};
     if (run_.wants_pause()) return {Found::pause};
     if (point.gradient_norm == 0 && point.misfit > run_.window().upper) return {};
     run_.check_budget();

@@ -26,11 +26,8 @@ struct Census {
   Likelihood mean;
   std::vector<Likelihood> each;
 
-  /// How far the cost at this multiplier lies above the least,
-  double rise(double multiplier) const {
-    return mean.cost(multiplier) - mean.cost(mean.likeliest(multiplier));
-  }
-  /// and the standard error of that.
+  double rise(double multiplier) const { return mean.rise(multiplier); }
+  /// The standard error of that.
   double rise_error(double multiplier) const {
     const double likeliest = mean.likeliest(multiplier);
     const double expected = rise(multiplier);

@@ -5,9 +5,6 @@
 
 namespace ivanov {
 
-/// A difference in cost below this is within what chance gives: it is a likelihood ratio of 7.
-constexpr double significant_cost = 4;
-
 struct Estimate {
   double level = 0;  ///< In the misfit's units.
   double spent = 0;  ///< The parameters spent at the likeliest multiplier.

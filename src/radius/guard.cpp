@@ -39,7 +39,7 @@ Guard::Guard(Run& run, double spent)
       active_(run.goal.has_window() && run.level.evaluator.squares() &&
               (run.options.noise_guard || run.options.estimate_noise)),
       spent_(spent) {
-  if (active_) data_count_ = count_data(run.level.problem);
+  if (active_) data_count_ = free_data(run.level);
 }
 
 void Guard::transfer(Memo& state) {
@@ -82,13 +82,14 @@ void Guard::note(const Outcome& outcome) {
 bool Guard::suspicious() const {
   const Iterate& point = run_.current();
   return run_.steps() == 0 ||
-         spent_ >= counted_share * parameters_paid(point.misfit, run_.newton.multiplier(), point.squared_norm,
+         spent_ >= counted_share * parameters_paid(point.misfit, run_.newton.multiplier(),
+                                                   point.squared_norm - run_.level.least_squared_norm,
                                                    data_count_);
 }
 
 bool Guard::arrived() const {
   const Iterate& point = run_.current();
-  if (point.squared_norm == 0) return point.misfit <= run_.window().upper;
+  if (point.central) return point.misfit <= run_.window().upper;
   return run_.window().contains(point.misfit) &&
          (point.evidence || run_.position.stationary() ||
           point.residual_norm <= nearly_stationary * point.multiplier * point.norm());
@@ -106,7 +107,7 @@ bool Guard::due() const {
   if (!undecided() || reviewed_step_ == run_.steps()) return false;
   if (!run_.goal.redirected()) {
     if (run_.options.estimate_noise) return true;
-    if (run_.current().squared_norm == 0 && arrived()) return false;
+    if (run_.current().central && arrived()) return false;
     if (run_.exact()) return true;
   }
   if (arrived()) return true;
@@ -163,7 +164,7 @@ void Guard::look_on_the_way(Survey& survey) {
   if (reached == 0) return;
   const Likelihood likelihood = survey.likelihood(data_count_, survey.probe(reached, 0));
   const double likeliest = likelihood.likeliest(reached);
-  if (likelihood.cost(reached) - likelihood.cost(likeliest) < significant_cost) return;
+  if (likelihood.rise(reached) < significant_cost) return;
   if (const ModelStep step = survey.towards(visible_target()); step.converged) {
     weigh_window(survey, step);
     if (stance_ == Stance::stated) final_ = false;
@@ -191,7 +192,7 @@ void Guard::weigh_window(Survey& survey, const ModelStep& step) {
   floor_ = reachable ? 0 : likelihood.misfit(0);
   if (!std::isfinite(likeliest)) return adopt(run_.current().misfit);
 
-  if (reachable && likelihood.cost(least) - likelihood.cost(likeliest) < significant_cost)
+  if (reachable && likelihood.rise(least) < significant_cost)
     return aim(Stance::stated, std::nullopt, seen_whole);
   if (const double misfit = likelihood.misfit(likeliest); misfit < window.upper)
     return aim(Stance::narrowed, Window{std::max(misfit, window.lower), window.upper}, true);

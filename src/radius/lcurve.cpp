@@ -91,7 +91,7 @@ bool LCurveRule::add_predicted_point(double multiplier) {
   point.rho = step.squared_norm;
   point.lambda = step.multiplier;
   point.misfit = misfit;
-  point.relative_error = run_.level.relative_error(displaced(run_.current().offset, 1, model.step()));
+  point.relative_error = run_.level.relative_error(run_.level.moved(run_.current().offset, 1, model.step()));
   return true;
 }
 
@@ -107,8 +107,8 @@ Finding LCurveRule::solve() {
   if (corner_ == 0) {
     // The curve starts at the prior. From elsewhere, a linear problem's would be a difference of large
     // misfits.
-    if (quadratic && curve.empty() && run_.current().squared_norm > 0) run_.start(nullptr);
-    if (run_.current().gradient_norm == 0 && run_.current().squared_norm == 0) return {Found::no_corner};
+    if (quadratic && curve.empty() && !run_.current().central) run_.start(nullptr);
+    if (run_.current().gradient_norm == 0 && run_.current().central) return {Found::no_corner};
     const double factor = std::pow(10.0, -1 / (quadratic ? predicted_points : solved_points));
     while (!trace_is_over(curve)) {
       const double multiplier = curve.empty() ? 0 : factor * curve.back().lambda;

@@ -100,9 +100,10 @@ double NestedRule::first_radius() const {
   const double gap = std::max(point.misfit - run_.window().target(), 0.0);
   // Near a minimiser of the misfit that line is flat, and says nothing.
   const bool sloping = point.gradient_norm > 0 && run_.steps() == 0;
+  const double least = run_.level.least_squared_norm;
   const double squared_radius =
-      std::max(point.squared_norm, sloping ? std::pow(gap / point.gradient_norm, 2) : 0);
-  return squared_radius > 0 && std::isfinite(squared_radius) ? squared_radius : 1;
+      std::max(point.squared_norm, sloping ? least + std::pow(gap / point.gradient_norm, 2) : 0);
+  return squared_radius > least && std::isfinite(squared_radius) ? squared_radius : 2 * least + 1;
 }
 
 /// Newton's step on r(rho), whose slope is -lambda / 2, kept inside the bracket. From above it is often
@@ -112,8 +113,10 @@ double NestedRule::next_radius() const {
   const double multiplier = point.evidence ? point.evidence->multiplier : point.multiplier;
   const double newton = radius_ + 2 * (point.misfit - run_.window().target()) / multiplier;
   if (high_ == 0) return std::min(newton, most_growth * radius_);
-  if (newton > std::max(low_, shrink_ * high_) && newton < high_) return newton;
-  return std::max(std::sqrt(low_ * high_), shrink_ * high_);
+  const double least = run_.level.least_squared_norm;
+  const double shrunk = least + shrink_ * (high_ - least);
+  if (newton > std::max(low_, shrunk) && newton < high_) return newton;
+  return std::max(std::sqrt(low_ * high_), shrunk);
 }
 
 /// Returns a finding if no larger ball is worth a try.
@@ -152,7 +155,7 @@ void NestedRule::below_window() {
 
 Finding NestedRule::solve() {
   const Iterate& point = run_.current();
-  if (point.squared_norm == 0 && run_.prior_fits()) return {Found::prior};
+  if (point.central && run_.prior_fits()) return {Found::prior};
   if (run_.wants_pause()) return {Found::pause};
   if (radius_ == 0) radius_ = first_radius();
   while (true) {

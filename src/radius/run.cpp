@@ -22,7 +22,7 @@ void Run::transfer(Memo& state) {
 }
 
 void Run::start(Vec offset) {
-  if (!(offset && position.move_to(offset)) && !position.move_to(duplicate(level.layout))) {
+  if (!(offset && position.move_to(offset)) && !position.move_to(position.centre())) {
     throw Stop{Reason::start_refused};
   }
   note_best();
@@ -30,25 +30,22 @@ void Run::start(Vec offset) {
 
 void Run::start_from_guess(Vec offset) {
   prior_tested_ = true;
-  const double at_prior = position.value_at(duplicate(level.layout)).value_or(infinity);
+  const double at_prior = position.value_at(position.centre()).value_or(infinity);
   const bool useless = at_prior <= window().upper ||
                        (level.evaluator.convex() && at_prior < position.value_at(offset).value_or(infinity));
   start(useless ? nullptr : offset);
 }
 
 bool Run::prior_fits() {
-  if (current().offset && current().squared_norm == 0) return current().misfit <= window().upper;
+  if (current().offset && current().central) return current().misfit <= window().upper;
   if (std::exchange(prior_tested_, true)) return false;
-  const Ref<Vec> zero = duplicate(level.layout);
-  const auto misfit = position.value_at(zero);
-  return misfit && *misfit <= window().upper && position.move_to(zero);
+  const auto misfit = position.value_at(position.centre());
+  return misfit && *misfit <= window().upper && position.move_to(position.centre());
 }
 
 void Run::enter_ball(double squared_radius) {
   if (current().squared_norm <= squared_radius * (1 + 1e-12)) return;
-  const Ref<Vec> offset = copy_of(current().offset);
-  check(VecScale(offset, std::sqrt(squared_radius / current().squared_norm)));
-  start(offset);
+  start(level.confined(current().offset, squared_radius));
 }
 
 void Run::redirect(std::optional<Window> window) {

@@ -30,12 +30,12 @@ class Run {
   /// Puts another window in the stated one's place, or none.
   void redirect(std::optional<Window> window);
 
-  /// Starts at `offset`, or at the prior if that is null or refused.
+  /// Starts at `offset`, or at the centre if that is null or refused.
   void start(Vec offset);
-  /// The same, but the prior takes the guess's place if it fits, or if the misfit is convex and it fits
+  /// The same, but the centre takes the guess's place if it fits, or if the misfit is convex and it fits
   /// better.
   void start_from_guess(Vec offset);
-  /// Whether the prior fits the data, in which case it is now the current point. Looks only once.
+  /// Whether the centre fits the data, in which case it is now the current point. Looks only once.
   bool prior_fits();
   /// Scales the current point into the ball if it lies outside.
   void enter_ball(double squared_radius);

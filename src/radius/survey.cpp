@@ -9,6 +9,8 @@ constexpr double path_rtol = 0.02;
 constexpr double exact_margin = 0.9;
 /// The cache holds the path between multipliers that are this factor apart.
 constexpr double rung = 4;
+/// In a box every rung takes a product, even if the sketch knows it.
+constexpr double boxed_rung = 16;
 /// A glance may not cost much more than a step, as the run may go on as if it had not been taken.
 constexpr long products_of_a_glance = 200;
 /// A look on which the answer depends gets more.
@@ -16,17 +18,19 @@ constexpr long products_of_a_look = 1000;
 /// The error that a probe may leave in the parameters spent.
 constexpr double probe_error = 0.05;
 
-/// Random signs, each times the root of its datum's weight.
-Ref<Vec> random_signs(const Factors& factors, unsigned seed) {
-  Ref<Vec> signs = duplicate(factors.range);
-  const Ref<Vec> weights = duplicate(factors.range);
-  check(VecSet(signs, 1));
-  factors.weight(signs, weights);
-  fill_normal(signs, 0x5eed00 + seed);
-  const ReadView weight(weights);
-  const WriteView entries(signs);
-  for (PetscInt i = 0; i < entries.size(); ++i) entries[i] = std::copysign(std::sqrt(weight[i]), entries[i]);
-  return signs;
+Ref<Vec> random_signs(Vec like, unsigned seed) {
+  const Ref<Vec> normal = duplicate(like);
+  fill_normal(normal, 0x5eed00 + seed);
+  return entrywise([](double entry) { return std::copysign(1.0, entry); }, normal);
+}
+
+/// J with only the columns that the mask keeps.
+Factors on_face(const Factors& whole, const Ref<Vec>& mask) {
+  return {whole.range, [=](Vec v, Vec out) { whole.forward(masked(v, mask), out); }, whole.weight,
+          [=](Vec w, Vec out) {
+            whole.backward(w, out);
+            check(VecPointwiseMult(out, out, mask));
+          }};
 }
 
 /// With b = J^T z, z^T f(J J^T) z is the sum of f(c) b^2 / c over the curvatures c.
@@ -39,18 +43,18 @@ void add_modes(const Coordinates& curvature, const Coordinates& gradient, double
 
 }  // namespace
 
-double count_data(const Problem& problem) {
-  if (!problem.weights) return static_cast<double>(size(problem.data));
-  const ReadView weights(problem.weights);
-  auto count =
-      static_cast<double>(std::count_if(weights.begin(), weights.end(), [](double w) { return w > 0; }));
-  MPI_Allreduce(MPI_IN_PLACE, &count, 1, MPI_DOUBLE, MPI_SUM, comm_of(problem.weights.get()));
-  return count;
+double free_data(const Level& level) {
+  return std::max(
+      1.0, level.evaluator.data().count - static_cast<double>(level.metric.null_space().columns().size()));
 }
 
-Survey::Survey(Run& run) : run_(run), model_(run.newton.surveyor()) { model_.anchor_plainly(); }
+Survey::Survey(Run& run)
+    : run_(run), model_(run.newton.surveyor()), boxed_(dynamic_cast<BoxedEngine*>(&model_.engine())) {
+  model_.anchor_plainly();
+}
 
 ModelStep Survey::solve(Request request, double rtol, long max_products) {
+  trace_.reset();
   request.max_products = max_products;
   request.tolerance = [rtol](const ModelStep& step) { return final_tolerance(step, rtol); };
   const ModelStep step = model_.solve_as_asked(request);
@@ -75,11 +79,15 @@ ModelStep Survey::at(double multiplier, long max_products) {
 }
 
 double Survey::cover(double multiplier, bool cached_only) {
+  // A search from the centre has passed the larger multipliers.
+  if (boxed_ && (cached_only || (run_.exact() && run_.current().central &&
+                                 likelihood(free_data(run_.level)).rise(multiplier) < significant_cost / 2)))
+    return multiplier;
   const long max_products = cached_only ? 0 : products_of_a_glance;
   double covered = std::max(at(0, max_products).highest, multiplier);
-  const double least = std::max(multiplier, epsilon * epsilon * covered);
+  const double least = std::max(multiplier, (boxed_ ? least_floor : epsilon * epsilon) * covered);
   while (covered > least) {
-    const double next = std::max(covered / rung, least);
+    const double next = std::max(covered / (boxed_ ? boxed_rung : rung), least);
     if (!at(next, max_products).converged) break;
     covered = next;
   }
@@ -87,24 +95,32 @@ double Survey::cover(double multiplier, bool cached_only) {
 }
 
 Likelihood Survey::likelihood(double data_count, const std::vector<Mode>& further) {
-  return {model_.engine().diagonal_form(), run_.current().misfit, data_count, further};
+  const double misfit = run_.current().misfit;
+  if (!boxed_)
+    return {diagonal_path(model_.engine().diagonal_form(), misfit, data_count, further), data_count};
+  if (!trace_) trace_.emplace(*boxed_, misfit, run_.level.least_squared_norm, data_count);
+  return {trace_->path(further), data_count};
 }
 
 // Hutchinson's estimate of the whole trace, less the same estimate for the cache's part of it. Where the
-// cache holds all that matters, the two cancel, and no randomness is left.
+// cache holds all that matters, the two cancel, and no randomness is left. In a box, both are of the last
+// solve's face.
 std::vector<Mode> Survey::probe(double multiplier, unsigned seed) {
   Level& level = run_.level;
   Anchor anchor;
   anchor.factors = level.evaluator.factors(Curvature::gauss_newton).value();
+  if (boxed_) anchor.factors = on_face(*anchor.factors, boxed_->face());
   anchor.semidefinite = true;
-  anchor.misfit_norm = std::sqrt(count_data(level.problem));
+  anchor.misfit_norm = std::sqrt(level.evaluator.data().count);
   const Ref<Vec> gradient = duplicate(level.layout);
   const Ref<Vec> residual = duplicate(level.layout);
-  anchor.factors->backward(random_signs(*anchor.factors, seed), gradient);
+  const Ref<Vec> noise = level.evaluator.coloured(random_signs(anchor.factors->range, seed));
+  anchor.factors->backward(noise, gradient);
   level.metric.solve(gradient, residual);
   anchor.residual = residual;
+  anchor.gradient = gradient;
 
-  const auto engine = make_engine(level.layout, level.metric,
+  const auto engine = make_engine(level.layout, level.metric, std::nullopt,
                                   {SubproblemType::cached, run_.options.cache_size, run_.position.prefix});
   engine->interrupted = model_.engine().interrupted;
   engine->set_anchor(anchor);
@@ -119,8 +135,9 @@ std::vector<Mode> Survey::probe(double multiplier, unsigned seed) {
   std::vector<Mode> modes;
   const DiagonalForm whole = engine->diagonal_form();
   add_modes(whole.curvature, whole.gradient, 1, modes);
-  add_modes(model_.engine().diagonal_form().curvature, model_.engine().diagonal_coordinates(gradient), -1,
-            modes);
+  DiagonalForm cached = boxed_ ? boxed_->on_face(noise) : model_.engine().diagonal_form();
+  if (!boxed_) cached.gradient = model_.engine().diagonal_coordinates(gradient);
+  add_modes(cached.curvature, cached.gradient, -1, modes);
   return modes;
 }
 

@@ -10,8 +10,8 @@ namespace ivanov {
 /// one.
 constexpr double least_visible_share = 1e-8;
 
-/// The data that count: those whose weight is not zero. Collective.
-double count_data(const Problem& problem);
+/// The data that count, less one for each direction that is fitted whatever the multiplier.
+double free_data(const Level& level);
 
 class Survey {
  public:
@@ -36,6 +36,8 @@ class Survey {
 
   Run& run_;
   LocalModel& model_;
+  BoxedEngine* boxed_;               ///< The model's engine, if there is a box.
+  std::optional<BoxedTrace> trace_;  ///< Its path, since the last solve.
 };
 
 }  // namespace ivanov

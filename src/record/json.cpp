@@ -78,6 +78,8 @@ void list(Archive& archive, Summary& record) {
   FIELD(model_seconds), FIELD(metric_seconds), FIELD(shape), FIELD(labels), FIELD(levels), FIELD(history);
   FIELD(curve), FIELD(derivative_tests), FIELD(axes), FIELD(data_axes), FIELD(prior), FIELD(sigma),
       FIELD(misfit_type);
+  FIELD(data_left_out), FIELD(null_space_size), FIELD(on_lower_bound), FIELD(on_upper_bound),
+      FIELD(error_bar_counts);
 }
 
 void list(Archive& archive, Memo& record) {

@@ -43,6 +43,11 @@ std::string result_lines(const Summary& summary) {
     lines += text("\n  rho      ", digits, summary.rho.value_or(0), "\n  lambda   ",
                   summary.lambda.value_or(0), "\n");
   }
+  if (summary.data_left_out > 0) lines += text("  data     ", summary.data_left_out, " left out\n");
+  if (summary.on_lower_bound && summary.on_upper_bound) {
+    lines += text("  bounds   ", *summary.on_lower_bound, " entries on the lower, ", *summary.on_upper_bound,
+                  " on the upper\n");
+  }
   if (summary.relative_error)
     lines += text("  error    ", std::setprecision(3), *summary.relative_error, " of the truth's norm\n");
   if (summary.verdict != Verdict::not_checked) {
@@ -56,6 +61,10 @@ std::string result_lines(const Summary& summary) {
                 counts.pde_solves ? text(counts.pde_solves, " PDE solves; ") : "",
                 counts.model_products ? text(counts.model_products, " recycled products; ") : "",
                 std::setprecision(3), summary.seconds, " s\n");
+  if (const auto& bars = summary.error_bar_counts) {
+    lines += text("  bars     ", bars->jacobian, " Jacobian, ", bars->adjoint, " adjoint, ", bars->hessian,
+                  " Hessian", bars->pde_solves ? text("; ", bars->pde_solves, " PDE solves") : "", "\n");
+  }
   return lines;
 }
 

@@ -2,6 +2,7 @@
 
 #include <petscdmda.h>
 
+#include "model/correlated.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 #include "solver/options.hpp"
@@ -72,13 +73,11 @@ std::optional<double> constant_of(Vec vector) {
 }
 
 /// The deviation of a datum over its sigma. Squares add up to twice the noise level.
-std::optional<double> noise_scale(const Problem& problem, const Options& options, const Summary& summary) {
+std::optional<double> noise_scale(const Data& data, const Options& options, const Summary& summary) {
   const std::optional<double> level = summary.delta ? summary.delta : summary.delta_estimate;
   if (options.misfit != MisfitType::squares || !level)
-    return problem.sigma ? std::optional(1.0) : std::nullopt;
-  auto terms = static_cast<double>(size(problem.data));
-  if (problem.weights) check(VecSum(problem.weights, &terms));
-  return std::sqrt(2 * *level / terms);
+    return data.calibrated ? std::optional(1.0) : std::nullopt;
+  return std::sqrt(2 * *level / data.terms);
 }
 
 std::vector<Axis> index_axes(const ArrayLayout& layout) {
@@ -116,8 +115,9 @@ void describe_constants(const Problem& problem, const Options& options, Summary&
   summary.prior = problem.prior ? constant_of(problem.prior) : 0.0;
   if (!problem.data || problem.misfit) return;
   summary.misfit_type = misfit_names()[static_cast<std::size_t>(options.misfit)];
-  const std::optional<double> sigma = problem.sigma ? constant_of(problem.sigma) : 1.0;
-  const std::optional<double> scale = noise_scale(problem, options, summary);
+  const Data data(problem);
+  const std::optional<double> sigma = data.calibrated ? common_sigma(data) : 1.0;
+  const std::optional<double> scale = noise_scale(data, options, summary);
   if (sigma && scale) summary.sigma = *sigma * *scale;
 }
 
@@ -131,6 +131,7 @@ void describe_layouts(const ArrayLayout& solution, const ArrayLayout& data, Summ
 
 bool has_deviations(const Problem& problem, const Options& options) {
   const bool level = options.delta || options.noise_norm || options.noise_relative || options.estimate_noise;
+  if (problem.covariance || problem.precision) return variances_of(problem);
   return problem.data && !problem.misfit &&
          (problem.sigma || options.misfit == MisfitType::poisson ||
           (level && options.misfit == MisfitType::squares));
@@ -143,8 +144,10 @@ Ref<Vec> data_deviations(const Problem& problem, const Options& options, const S
     if (roots) check(VecSqrtAbs(roots));
     return roots;
   }
-  const std::optional<double> scale = noise_scale(problem, options, summary);
+  const std::optional<double> scale = noise_scale(Data(problem), options, summary);
   if (!scale) return nullptr;
+  if (const Ref<Vec> variances = variances_of(problem))
+    return entrywise([&](double variance) { return *scale * std::sqrt(variance); }, variances);
   Ref<Vec> deviations = duplicate(problem.data);
   if (problem.sigma) copy_entries(problem.sigma, deviations);
   check(problem.sigma ? VecScale(deviations, *scale) : VecSet(deviations, *scale));

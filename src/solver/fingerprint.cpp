@@ -1,5 +1,7 @@
 #include "solver/fingerprint.hpp"
 
+#include "petsc/matrices.hpp"
+
 namespace ivanov {
 namespace {
 
@@ -9,6 +11,18 @@ std::vector<double> sketch(Vec vector) {
   const Ref<Vec> random = duplicate(vector);
   fill_normal(random, 21);
   return {norm(vector), dot(vector, random)};
+}
+
+std::vector<double> sketch_bounds(Vec bounds) {
+  // Infinite bounds count for their place, and huge ones must not drown the others.
+  return sketch(entrywise([](double bound) { return std::isinf(bound) ? M_PI : std::asinh(bound); }, bounds));
+}
+
+std::vector<double> sketch(Mat matrix, Vec like) {
+  if (!matrix) return {};
+  const Ref<Vec> random = duplicate(like);
+  fill_normal(random, 23);
+  return sketch(times(matrix, random));
 }
 
 std::vector<double> sketch(InnerProduct& metric, Vec like) {
@@ -23,9 +37,15 @@ std::vector<double> sketch(InnerProduct& metric, Vec like) {
 Fingerprint fingerprint(const Hierarchy& levels, const Options& options) {
   Level& finest = levels.finest();
   const Problem& problem = finest.problem;
-  Fingerprint marks = {{"data", sketch(problem.data)},
-                       {"sigma", sketch(problem.sigma)},
-                       {"weights", sketch(problem.weights)},
+  const Data& data = finest.evaluator.data();
+  const std::optional<Box>& box = finest.evaluator.box();
+  Fingerprint marks = {{"data", sketch(data.values)},
+                       {"sigma", sketch(data.sigma)},
+                       {"weights", sketch(data.weights)},
+                       {"covariance", sketch(problem.covariance, data.values)},
+                       {"precision", sketch(problem.precision, data.values)},
+                       {"lower bounds", box ? sketch_bounds(box->lower) : std::vector<double>()},
+                       {"upper bounds", box ? sketch_bounds(box->upper) : std::vector<double>()},
                        {"prior", sketch(problem.prior)},
                        {"metric", sketch(finest.metric, finest.layout)},
                        {"misfit", {static_cast<double>(options.misfit)}},

@@ -9,7 +9,7 @@ Ref<Mat> misfit_hessian(const Problem& problem, Vec x, const Options& options) {
   const QuietErrors quiet;
   const Ref<Vec> gradient = duplicate(x);
   const auto kept = std::make_shared<Problem>(problem);
-  const auto evaluator = std::make_shared<Evaluator>(*kept, options, x, [] { return std::nullopt; });
+  const auto evaluator = std::make_shared<Evaluator>(*kept, options, x, "", [] { return std::nullopt; });
   evaluator->set_accuracy({});
   require(evaluator->value(x).has_value(), "the model or the misfit refuses the point of misfit_hessian");
   evaluator->gradient(gradient);

@@ -3,6 +3,7 @@
 #include "model/counts.hpp"
 #include "model/taylor.hpp"
 #include "petsc/errors.hpp"
+#include "posterior/laplace.hpp"
 #include "record/checkpoint.hpp"
 #include "record/reasons.hpp"
 #include "record/report.hpp"
@@ -36,11 +37,12 @@ Inversion::Inversion(const Solver& solver, const std::vector<Problem>& problems,
       x_(x),
       comm_(comm_of(x)),
       start_time_(MPI_Wtime()),
-      levels_(problems, options_, x, solver.prefix, [this]() -> std::optional<Reason> {
+      poll_([this]() -> std::optional<Reason> {
         if (solver_.interrupt && solver_.interrupt()) return Reason::interrupted;
         if (options_.max_time && MPI_Wtime() - start_time_ > *options_.max_time) return Reason::time_limit;
         return std::nullopt;
-      }) {
+      }),
+      levels_(problems, options_, x, solver.prefix, poll_) {
   if (!options_.checkpoint.empty() || !options_.resume.empty()) fingerprint_ = fingerprint(levels_, options_);
   summary_.method = first_rule(options_);
   summary_.levels.resize(levels_.size());
@@ -51,8 +53,11 @@ Inversion::Inversion(const Solver& solver, const std::vector<Problem>& problems,
 Ending Inversion::check_levels(Vec guess) {
   for (int i = 0; i < levels_.size(); ++i) {
     Level& on = levels_[i];
-    const Ref<Vec> start = guess ? Ref<Vec>(guess) : on.point(duplicate(on.layout));
-    Ref<Vec> point = displaced(start, check_distance, random_direction(start, 10));
+    const Ref<Vec> start = on.clamped(guess ? Ref<Vec>(guess) : on.point(duplicate(on.layout)));
+    const Ref<Vec> direction = random_direction(start, 10);
+    const std::optional<Box>& box = on.evaluator.box();
+    Ref<Vec> point =
+        displaced(start, check_distance, box ? box->inward(start, 2 * check_distance, direction) : direction);
     if (!on.evaluator.value(point)) point = start;
     const DerivativeReport report = check_derivatives(on.problem, point);
     on.evaluator.reset();
@@ -74,7 +79,7 @@ Ref<Vec> Inversion::resume(Memo& state) {
   for (int i = 0; i < levels_.size(); ++i) levels_[i].other_counts += summary_.levels[i].counts;
   level().evaluator.set_accuracy({});
   require_same_model(options_.resume, saved.misfit, level().evaluator.value(level().point(offset)));
-  return offset;
+  return level().offsets ? level().offsets->clamped(offset) : offset;
 }
 
 void Inversion::enter(const Stage& stage, const Ending& ending) {
@@ -135,11 +140,13 @@ Ending Inversion::solve_levels(Vec guess) {
       ending.point = coarser;
     }
     heritage = bequeath(stage, ending);
+    if (!heritage && options_.error_bars && ending.regularised && index_ + 1 == levels_.size())
+      sketch_ = stage.surrender();
     if (!heritage) return ending;
     coarser = ending.point;
     const Ref<Vec> x = levels_.refine(index_, level().point(coarser.offset));
     ++index_;
-    offset = coarser.squared_norm > 0 ? level().offset(x) : duplicate(x);
+    offset = coarser.central ? nullptr : level().offset(x);
   }
 }
 
@@ -216,7 +223,14 @@ void Inversion::conclude(const Ending& ending) {
   summary.labels = solver_.labels;
   summary.message = ending.message;
   for (const std::string& sentence : notices_) summary.message += " " + sentence;
+  const Level& finest = levels_.finest();
+  summary.data_left_out = finest.evaluator.data().left_out;
+  summary.null_space_size = static_cast<long>(finest.metric.null_space().columns().size());
   if (!ending.point.offset) return;
+  if (const std::optional<Box>& box = finest.evaluator.box()) {
+    summary.on_lower_bound = std::lround(sum(entrywise(std::equal_to<>(), x_, box->lower)));
+    summary.on_upper_bound = std::lround(sum(entrywise(std::equal_to<>(), x_, box->upper)));
+  }
   if (index_ + 1 < levels_.size()) {
     summary.message += text(" It ended on level ", index_, ", and x is interpolated from there.");
   }
@@ -228,21 +242,33 @@ void Inversion::conclude(const Ending& ending) {
 }
 
 Summary Inversion::solve(Vec guess, Ref<Vec>& prediction) {
-  if (levels_.finest().evaluator.gradient_only() && options_.hessian != HessianType::full)
+  if (levels_.finest().evaluator.gradient_only() && options_.hessian != HessianType::full &&
+      levels_.finest().metric.null_space().empty())
     notice("The objective has no Hessian, so a quasi-Newton model from its gradients stands in.");
   Ending ending = options_.check_derivatives ? check_levels(guess) : Ending();
   if (ending.reason == Reason::not_run) ending = solve_levels(guess);
   if (ending.point.offset) {
     Ref<Vec> x = level().point(ending.point.offset);
     for (int from = index_; from + 1 < levels_.size(); ++from) x = levels_.refine(from, x);
-    check(VecCopy(x, x_));
+    check(VecCopy(levels_.finest().clamped(x), x_));
   } else if (!guess) {
-    check(VecCopy(levels_.finest().point(duplicate(x_)), x_));
+    check(VecCopy(levels_.finest().clamped(levels_.finest().point(duplicate(x_))), x_));
   }
   update_ghosts(x_);
   prediction = ending.point.prediction;
+  regularised_ = ending.regularised;
   conclude(ending);
   return summary_;
+}
+
+std::shared_ptr<Laplace> Inversion::error_bars(const Summary& summary) {
+  require(regularised_, "the run did not reach a minimiser");
+  Options options = options_;
+  options.cache_size = share_memory(levels_, options_, solver_.prefix).cache;
+  Level& finest = levels_.finest();
+  auto laplace = std::make_shared<Laplace>(finest.problem, x_, summary, options, solver_.prefix);
+  laplace->prepare({std::move(sketch_), finest.recycling.active(), poll_});
+  return laplace;
 }
 
 }  // namespace ivanov

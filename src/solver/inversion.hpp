@@ -13,6 +13,8 @@ class Inversion {
 
   /// `guess` may be null. Sets x, and `prediction` if there was a good point.
   Summary solve(Vec guess, Ref<Vec>& prediction);
+  /// After `solve`, which returned the summary. They go on from what the run has cached.
+  std::shared_ptr<Laplace> error_bars(const Summary& summary);
 
  private:
   Ending check_levels(Vec guess);
@@ -36,10 +38,13 @@ class Inversion {
   Vec x_;
   MPI_Comm comm_;
   double start_time_;
+  Poll poll_;
   Hierarchy levels_;
   int index_ = 0;  ///< The level at work.
   Fingerprint fingerprint_;
   Summary summary_;
+  bool regularised_ = false;
+  std::unique_ptr<FactoredSketch> sketch_;  ///< What the last stage knew of the Jacobian at x.
   std::vector<std::string> notices_;
   bool metric_noticed_ = false;
   Summary earlier_;  ///< The times that a checkpoint carried over.

@@ -42,6 +42,8 @@ void for_each_option(Options& o, Visit visit) {
   visit("coarse_hessian", o.coarse_hessian, "precondition with a coarser level's Hessian");
   visit("stop_early", o.stop_early, "stop at the first level that is fine enough for delta");
   visit("certify", o.certify, "compute the smallest eigenvalue of the Lagrangian's Hessian");
+  visit("error_bars", o.error_bars, "find the standard deviation of each entry of the solution");
+  visit("error_bar_rtol", o.error_bar_rtol, "the relative error of those deviations, in norm");
   visit("check_derivatives", o.check_derivatives, "run Taylor, adjoint and symmetry tests first");
   visit("monitor", o.monitor, "print a line for each step");
   visit("view", o.view, "print the settings and the result");
@@ -115,6 +117,8 @@ void validate(const Options& options, const std::string& prefix) {
   demand("eta_upper", options.eta_upper, true, "finite");
   demand("lp_exponent", options.lp_exponent, options.lp_exponent > 1, "greater than 1");
   demand("rtol", options.rtol, options.rtol > 0 && options.rtol < 1, "between 0 and 1");
+  demand("error_bar_rtol", options.error_bar_rtol,
+         options.error_bar_rtol >= 1e-3 && options.error_bar_rtol < 1, "from 0.001 to below 1");
   demand("max_it", options.max_it, options.max_it >= 0, "zero or positive");
   demand("cache_size", options.cache_size, options.cache_size >= smallest_cache,
          text("at least ", smallest_cache));
@@ -142,8 +146,10 @@ std::string list_options(Options options, const std::string& prefix, bool explai
     lines += "\n";
   });
   if (explain) {
-    lines += text(start, "eps_*: SLEPc's options for the eigensolver\n", start, "metric_ksp_*, ",
-                  start.substr(2), "metric_pc_*: PETSc's options for solves with the metric\n");
+    lines +=
+        text(start, "eps_*: SLEPc's options for the eigensolver\n", start, "metric_ksp_*, ", start.substr(2),
+             "metric_pc_*: PETSc's options for solves with the metric\n", start, "covariance_ksp_*, ",
+             start.substr(2), "covariance_pc_*: the same for the data's covariance\n");
   }
   return lines;
 }

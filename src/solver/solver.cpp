@@ -2,6 +2,7 @@
 #include "io/files.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
+#include "posterior/laplace.hpp"
 #include "record/report.hpp"
 #include "solver/description.hpp"
 #include "solver/inversion.hpp"
@@ -21,6 +22,12 @@ Summary Solver::solve_from(const Problem& problem, Vec x) { return run({problem}
 
 Summary Solver::solve(const std::vector<Problem>& levels, Vec x) { return run(levels, x, false); }
 
+const Posterior& Solver::posterior() const {
+  require(posterior_.has_value(), "there are no error bars: ",
+          why_no_posterior_.empty() ? "set Options::error_bars before the solve" : why_no_posterior_);
+  return *posterior_;
+}
+
 Summary Solver::run(const std::vector<Problem>& levels, Vec x, bool from_guess) {
   const QuietErrors quiet;
   require(x, "solve needs a vector for x");
@@ -37,6 +44,8 @@ Summary Solver::run(const std::vector<Problem>& levels, Vec x, bool from_guess) 
   Event event("IvanovSolve");
   const Event::Scope scope(event);
   prediction_ = nullptr;
+  posterior_.reset();
+  why_no_posterior_.clear();
   Inversion inversion(*this, levels, x);
   const std::vector<Axis> axes = axes_of(x, levels.back().axes, "x");
   const std::vector<Axis> data_axes = axes_of(levels.back().data, levels.back().data_axes, "the data");
@@ -45,6 +54,16 @@ Summary Solver::run(const std::vector<Problem>& levels, Vec x, bool from_guess) 
   summary.axes = axes;
   summary.data_axes = data_axes;
   describe_constants(levels.back(), options, summary);
+  if (options.error_bars) {
+    // Whatever keeps the bars from being had must not lose the solution.
+    try {
+      posterior_ = Posterior(inversion.error_bars(summary));
+      summary.error_bar_counts = posterior_->counts();
+    } catch (const InputError& error) {
+      why_no_posterior_ = error.what();
+      summary.message += text(" There are no error bars: ", why_no_posterior_, ".");
+    }
+  }
 
   if (options.view) {
     print(comm, text("Ivanov solver on ", ranks_in(comm), " ranks, with ", size(x), " unknowns:\n",

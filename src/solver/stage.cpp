@@ -1,5 +1,6 @@
 #include "solver/stage.hpp"
 
+#include "newton/centre.hpp"
 #include "petsc/errors.hpp"
 #include "solver/scrutiny.hpp"
 #include "trs/preconditioner.hpp"
@@ -60,7 +61,8 @@ Stage::Stage(const Hierarchy& levels, int index, const Options& options, const s
     after_step();
   };
   run_.wants_pause = [this] { return guard_.due(); };
-  const bool may_precondition = options_.coarse_hessian && options_.trs_type == SubproblemType::cached;
+  const bool may_precondition =
+      options_.coarse_hessian && options_.trs_type == SubproblemType::cached && !run_.level.offsets;
   if (const Product coarse = may_precondition ? levels.coarse_hessian(index) : Product()) {
     run_.newton.set_preconditioner(make_preconditioner(
         coarse, run_.level.layout, run_.level.metric, {SubproblemType::cached, options_.cache_size, prefix},
@@ -204,19 +206,20 @@ void Stage::certify(const Examination& examination) {
     run_.curve.back().lagrangian_min_eigenvalue = examination.eigenvalue;
 }
 
-Ending Stage::solve(Vec offset, Start start) {
+Ending Stage::solve(Ref<Vec> offset, Start start) {
   Level& level = run_.level;
   try {
-    const double squared_norm = offset ? level.metric.squared_norm(offset) : 0;
+    const double squared_norm = offset ? level.metric.ball_squared_norm(offset) : 0;
     run_.position.set_accuracy(run_.newton.multiplier(), squared_norm);
     // With a fixed radius, even the first point lies in the ball.
-    if (offset && options_.rho)
-      check(VecScale(offset, std::min(1.0, std::sqrt(*options_.rho / squared_norm))));
+    if (offset && options_.rho) offset = level.confined(offset, *options_.rho);
+    if (start == Start::checkpoint && run_.steps() == 0) run_.position.centre();
     if (start == Start::guess && run_.goal.has_window()) {
       run_.start_from_guess(offset);
     } else {
       run_.start(offset);
     }
+    if (index_ == 0 && start != Start::checkpoint) require_null_space_seen(level);
     if (start != Start::checkpoint) run_.record({});
     Ending ending = judge(run_, guard_, search());
     level.holds_solution = ending.regularised && run_.position.model_holds_current();

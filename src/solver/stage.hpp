@@ -26,11 +26,13 @@ class Stage {
   Stage(const Hierarchy& levels, int index, const Options& options, const std::string& prefix,
         const Capacities& capacities, const Heritage& heritage, Summary& summary);
 
-  /// Starts at `offset`, or at the prior if that is null.
-  Ending solve(Vec offset, Start start);
+  /// Starts at `offset`, or at the centre if that is null.
+  Ending solve(Ref<Vec> offset, Start start);
   void transfer(Memo& state);
 
   const Run& run() const { return run_; }
+  /// See LocalModel::surrender.
+  std::unique_ptr<FactoredSketch> surrender() { return run_.newton.surrender(); }
   const Guard& guard() const { return guard_; }
   /// Whether the run would end at the current point, were that stationary.
   bool at_final_radius() const;

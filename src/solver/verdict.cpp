@@ -46,21 +46,20 @@ std::string evidence_of(const Iterate& point, double rtol) {
 
 /// A noise level, in the terms in which it was or could be stated.
 std::string in_users_terms(const Run& run, double level) {
-  const Problem& problem = run.level.problem;
+  const Data& data = run.level.evaluator.data();
   const auto digits = std::setprecision(3);
   const std::string delta = text("delta = ", level);
-  if (!problem.sigma) {
+  if (!data.calibrated) {
     std::string norm = text(digits, "a noise norm of ", std::sqrt(2 * level), " (", delta, ")");
-    if (problem.weights) return norm;
-    return text(digits, "a deviation sigma of ", std::sqrt(2 * level / count_data(problem)), ", or ", norm);
+    if (run.level.problem.weights) return norm;
+    return text(digits, "a deviation sigma of ", std::sqrt(2 * level / data.count), ", or ", norm);
   }
-  double least = 0;
-  double most = 0;
-  check(VecMin(problem.sigma, nullptr, &least));
-  check(VecMax(problem.sigma, nullptr, &most));
   const double factor = std::sqrt(level / run.level.evaluator.misfit()->expected_value().value());
-  if (least < most) return text(digits, "deviations of ", factor, " times the given sigma (", delta, ")");
-  return text(digits, "a deviation sigma of ", factor * least, ", against the ", least, " given (", delta,
+  const std::optional<double> sigma = common_sigma(data);
+  if (!sigma)
+    return text(digits, "deviations of ", factor, " times the given ", data.sigma ? "sigma" : "ones", " (",
+                delta, ")");
+  return text(digits, "a deviation sigma of ", factor * *sigma, ", against the ", *sigma, " given (", delta,
               ")");
 }
 

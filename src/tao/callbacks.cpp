@@ -7,17 +7,9 @@
 namespace ivanov {
 namespace {
 
-bool has_bounds(const TaoParts& parts) {
-  double highest_lower = -infinity;
-  double lowest_upper = infinity;
-  if (parts.lower) check(VecMax(parts.lower, nullptr, &highest_lower));
-  if (parts.upper) check(VecMin(parts.upper, nullptr, &lowest_upper));
-  return parts.has_bounds_routine || highest_lower > PETSC_NINFINITY || lowest_upper < PETSC_INFINITY;
-}
-
 void refuse_extras(const TaoParts& parts) {
-  require(!has_bounds(parts), "the TAO solver ivanov cannot honour bounds on the variables");
-  require(!parts.has_constraints, "the TAO solver ivanov cannot honour constraints other than its ball");
+  require(!parts.has_constraints,
+          "the TAO solver ivanov cannot honour constraints other than bounds and its ball");
   require(!parts.has_weight_matrix,
           "the TAO solver ivanov takes only a vector of residual weights, not a matrix");
 }
@@ -45,7 +37,8 @@ void take_residual(Tao tao, const TaoParts& parts, Problem& problem, Vec gradien
     check(TaoComputeResidualJacobian(tao, x, parts.jacobian, parts.jacobian_preconditioner));
     return parts.jacobian;
   };
-  if (!parts.jacobian) model = differenced_model(model.evaluate, gradient, parts.residual);
+  if (!parts.jacobian)
+    model = differenced_model(model.evaluate, gradient, parts.residual, box_of(problem, gradient));
 
   // The first product that the solver asks for at a point is the gradient.
   struct Latest {
@@ -92,8 +85,11 @@ void take_objective(Tao tao, Problem& problem, Vec gradient) {
 }  // namespace
 
 std::string take_callbacks(Tao tao, Problem& problem, Vec gradient) {
+  if (parts_of(tao).has_bounds_routine) check(TaoComputeVariableBounds(tao));
   const TaoParts parts = parts_of(tao);
   refuse_extras(parts);
+  problem.lower = parts.lower;
+  problem.upper = parts.upper;
   const bool has_gradient = holds(TaoIsObjectiveAndGradientDefined, tao) ||
                             (holds(TaoIsObjectiveDefined, tao) && holds(TaoIsGradientDefined, tao));
   if (parts.residual && parts.jacobian) return take_residual(tao, parts, problem, gradient), "";

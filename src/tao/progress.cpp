@@ -1,5 +1,7 @@
 #include "tao/progress.hpp"
 
+#include "petsc/box.hpp"
+
 namespace ivanov {
 
 TaoProgress::TaoProgress(Tao tao, const Problem& problem, const Options& options, Vec gradient)
@@ -20,6 +22,8 @@ double TaoProgress::optimality(const Step& step, Vec x) const {
     check(problem_.metric.matrix ? MatMult(problem_.metric.matrix, offset, work) : VecCopy(offset, work));
     check(VecAXPY(residual, step.lambda, work));
   }
+  if (const auto box = box_of(problem_, x))
+    check(VecPointwiseMult(residual, residual, box->unblocked(x, -1, residual)));
   check(MatMult(measure, residual, work));
   return std::sqrt(std::abs(dot(residual, work)));
 }

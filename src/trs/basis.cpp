@@ -2,17 +2,22 @@
 
 #include <algorithm>
 
+#include "petsc/blas.hpp"
 #include "petsc/errors.hpp"
+#include "petsc/slepc.hpp"
 #include "petsc/vectors.hpp"
 
 namespace ivanov {
 namespace {
 
 constexpr int panel_width = 16;
+/// Rows that are gathered at a time.
+constexpr std::size_t tile = 2048;
 
 }  // namespace
 
 Basis::Basis(Vec like, int capacity, Form form) : like_(like), capacity_(capacity), form_(form) {
+  ensure_slepc();
   if (!has_type(like, VECNEST)) return;
   like_ = make_local_vector(comm_of(like), local_size(like));
   spare_ = duplicate(like_);
@@ -81,6 +86,7 @@ void Basis::copy_column(int column, Vec out) const {
 }
 
 void Basis::add_to_column(int column, double factor, Vec vector) {
+  ++version_;
   BV panel = panels_[column / panel_width];
   Vec target = nullptr;
   check(BVGetColumn(panel, column % panel_width, &target));
@@ -97,6 +103,56 @@ Coordinates Basis::dots(Vec dual, int first, Vec extra, double& extra_dot) const
   for_each_panel(first, size_, [&](BV panel, int at) { check(BVDotVecEnd(panel, dual, &result[at])); });
   check(VecDotEnd(dual, extra, &extra_dot));
   return result;
+}
+
+Coordinates Basis::dots(Vec dual) const {
+  double unused = 0;
+  return dots(dual, 0, dual, unused);
+}
+
+std::vector<Coordinates> Basis::gram(Vec weights) const {
+  const ReadView weight(weights);
+  std::vector<PetscInt> rows;
+  for (PetscInt i = 0; i < weight.size(); ++i) {
+    if (weight[i] != 0) rows.push_back(i);
+  }
+  const auto order = static_cast<std::size_t>(size_);
+  std::vector<double> sums(order * order);
+  std::vector<double> block(std::min(tile, rows.size()) * order);
+  std::vector<double> weighted(block.size());
+  // Fetching a column is collective, so every rank takes as many turns.
+  long most_rows = static_cast<long>(rows.size());
+  MPI_Allreduce(MPI_IN_PLACE, &most_rows, 1, MPI_LONG, MPI_MAX, comm_of(weights));
+  for (std::size_t start = 0; start < static_cast<std::size_t>(most_rows); start += tile) {
+    const std::size_t height = std::min(tile, rows.size() - std::min(start, rows.size()));
+    for (int j = 0; j < size_; ++j) {
+      Vec column = nullptr;
+      check(BVGetColumn(panels_[j / panel_width], j % panel_width, &column));
+      {
+        const ReadView entries(column);
+        for (std::size_t i = 0, at = j * height; i < height; ++i, ++at) {
+          block[at] = entries[rows[start + i]];
+          weighted[at] = block[at] * weight[rows[start + i]];
+        }
+      }
+      check(BVRestoreColumn(panels_[j / panel_width], j % panel_width, &column));
+    }
+    const auto stride = static_cast<PetscInt>(height);
+    multiply(true, size_, size_, stride, {block.data(), stride}, {weighted.data(), stride}, 1, sums.data(),
+             size_);
+  }
+  MPI_Allreduce(MPI_IN_PLACE, sums.data(), static_cast<int>(sums.size()), MPI_DOUBLE, MPI_SUM,
+                comm_of(weights));
+  std::vector<Coordinates> columns;
+  for (const double* start = sums.data(); columns.size() < order; start += order)
+    columns.emplace_back(start, start + order);
+  return columns;
+}
+
+Ref<Vec> Basis::expanded(const Coordinates& weights, Vec like) const {
+  Ref<Vec> out = duplicate(like);
+  accumulate(1, weights, out);
+  return out;
 }
 
 void Basis::accumulate(double factor, const Coordinates& weights, Vec out) const {
@@ -130,6 +186,7 @@ void Basis::transform(const std::vector<Coordinates>& combinations) {
   }
   panels_ = std::move(fresh);
   size_ = count;
+  ++version_;
 }
 
 }  // namespace ivanov

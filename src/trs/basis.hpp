@@ -18,7 +18,10 @@ class Basis {
   Basis(Vec like, int capacity, Form form = Form::definite);
 
   int size() const { return size_; }
-  void clear() { size_ = 0; }
+  int capacity() const { return capacity_; }
+  /// Changes whenever a column that was there does.
+  long version() const { return version_; }
+  void clear() { size_ = 0, ++version_; }
   /// The coordinates of `vector`, in the inner product whose matrix `image` applies. Its part outside the
   /// basis becomes a new column, unless it is below `negligible` or there is no room. Overwrites `vector`.
   Coordinates absorb(Vec vector, const std::function<Vec(Vec)>& image, double negligible);
@@ -28,6 +31,11 @@ class Basis {
   /// The dot products of `dual` with the columns from `first` on, and with `extra` in `extra_dot`, in
   /// one reduction.
   Coordinates dots(Vec dual, int first, Vec extra, double& extra_dot) const;
+  Coordinates dots(Vec dual) const;
+  /// V^T diag(weights) V. Rows of weight zero cost nothing.
+  std::vector<Coordinates> gram(Vec weights) const;
+  /// V weights, in a vector like `like`.
+  Ref<Vec> expanded(const Coordinates& weights, Vec like) const;
   /// out += factor V weights. Leading zero weights cost nothing.
   void accumulate(double factor, const Coordinates& weights, Vec out) const;
   /// Replaces the columns by the given combinations of them.
@@ -49,6 +57,7 @@ class Basis {
   int capacity_;
   Form form_;
   int size_ = 0;
+  long version_ = 0;
   std::vector<Ref<BV>> panels_;
 };
 

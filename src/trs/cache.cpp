@@ -12,6 +12,7 @@ void Reflection::apply(Coordinates& vector) const {
 Cache::Cache(Vec like, InnerProduct& metric, int capacity)
     : metric_(metric),
       dimension_(ivanov::size(like)),
+      asked_capacity_(capacity),
       capacity_(static_cast<int>(std::min<PetscInt>(capacity, dimension_))),
       primal_(duplicate(like)),
       dual_(duplicate(like)),
@@ -33,7 +34,7 @@ void Cache::reset(Product product, bool solved) {
 void Cache::reset(const Factors& factors) {
   clear();
   solved_ = false;
-  if (!factor_) factor_.emplace(factors.range, capacity_);
+  if (!factor_) factor_.emplace(factors.range, asked_capacity_);
   factor_->reset(factors);
 }
 
@@ -124,9 +125,10 @@ Reflection Cache::grow(const Coordinates& direction) {
   return reflection;
 }
 
-Coordinates Cache::dots(Vec dual) const {
-  double unused = 0;
-  return basis_.dots(dual, 0, dual, unused);
+std::unique_ptr<FactoredSketch> Cache::surrender() {
+  if (!factored()) return nullptr;
+  return std::make_unique<FactoredSketch>(std::move(basis_), std::move(*factor_), std::move(images_), metric_,
+                                          primal_);
 }
 
 void Cache::expand(const Coordinates& vector, Vec out) const {

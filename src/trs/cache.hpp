@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "petsc/inner_product.hpp"
-#include "trs/images.hpp"
+#include "trs/sketch.hpp"
 
 namespace ivanov {
 
@@ -52,11 +52,13 @@ class Cache {
   /// M^-1 A times the applied part of `vector`.
   Coordinates image_of(const Coordinates& vector) const;
   /// V^T dual
-  Coordinates dots(Vec dual) const;
+  Coordinates dots(Vec dual) const { return basis_.dots(dual); }
   /// out = V vector
   void expand(const Coordinates& vector, Vec out) const;
   /// Shrinks to the applied parts of `kept`, extreme Ritz vectors, and the frontier that these need.
   void restart(const std::vector<Coordinates>& kept, const Spectrum& spectrum);
+  /// All that it knows of the factors, if it has them. It is then of no more use.
+  std::unique_ptr<FactoredSketch> surrender();
 
  private:
   void clear();
@@ -68,6 +70,7 @@ class Cache {
 
   InnerProduct& metric_;
   PetscInt dimension_;
+  int asked_capacity_;
   int capacity_;
   Ref<Vec> primal_;
   Ref<Vec> dual_;

@@ -21,6 +21,7 @@ class CachedEngine : public Engine {
   DiagonalForm diagonal_form() override;
   Coordinates diagonal_coordinates(Vec gradient) override;
   std::optional<double> bend(Vec change) override;
+  std::unique_ptr<FactoredSketch> surrender() override { return cache_.surrender(); }
 
  private:
   /// A gradient this small is rounding error. Zero without factors.

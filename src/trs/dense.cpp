@@ -6,6 +6,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "petsc/blas.hpp"
+#include "petsc/slepc.hpp"
 #include "petsc/vectors.hpp"
 
 namespace ivanov {
@@ -21,6 +23,7 @@ constexpr double dense_error = 4 * epsilon;
 /// A solver that holds the square block at the top of `columns`.
 Ref<DS> dense_solver(DSType type, const std::vector<Coordinates>& columns) {
   const std::size_t order = columns.size();
+  ensure_slepc();
   Ref<DS> solver;
   check(DSCreate(PETSC_COMM_SELF, solver.out()));
   check(DSSetType(solver, type));
@@ -81,6 +84,34 @@ Coordinates project(const std::vector<Coordinates>& columns, const Coordinates& 
   Coordinates weights(columns.size());
   for (std::size_t j = 0; j < columns.size(); ++j) weights[j] = dot(columns[j], vector);
   return weights;
+}
+
+std::vector<Coordinates> cross(const std::vector<Coordinates>& left, const std::vector<Coordinates>& right) {
+  std::size_t inner = 0;
+  for (const Coordinates& column : left) inner = std::max(inner, column.size());
+  const auto packed = [inner](const std::vector<Coordinates>& columns) {
+    std::vector<double> entries(inner * columns.size());
+    for (std::size_t j = 0; j < columns.size(); ++j)
+      std::copy_n(columns[j].begin(), std::min(inner, columns[j].size()), entries.data() + j * inner);
+    return entries;
+  };
+  const auto height = static_cast<PetscInt>(left.size());
+  const auto stride = static_cast<PetscInt>(inner);
+  std::vector<double> entries(left.size() * right.size());
+  multiply(true, height, static_cast<PetscInt>(right.size()), stride, {packed(left).data(), stride},
+           {packed(right).data(), stride}, 0, entries.data(), height);
+  std::vector<Coordinates> columns;
+  for (const double* start = entries.data(); columns.size() < right.size(); start += height)
+    columns.emplace_back(start, start + height);
+  return columns;
+}
+
+std::vector<Coordinates> transposed(const std::vector<Coordinates>& columns, std::size_t height) {
+  std::vector<Coordinates> rows(height, Coordinates(columns.size()));
+  for (std::size_t j = 0; j < columns.size(); ++j) {
+    for (std::size_t i = 0; i < std::min(height, columns[j].size()); ++i) rows[i][j] = columns[j][i];
+  }
+  return rows;
 }
 
 void extend_orthonormal(std::vector<Coordinates>& columns, Coordinates vector, double negligible) {

@@ -18,6 +18,10 @@ Coordinates scaled(double factor, Coordinates vector);
 Coordinates combine(const std::vector<Coordinates>& columns, const Coordinates& weights);
 /// The dot product of `vector` with each column.
 Coordinates project(const std::vector<Coordinates>& columns, const Coordinates& vector);
+/// left^T right, where the longest column counts.
+std::vector<Coordinates> cross(const std::vector<Coordinates>& left, const std::vector<Coordinates>& right);
+/// The first `height` rows, as columns.
+std::vector<Coordinates> transposed(const std::vector<Coordinates>& columns, std::size_t height);
 /// Appends the part of `vector` outside the orthonormal `columns`, unless it is below `negligible`.
 void extend_orthonormal(std::vector<Coordinates>& columns, Coordinates vector, double negligible);
 

@@ -1,4 +1,4 @@
-// What the two subproblem solvers have in common.
+// What the subproblem solvers have in common.
 //
 // About an anchor x_k, the model is m(x) = g^T s + 1/2 s^T A s with s = x - x_k. The ball is centred on
 // zero. Norms are those of M, or of its inverse for gradients.
@@ -8,10 +8,11 @@
 #include <optional>
 
 #include "ivanov/subproblem.hpp"
+#include "petsc/box.hpp"
 #include "petsc/factors.hpp"
 #include "petsc/inner_product.hpp"
 #include "petsc/vectors.hpp"
-#include "trs/dense.hpp"
+#include "trs/sketch.hpp"
 
 namespace ivanov {
 
@@ -27,7 +28,8 @@ struct Anchor {
   Vec point = nullptr;        ///< x_k, or null for zero.
   Vec residual = nullptr;     ///< M^-1 g + multiplier x_k. Stating g so avoids cancellation near a solution.
   double multiplier = 0;
-  double negligible = 0;  ///< A part of the residual this small may be dropped.
+  Vec gradient = nullptr;  ///< g itself, which a box or a null space needs.
+  double negligible = 0;   ///< A part of the residual this small may be dropped.
   /// Optional: the factors of A = J^T W J, where g = J^T W f for an f of W-norm `misfit_norm`.
   std::optional<Factors> factors;
   double misfit_norm = 0;
@@ -47,6 +49,7 @@ struct ModelStep {
   double damping = 0;            ///< sigma, the weight of 1/2 |s|^2 that keeps the step short.
   double squared_norm = 0;
   double length = 0;        ///< |s|
+  double free_length = 0;   ///< Of its part in the metric's null space, which the ball does not see.
   double change = 0;        ///< m(x)
   double slope = 0;         ///< g^T s
   double anchor_slope = 0;  ///< x_k^T M s
@@ -58,6 +61,12 @@ struct ModelStep {
   double lowest = 0;  ///< The extreme curvatures met.
   double highest = 0;
   double centre_gradient = 0;  ///< The model's gradient at the ball's centre: the scale of all gradients.
+
+  /// What lambda/2 |x|^2 gains along this share of the step.
+  double penalty(double fraction = 1) const {
+    const double held = (length - free_length) * (length + free_length);
+    return multiplier * fraction * (anchor_slope + fraction * held / 2);
+  }
 };
 
 /// The step takes the largest multiplier that any of the limits asks for.
@@ -65,7 +74,7 @@ struct Request {
   double squared_radius = infinity;
   double min_multiplier = 0;
   double min_multiplier_ratio = 0;  ///< The same, relative to the highest curvature.
-  double target = -infinity;        ///< m(x) should not fall below this. Only the cached solver takes it.
+  double target = -infinity;        ///< m(x) should not fall below this. The classic solver does not take it.
   /// Nor should value + m(x) fall below this share of the lesser of its values at x_k and at the centre.
   double least_share = 0;
   double value = 0;
@@ -92,6 +101,7 @@ struct DiagonalForm {
   Coordinates curvature;  ///< Ascending.
   Coordinates anchor;
   Coordinates gradient;
+  double change = 0;  ///< What the model gains in a null space, whatever the multiplier.
 };
 
 class Engine {
@@ -111,6 +121,8 @@ class Engine {
   /// Bends the last step to allow for the model's error: `change` is what F did where J s was expected.
   /// It can be repeated. Returns the length of the bend, or nothing without factors.
   virtual std::optional<double> bend(Vec /*change*/) { return std::nullopt; }
+  /// What it has learned of the factors of A, if it has them. It is then of no more use.
+  virtual std::unique_ptr<FactoredSketch> surrender() { return nullptr; }
 
   /// While this is true, a solve returns its current candidate.
   std::function<bool()> interrupted = [] { return false; };
@@ -126,6 +138,12 @@ struct EngineSettings {
 };
 
 std::unique_ptr<Engine> make_engine(Vec like, InnerProduct& metric, const EngineSettings& settings);
+/// One that leaves the metric's null space free, and keeps x in the box, if there is either.
+std::unique_ptr<Engine> make_engine(Vec like, InnerProduct& metric, const std::optional<Box>& box,
+                                    const EngineSettings& settings);
+
+/// The target that counts, where the model changes by `at_centre` on the way to the ball's centre.
+double target_of(const Request& request, double at_centre);
 
 /// The residual that bounds the relative error of x by rtol. Inside the ball, the lowest curvature
 /// stands in for the multiplier.

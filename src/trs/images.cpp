@@ -32,10 +32,7 @@ bool Images::extend(Vec v, Vec dual) {
   return true;
 }
 
-Coordinates Images::pull_back(Vec z) {
-  double unused = 0;
-  return project(columns_, basis_.dots(weighted(z), 0, z, unused));
-}
+Coordinates Images::pull_back(Vec z) { return project(columns_, basis_.dots(weighted(z))); }
 
 void Images::transform(const std::vector<Coordinates>& combinations, const std::vector<Coordinates>& kept) {
   std::vector<Coordinates> columns;
@@ -45,11 +42,11 @@ void Images::transform(const std::vector<Coordinates>& combinations, const std::
   basis_.transform(combinations);
 }
 
-double Images::rounding() const {
+double Images::rounding(const std::vector<Coordinates>& columns) const {
   // A few units for the model's own arithmetic, and the random walk of a sum over the data.
   const double units = 4 + std::sqrt(static_cast<double>(size(image_))) / 8;
   double squared_norm = 0;
-  for (const Coordinates& column : columns_) squared_norm += dot(column, column);
+  for (const Coordinates& column : columns) squared_norm += dot(column, column);
   return units * epsilon * std::sqrt(squared_norm);
 }
 

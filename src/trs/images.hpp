@@ -2,6 +2,7 @@
 #pragma once
 
 #include "petsc/factors.hpp"
+#include "petsc/vectors.hpp"
 #include "trs/basis.hpp"
 
 namespace ivanov {
@@ -14,6 +15,11 @@ class Images {
 
   /// Empties it, for new factors with the same range.
   void reset(Factors factors);
+  /// Keeps U, for the same factors behind other callbacks.
+  void rebind(Factors factors) { factors_ = std::move(factors); }
+  /// U
+  const Basis& basis() const { return basis_; }
+  bool has_room() const { return basis_.size() < basis_.capacity() || basis_.capacity() == size(image_); }
   /// The columns of R.
   const std::vector<Coordinates>& columns() const { return columns_; }
   /// Adds the column for J v. If U grows by u, sets `dual` to J^T W u and returns true.
@@ -23,7 +29,9 @@ class Images {
   /// Replaces U by the orthonormal `combinations` of its columns, and V by `kept`, whose images they span.
   void transform(const std::vector<Coordinates>& combinations, const std::vector<Coordinates>& kept);
   /// How far rounding may move J^T W z, for a z of W-norm one. LSQR uses the same estimate.
-  double rounding() const;
+  double rounding() const { return rounding(columns_); }
+  /// The same, with J's size taken from these columns.
+  double rounding(const std::vector<Coordinates>& columns) const;
 
  private:
   Vec weighted(Vec z);

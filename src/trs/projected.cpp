@@ -105,7 +105,7 @@ class DiagonalModel {
       // With no sphere to land on, keep clear of the pole, where x runs off along one eigenvector.
       offset = std::max({offset, 0.02 * path.pole(), tiny});
     }
-    const double target = target_of(request);
+    const double target = target_of(request, at_centre());
     result.summary.short_of_target = target == -infinity || path.change(offset) >= target;
     if (!result.summary.short_of_target) {
       const double most = std::max(offset, std::min(request.max_multiplier, 1 / tiny) - path.pole());
@@ -129,13 +129,11 @@ class DiagonalModel {
   double ample_damping(double length) const { return 2 * scale_ + 2 * norm(gradient_) / length; }
 
  private:
-  double target_of(const Request& request) const {
-    if (request.least_share == 0) return request.target;
-    double at_centre = 0;
+  double at_centre() const {
+    double sum = 0;
     for (std::size_t i = 0; i < anchor_.size(); ++i)
-      at_centre += anchor_[i] * (curvature_[i] * anchor_[i] / 2 - gradient_[i]);
-    return std::max(request.target,
-                    request.least_share * (request.value + std::min(at_centre, 0.0)) - request.value);
+      sum += anchor_[i] * (curvature_[i] * anchor_[i] / 2 - gradient_[i]);
+    return sum;
   }
 
   /// The hard case: go on to the sphere along the lowest eigenvector, on the anchor's side.

@@ -5,8 +5,10 @@ namespace {
 
 /// Each step decomposes the whole matrix, which beyond this order takes as long as a small model's gradient.
 constexpr int most_columns = 120;
-/// An anchor and a pair add at most this many.
+/// An anchor and a pair add at most this many, and one more in a box.
 constexpr int columns_of_a_step = 3;
+/// In a box, the subproblem is solved to this share of its first residual.
+constexpr double box_share = 1e-3;
 /// Curvatures are met roughly from the largest down, and BFGS mends one that is too small the faster.
 constexpr double flatter = 0.5;
 /// A step that has less than this share outside the earlier ones tells more of nonlinearity than of that
@@ -17,11 +19,13 @@ constexpr double least_share = 0.2;
 
 }  // namespace
 
-SecantEngine::SecantEngine(Vec like, InnerProduct& metric, int capacity)
+SecantEngine::SecantEngine(Vec like, InnerProduct& metric, const std::optional<Box>& box, int capacity)
     : metric_(metric),
       capacity_(std::min(capacity, most_columns)),
       work_(duplicate(like)),
-      basis_(work_, static_cast<int>(std::min<PetscInt>(capacity_, size(like)))) {}
+      basis_(work_, static_cast<int>(std::min<PetscInt>(capacity_, size(like)))) {
+  if (box) search_.emplace(metric, *box);
+}
 
 // What is below the drift of the basis would only add columns of rounding error.
 Coordinates SecantEngine::absorb(Vec vector) {
@@ -43,7 +47,8 @@ void SecantEngine::forget_oldest() {
 }
 
 void SecantEngine::set_anchor(const Anchor& anchor) {
-  if (basis_.size() + columns_of_a_step > capacity_ || static_cast<int>(pairs_.size()) > capacity_)
+  if (basis_.size() + columns_of_a_step + (search_ ? 1 : 0) > capacity_ ||
+      static_cast<int>(pairs_.size()) > capacity_)
     forget_oldest();
   anchor_.clear();
   if (anchor.point) {
@@ -53,6 +58,7 @@ void SecantEngine::set_anchor(const Anchor& anchor) {
   check(VecCopy(anchor.residual, work_));
   gradient_ = absorb(work_);
   add_scaled(gradient_, -anchor.multiplier, anchor_);
+  if (search_) search_->set_anchor(anchor);
   if (!pairs_.empty()) return;
   // A parabola with this slope that falls by half of the misfit.
   const double slope = norm(gradient_);
@@ -60,7 +66,10 @@ void SecantEngine::set_anchor(const Anchor& anchor) {
   multiplier_ = anchor.expected_multiplier;
 }
 
-void SecantEngine::learn(Vec change) { pairs_.push_back({step_, absorb(change)}); }
+void SecantEngine::learn(Vec change) {
+  if (search_) step_ = absorb(copy_of(boxed_step_));
+  pairs_.push_back({step_, absorb(change)});
+}
 
 // The next new direction is taken to be like the last: the steps are orthogonalised in turn, as Lanczos does.
 double SecantEngine::unexplored_curvature() const {
@@ -112,6 +121,13 @@ std::vector<Coordinates> SecantEngine::matrix() const {
 
 ModelStep SecantEngine::solve(const Request& request) {
   const Spectrum spectrum = eigendecompose(matrix());
+  if (search_) {
+    search_->set_matrix({basis_, spectrum, unexplored_curvature(), least_floor * spectrum.radius()});
+    const Landing landing = search_->land(search_->origin(), request, 0, box_share * norm(gradient_));
+    boxed_step_ = landing.point.step;
+    multiplier_ = landing.summary.multiplier;
+    return landing.summary;
+  }
   ProjectedStep projected =
       solve_projected(spectrum, diagonalise(spectrum, anchor_, gradient_, true, 0), request);
   step_ = std::move(projected.step);
@@ -120,6 +136,7 @@ ModelStep SecantEngine::solve(const Request& request) {
 }
 
 void SecantEngine::get_step(Vec out) {
+  if (search_) return check(VecCopy(boxed_step_, out));
   check(VecZeroEntries(out));
   basis_.accumulate(1, step_, out);
 }

@@ -3,7 +3,7 @@
 
 #include <deque>
 
-#include "trs/basis.hpp"
+#include "trs/box_search.hpp"
 #include "trs/projected.hpp"
 
 namespace ivanov {
@@ -13,7 +13,7 @@ namespace ivanov {
 /// the subproblem is small and dense. It takes no products.
 class SecantEngine : public Engine {
  public:
-  SecantEngine(Vec like, InnerProduct& metric, int capacity);
+  SecantEngine(Vec like, InnerProduct& metric, const std::optional<Box>& box, int capacity);
 
   /// Takes the point and its gradient. `misfit_norm` sets the length of the very first step.
   void set_anchor(const Anchor& anchor) override;
@@ -44,6 +44,8 @@ class SecantEngine : public Engine {
   Coordinates step_;
   double multiplier_ = 0;  ///< That of the last step.
   double first_curvature_ = 0;
+  std::optional<BoxSearch> search_;  ///< For a box, where the step leaves the basis.
+  Ref<Vec> boxed_step_;
 };
 
 }  // namespace ivanov

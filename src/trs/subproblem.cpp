@@ -1,6 +1,8 @@
 // The public subproblem solver, and the choice of engine.
+#include "trs/boxed.hpp"
 #include "trs/cached.hpp"
 #include "trs/classic.hpp"
+#include "trs/deflated.hpp"
 
 namespace ivanov {
 namespace {
@@ -35,6 +37,20 @@ std::unique_ptr<Engine> make_engine(Vec like, InnerProduct& metric, const Engine
   return std::make_unique<CachedEngine>(like, metric, settings);
 }
 
+std::unique_ptr<Engine> make_engine(Vec like, InnerProduct& metric, const std::optional<Box>& box,
+                                    const EngineSettings& settings) {
+  if (box) return std::make_unique<BoxedEngine>(metric, *box, settings.cache_size);
+  std::unique_ptr<Engine> engine = make_engine(like, metric, settings);
+  if (metric.null_space().empty()) return engine;
+  return std::make_unique<DeflatedEngine>(std::move(engine), metric);
+}
+
+double target_of(const Request& request, double at_centre) {
+  if (request.least_share == 0) return request.target;
+  return std::max(request.target,
+                  request.least_share * (request.value + std::min(at_centre, 0.0)) - request.value);
+}
+
 double final_tolerance(const ModelStep& step, double rtol) {
   const double length = std::sqrt(step.squared_norm);
   if (step.multiplier > 0) return rtol * step.multiplier * length;
@@ -54,6 +70,7 @@ SubproblemResult solve_subproblem(Mat hessian, Vec gradient, double squared_radi
   Event event("IvanovSubproblem");
   const Event::Scope scope(event);
   InnerProduct inner(metric, x, options.prefix);
+  require(inner.null_space().empty(), "solve_subproblem needs a metric without a null space");
   const auto engine = make_engine(x, inner, {options.type, options.cache_size, options.prefix});
   const Ref<Vec> point = duplicate(x);
   const Ref<Vec> residual = duplicate(x);

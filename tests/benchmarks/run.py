@@ -5,6 +5,7 @@ import contests
 import growth
 import heuristics
 import hosts
+import knowledge
 from harness import Programs
 
 SECTIONS = [
@@ -14,6 +15,8 @@ SECTIONS = [
     contests.tank,
     contests.subproblems,
     contests.linear,
+    knowledge.bounds,
+    knowledge.error_bars,
     growth.ranks,
     growth.sizes,
     growth.memory,

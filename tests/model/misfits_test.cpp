@@ -12,7 +12,7 @@ std::shared_ptr<Misfit> built_in(MisfitType type, const Values& data, double sig
   if (sigma > 0) problem.sigma = vec(Values(data.size(), sigma));
   Options options;
   options.misfit = type;
-  return make_misfit(problem, options);
+  return make_misfit(problem, Data(problem), options, "");
 }
 
 TEST(Misfits, ValuesAreTheirClosedForms) {
@@ -83,7 +83,7 @@ TEST(Misfits, PoissonBeatsSquaresAtLowCounts) {
     scatter(deviations, image.sigma);
     image.model.evaluate(image.truth, x);
     Solver solver;
-    solver.options.delta = make_misfit(image, {})->value(x);
+    solver.options.delta = make_misfit(image, Data(image), {}, "")->value(x);
     const Summary squares = solver.solve(image, x);
     EXPECT_TRUE(in_window(squares));
     EXPECT_LT(*poisson.relative_error, 0.9 * *squares.relative_error);
@@ -98,8 +98,8 @@ TEST(Misfits, HuberBeatsSquaresWithOutliers) {
     Solver solver;
     solver.options.misfit = type;
     solver.options.tau = 1.01;
-    solver.options.delta =
-        make_misfit(blur.problem, solver.options)->value(vec(times(blur.matrix, blur.truth)));
+    solver.options.delta = make_misfit(blur.problem, Data(blur.problem), solver.options, "")
+                               ->value(vec(times(blur.matrix, blur.truth)));
     const Summary summary = solver.solve(blur.problem, blur.x);
     EXPECT_TRUE(in_window(summary));
     return *summary.relative_error;

@@ -26,6 +26,22 @@ int main(int argc, char** argv) {
   });
 }
 """
+AROUND_KNOWLEDGE = """#include <ivanov/ivanov.hpp>
+int main(int argc, char** argv) {
+  return ivanov::Program::main(argc, argv, "", [](ivanov::Program&) {
+    ivanov::Ref<DM> grid;
+    DMDACreate1d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, 11, 1, 1, nullptr, grid.out()), DMSetUp(grid);
+    const auto mass = ivanov::l2_metric(grid).matrix, covariance = mass, stiffness = ivanov::h1_metric(grid, 1).matrix;
+    MatAXPY(stiffness, -1, mass, DIFFERENT_NONZERO_PATTERN);
+    const auto x = ivanov::make_vector(PETSC_COMM_WORLD, 11);
+    ivanov::Problem problem;
+    problem.model = ivanov::linear_model(mass);
+    VecSet(problem.data = ivanov::duplicate(x), 1);
+%s
+    return summary.converged && ivanov::ReadView(deviation)[0] > 0 && !resolved.empty() ? 0 : 1;
+  });
+}
+"""
 
 
 def code_blocks(page):
@@ -70,6 +86,11 @@ def test_the_tutorial_is_a_working_program(installed):
     write_consumer("find_package(Ivanov REQUIRED)", "".join(code_blocks("docs/tutorial.md")))
     done = build_and_run(f"-DCMAKE_PREFIX_PATH={installed}", arguments=["-ivanov_check_derivatives"])
     assert "Converged (discrepancy)" in done.stdout and float(re.search(r"error +(\S+)", done.stdout)[1]) < 0.2
+
+
+def test_the_manuals_examples_of_prior_knowledge_are_a_working_program(installed):
+    write_consumer("find_package(Ivanov REQUIRED)", AROUND_KNOWLEDGE % "".join(code_blocks("docs/knowledge.md")))
+    build_and_run(f"-DCMAKE_PREFIX_PATH={installed}")
 
 
 def test_pkg_config_serves_a_makefile(installed):

@@ -98,3 +98,17 @@ def test_the_plot_refuses_what_it_cannot_draw():
     assert "nothing for the panel" in refused("ivanov-plot", "s.json -o p.png --panels residuals")
     Path("newer.json").write_text(json.dumps({**summary, "x": None, "format_version": 2}))
     assert "format 2" in refused("ivanov-plot", "newer.json -o p.png")
+
+
+def test_the_deviation_is_a_band_or_a_map():
+    def drawn(example, options):
+        summary = solve(example, options, "-output_deviation e.npy")
+        arrays = {"solution": summary["x"], "deviation": np.load("e.npy")}
+        return arrays, {axes.get_title(): axes for axes in draw(summary, Request(arrays)).axes}
+
+    arrays, titled = drawn("volterra", "")
+    outline = titled["Solution"].collections[0].get_paths()[0].vertices[:, 1]
+    assert outline.max() == pytest.approx((arrays["solution"] + 2 * arrays["deviation"]).max())
+    assert "Deviation" not in titled
+    arrays, titled = drawn("diffusion", "-cells 8")
+    assert np.ravel(titled["Deviation"].collections[0].get_array()).tolist() == arrays["deviation"].tolist()

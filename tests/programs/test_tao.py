@@ -91,9 +91,12 @@ def test_a_fortran_program_switches_too(debian_petsc):
     assert summary["reason"] == "interior" and summary["misfit"] < 1e-12
 
 
-def test_bounds_are_refused():
-    done, _ = tutorial("bound/tutorials/jbearing2.c", "-ivanov_rho 1", status=None)
-    assert done.returncode and "cannot honour bounds" in done.stderr
+@pytest.mark.parametrize("name, options", [("jbearing2", "-mx 12 -my 10"), ("plate2", "-mx 10 -my 8 -bmx 6 -bmy 4")])
+def test_bound_constrained_tutorials_reach_their_own_solvers_objective(name, options):
+    _, summary = tutorial(f"bound/tutorials/{name}.c", f"-ivanov_rho 1e4 {options}", ranks=2)
+    own = shell("./tutorial", *options.split(), "-tao_view", timeout=120).stdout
+    assert summary["reason"] == "interior" and summary["on_lower_bound"] > 0
+    assert summary["misfit"] == pytest.approx(float(re.search(r"Objective value=(\S+)", own)[1]), rel=1e-5)
 
 
 @pytest.mark.parametrize("variant", ["plain", "moved", "residual", "units"])

@@ -1,7 +1,7 @@
 #include <ivanov/tao.h>
 #include <petscdmda.h>
 
-#include "support/support.hpp"
+#include "support/dense.hpp"
 #include "support/versions.hpp"
 
 namespace {
@@ -309,8 +309,23 @@ TEST_F(TaoType, WhatItCannotHonourIsRefused) {
   check(TaoSetEqualityConstraintsRoutine(
       tao, blur.x, [](Tao, Vec, Vec, void*) { return PetscErrorCode(0); }, nullptr));
   EXPECT_TRUE(throws([&] { run(); }, "cannot honour constraints"));
-  check(TaoSetVariableBounds(tao, vec(Values(40, 0)), vec(Values(40, 1))));
-  EXPECT_TRUE(throws([&] { run(); }, "cannot honour bounds"));
+}
+
+TEST_F(TaoType, BoundsAreHonouredAlsoByDifferences) {
+  const Values lower(40, -0.28);
+  const Values upper(40, PETSC_INFINITY);
+  check(TaoSetVariableBounds(tao, vec(lower), vec(upper)));
+  for (const bool jacobian : {false, true}) {
+    if (jacobian) give_jacobian();
+    check(VecSet(blur.x, -1));
+    EXPECT_GT(run("-host_ivanov_rtol 1e-4"), 0);
+    double multiplier = 0;
+    check(TaoIvanovGetMultiplier(tao, &multiplier));
+    const Normal normal(blur.matrix, blur.data, 1, multiplier, diagonal(Values(40, 1)));
+    const Values x = gathered(blur.x);
+    EXPECT_LT(relative_distance(x, boxed_minimiser(normal.hessian, normal.right_side, lower, upper)), 1e-3);
+    EXPECT_EQ(*std::min_element(x.begin(), x.end()), lower[0]);
+  }
 }
 
 }  // namespace

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from .figure import PANELS, Request, draw
 from .files import load_array, load_array_or_number, load_summary
 
-VECTORS = {"solution": "-output", "truth": "-output_truth", "data": "-output_data", "fit": "-output_fit"}
+VECTORS = {"solution": "-output", **{name: f"-output_{name}" for name in ("truth", "data", "fit", "deviation")}}
 CONSTANTS = ("prior", "sigma")
 # Journals ask for TrueType fonts in a PDF, and not Matplotlib's Type 3.
 STYLE = {"pdf.fonttype": 42, "axes.titlesize": "medium", "legend.fontsize": "small"}

@@ -14,14 +14,14 @@ from .files import Record
 from .fit import data_blocks, residual_blocks
 from .grid import Grid
 
-PANELS = ("solution", "data", "residuals", "misfit", "error", "curvature", "subproblems", "cost")
+PANELS = ("solution", "deviation", "data", "residuals", "misfit", "error", "curvature", "subproblems", "cost")
 MOST_COLUMNS = 4
 PANEL_INCHES = (3.7, 3.1)
 
 
 @dataclass
 class Request:
-    """What to draw. `arrays` may hold the solution, truth, prior, data, fit and sigma."""
+    """What to draw. `arrays` may hold the solution, deviation, truth, prior, data, fit and sigma."""
 
     arrays: dict[str, Any] = field(default_factory=dict)
     shape: list[int] | None = None
@@ -57,8 +57,13 @@ def blocks_of(summary: Record, request: Request) -> dict[str, list[Block]]:
     data_grid = grid_of_data(summary, grid, arrays)
     data = arranged(data_grid, arrays, "data", "fit")
     sigma = arranged(data_grid, arrays, "sigma").get("sigma") if data else None
+    deviation = arranged(grid, arrays, "deviation")
+    # A line carries its deviation as a band, unless the panel is asked for.
+    banded = len(grid.axes) == 1 and "solution" in unknowns
+    apart = not banded or "deviation" in (request.panels or [])
     return {
-        "solution": field_blocks("Solution", grid, unknowns, prior, request.slices),
+        "solution": field_blocks("Solution", grid, unknowns | (deviation if banded else {}), prior, request.slices),
+        "deviation": field_blocks("Deviation", grid, deviation if apart else {}, None, request.slices),
         "data": data_blocks(data_grid, data),
         "residuals": residual_blocks(data_grid, data, sigma),
         **course_blocks(summary),

@@ -11,7 +11,7 @@ from .grid import Grid
 
 def draw_scatter(axes: Any, data: Any, fit: Any) -> None:
     axes.plot(data, fit, "k.", markersize=3, rasterized=len(data) > MOST_MARKS)
-    axes.axline((data[0], data[0]), slope=1, color="C3", linewidth=1)
+    axes.axline((fit[0], fit[0]), slope=1, color="C3", linewidth=1)
     axes.set(title="Fit against data", xlabel="data", ylabel="fit")
 
 
@@ -25,7 +25,7 @@ def data_blocks(grid: Grid, fields: dict[str, Any]) -> list[Block]:
 
 def draw_residuals(axes: Any, grid: Grid, residuals: Any, sigma: Any) -> None:
     """Noise alone would put 68% of them in the inner band, and 95% in the outer."""
-    values = (residuals if sigma is None else residuals / sigma).ravel()
+    values = (residuals if sigma is None else np.where(np.isfinite(sigma), residuals / sigma, np.nan)).ravel()
     axis = (grid if len(grid.axes) == 1 else Grid.plain([grid.size])).axes[0]
     size = 3 if len(values) < 1000 else 1
     axes.plot(axis.points, values, "k.", markersize=size, rasterized=len(values) > MOST_MARKS)
@@ -36,7 +36,8 @@ def draw_residuals(axes: Any, grid: Grid, residuals: Any, sigma: Any) -> None:
         return
     axes.axhspan(-2, 2, color="C2", alpha=0.2, linewidth=0, label="95% of noise")
     axes.axhspan(-1, 1, color="C2", alpha=0.2, linewidth=0)
-    reach = max(4, 1.3 * np.abs(values[np.isfinite(values)]).max(initial=0))
+    values = values[np.isfinite(values)]  # The others were left out.
+    reach = max(4, 1.3 * np.abs(values).max(initial=0))
     title = f"Residuals: rms {np.sqrt(np.mean(values**2)):.2f}, {np.mean(np.abs(values) <= 2):.0%} in the band"
     axes.set(title=title, ylabel="(data - fit) / deviation", ylim=(-reach, reach))
     axes.legend(loc="upper right")

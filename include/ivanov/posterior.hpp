@@ -1,0 +1,42 @@
+// Error bars. docs/knowledge.md says what they assume.
+#pragma once
+
+#include "ivanov/options.hpp"
+#include "ivanov/summary.hpp"
+
+namespace ivanov {
+
+class Laplace;
+
+/// An eigenvector of the Gauss-Newton matrix, relative to the metric.
+struct Direction {
+  double eigenvalue = 0;  ///< Infinite in the metric's null space.
+  Ref<Vec> vector;        ///< Of length one in the metric.
+};
+
+/// The Gaussian about a solution x whose covariance is (J^T J + lambda M)^-1, times the noise's variance.
+/// Every member but `counts` is collective, and may call the model. Copies share their work.
+class IVANOV_API Posterior {
+ public:
+  /// For the x and the summary of a solve with these options. Solver::posterior is cheaper for a linear
+  /// problem.
+  Posterior(const Problem& problem, Vec x, const Summary& summary, const Options& options = {},
+            const std::string& prefix = "");
+
+  /// The standard deviation of each entry of x.
+  Ref<Vec> deviation() const;
+  /// A draw, which does not depend on the number of ranks. It may leave the box.
+  Ref<Vec> sample(std::uint64_t seed) const;
+  /// The directions that the data resolve: those with an eigenvalue above lambda, largest first.
+  std::vector<Direction> directions() const;
+  /// The work so far.
+  Counts counts() const;
+
+ private:
+  friend class Solver;
+  explicit Posterior(std::shared_ptr<Laplace> laplace) : laplace_(std::move(laplace)) {}
+
+  std::shared_ptr<Laplace> laplace_;
+};
+
+}  // namespace ivanov

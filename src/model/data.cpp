@@ -1,0 +1,58 @@
+#include "model/data.hpp"
+
+#include "petsc/errors.hpp"
+#include "petsc/vectors.hpp"
+
+namespace ivanov {
+
+Data::Data(const Problem& problem)
+    : values(problem.data),
+      sigma(problem.sigma),
+      weights(problem.weights),
+      calibrated(problem.sigma || problem.covariance || problem.precision) {
+  require(values, "the problem has a model but no data");
+  require(size(values) > 0, "the data have no entries");
+  count = terms = static_cast<double>(size(values));
+  if (problem.misfit) return;
+  if (sigma) require_same_layout(sigma, "sigma", values, "the data");
+  if (weights) {
+    require_same_layout(weights, "the weights", values, "the data");
+    require_entries(weights, "the weights", "zero or positive", [](double weight) { return weight >= 0; });
+  }
+  const bool has_sigma = sigma.get() != nullptr;
+  const Ref<Vec> kept = entrywise(
+      [&](double datum, double deviation) {
+        return !(has_sigma && deviation == infinity) && !(problem.skip_missing && std::isnan(datum));
+      },
+      values, has_sigma ? sigma : values);
+  left_out = std::lround(count - sum(kept));
+  require(left_out < size(values), "all ", left_out, " data are missing");
+  if (left_out > 0) {
+    const auto filled = [&](Vec vector, double fill) {
+      return entrywise([=](double entry, double keep) { return keep > 0 ? entry : fill; }, vector, kept);
+    };
+    values = filled(values, 0);
+    if (sigma) sigma = filled(sigma, 1);
+    weights = weights ? filled(weights, 0) : kept;
+  }
+  require_finite(values, "the data");
+  if (sigma) require_entries(sigma, "sigma", "positive", [](double deviation) { return deviation > 0; });
+  if (!weights) return;
+  count = sum(entrywise([](double weight) { return weight > 0; }, weights));
+  terms = sum(weights);
+}
+
+std::optional<double> common_sigma(const Data& data) {
+  if (!data.sigma) return std::nullopt;
+  const auto least = [&](double sign) {
+    double found = 0;
+    check(VecMin(entrywise([=](double sigma, double weight) { return weight > 0 ? sign * sigma : infinity; },
+                           data.sigma, data.weights ? data.weights : data.sigma),
+                 nullptr, &found));
+    return sign * found;
+  };
+  const double sigma = least(1);
+  return sigma == least(-1) ? std::optional(sigma) : std::nullopt;
+}
+
+}  // namespace ivanov

@@ -1,0 +1,49 @@
+// Short names for making and asking assembled matrices.
+#pragma once
+
+#include "petsc/vectors.hpp"
+
+namespace ivanov {
+
+inline bool is_sparse(Mat matrix) { return has_type(matrix, MATSEQAIJ) || has_type(matrix, MATMPIAIJ); }
+
+/// Whether its entries can be had: it is no shell, and no nest of other matrices.
+inline bool is_assembled(Mat matrix) {
+  PetscBool has = PETSC_FALSE;
+  check(MatHasOperation(matrix, MATOP_GET_ROW, &has));
+  return has && !has_type(matrix, MATSHELL) && !has_type(matrix, MATNEST);
+}
+
+/// An AIJ copy, with no null space.
+inline Ref<Mat> sparse_copy(Mat matrix) {
+  Ref<Mat> copy;
+  check(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, copy.out()));
+  check(MatSetNullSpace(copy, nullptr));
+  check(MatSetTransposeNullSpace(copy, nullptr));
+  return copy;
+}
+
+inline Ref<Mat> diagonal_matrix(Vec entries) {
+  Ref<Mat> matrix;
+  const ReadView values(entries);
+  check(MatCreateAIJ(comm_of(entries), values.size(), values.size(), PETSC_DETERMINE, PETSC_DETERMINE, 1,
+                     nullptr, 0, nullptr, matrix.out()));
+  for (PetscInt i = 0; i < values.size(); ++i)
+    check(MatSetValue(matrix, values.first() + i, values.first() + i, values[i], INSERT_VALUES));
+  assemble(matrix);
+  return matrix;
+}
+
+inline Ref<Vec> diagonal_of(Mat matrix) {
+  Ref<Vec> entries = range_vector(matrix);
+  check(MatGetDiagonal(matrix, entries));
+  return entries;
+}
+
+inline Ref<Vec> times(Mat matrix, Vec vector) {
+  Ref<Vec> image = duplicate(vector);
+  check(MatMult(matrix, vector, image));
+  return image;
+}
+
+}  // namespace ivanov

@@ -1,0 +1,31 @@
+// The public face of the error bars.
+#include "petsc/errors.hpp"
+#include "posterior/laplace.hpp"
+
+namespace ivanov {
+
+Posterior::Posterior(const Problem& problem, Vec x, const Summary& summary, const Options& options,
+                     const std::string& prefix) {
+  const QuietErrors quiet;
+  require(x, "error bars need the solution x");
+  laplace_ = std::make_shared<Laplace>(problem, x, summary, options, prefix);
+}
+
+Ref<Vec> Posterior::deviation() const {
+  const QuietErrors quiet;
+  return laplace_->deviation();
+}
+
+Ref<Vec> Posterior::sample(std::uint64_t seed) const {
+  const QuietErrors quiet;
+  return laplace_->sample(seed);
+}
+
+std::vector<Direction> Posterior::directions() const {
+  const QuietErrors quiet;
+  return laplace_->directions();
+}
+
+Counts Posterior::counts() const { return laplace_->counts(); }
+
+}  // namespace ivanov
