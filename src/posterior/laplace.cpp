@@ -169,10 +169,10 @@ void Laplace::resolve_spectrum() {
   update_covariance();
 }
 
-// A probe is the error of a recycled adjoint. Its true solve teaches the model, and so does a product along
-// it.
+// A probe is the error of a recycled adjoint. Its true solve teaches the model, and so does the adjoint of
+// the readings that this error would move.
 bool Laplace::resolve_by_recycling() {
-  const Product teach = level_.evaluator.hessian(Curvature::gauss_newton, Fidelity::teaching);
+  const Factors factors = level_.evaluator.factors(Curvature::gauss_newton, Fidelity::recycled).value();
   const auto probe = [this] {
     const Ref<Vec> z = data_noise(probe_seed_++);
     const Ref<Vec> recycled = pulled_back(z, Fidelity::recycled);
@@ -181,12 +181,15 @@ bool Laplace::resolve_by_recycling() {
   start_sketch(Fidelity::recycled);
   resolve_variance();
   Excess excess([this](std::uint64_t seed) { return draw(seed); }, recycling_share * options_.error_bar_rtol);
-  while (const Ref<Vec> failed = excess.test(probe)) {
+  const Ref<Vec> moved = duplicate(problem_.data);
+  const Ref<Vec> weighted = duplicate(moved);
+  for (int lessons = 0; const Ref<Vec> failed = excess.test(probe); ++lessons) {
     check_requests();
-    if (level_.evaluator.counts().products - level_.evaluator.counts().model_products >
-        options_.cache_size / 2)
-      return false;
-    teach(failed, duplicate(x_));
+    // By then, the lessons of two sources have filled the recycled space.
+    if (4 * lessons > options_.cache_size) return false;
+    factors.forward(failed, moved);
+    factors.weight(moved, weighted);
+    pulled_back(weighted, Fidelity::teaching);
   }
   start_sketch(Fidelity::recycled);
   resolve_variance();

@@ -53,6 +53,7 @@ class BoundedPeer {
                                  "-tao_bnk_init_type constant -tao_bnk_as_type bertsekas -tao_trust0 1e6 "
                                  "-tao_bnk_pc_type cholesky -pc_type cholesky -tao_bnk_ksp_norm_type natural "
                                  "-tao_bqnls_mat_lmvm_hist_size 100 -tao_blmvm_mat_lmvm_hist_size 100"));
+    if (!problem_.metric.solver) check(PetscOptionsSetValue(nullptr, "-pc_type", "none"));
     check(TaoSetFromOptions(tao));
     check(TaoSetConvergenceTest(tao, test, this));
     check(TaoSetMaximumFunctionEvaluations(tao, 1000000));
@@ -91,14 +92,16 @@ class BoundedPeer {
     auto& self = *static_cast<BoundedPeer*>(context);
     const ivanov::Problem& problem = self.problem_;
     Vec x = nullptr;
-    Vec gradient = nullptr;
     KSP krylov = nullptr;
     PetscInt iteration = 0;
     PetscCall(TaoGetSolution(tao, &x));
-    PetscCall(TaoGetGradient(tao, &gradient, nullptr, nullptr));
     PetscCall(TaoGetIterationNumber(tao, &iteration));
     const Ref<Vec> projected = duplicate(x);
     const Ref<Vec> work = duplicate(x);
+    // TAO's own gradient lacks the entries that are merely near a bound.
+    const Ref<Vec> gradient = duplicate(x);
+    double value = 0;
+    PetscCall(evaluate(tao, x, &value, gradient, context));
     PetscCall(VecBoundGradientProjection(gradient, x, problem.lower, problem.upper, projected));
     PetscCall(problem.metric.solver ? KSPSolve(problem.metric.solver, projected, work)
                                     : VecCopy(projected, work));

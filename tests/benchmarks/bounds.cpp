@@ -121,10 +121,10 @@ int run(Program& program) {
   }
   if (problem.model.set_accuracy) problem.model.set_accuracy({1e-8, 1e-6});
   long fewest = 100 * summary.counts.products + 2000;  // A peer that has taken more than the best has lost.
-  for (const std::string type : {"bnls", "bntr", "bntl", "tron", "gpcg", "bqnls", "blmvm", "bncg"}) {
+  for (const std::string type : {"bqnls", "bnls", "bntr", "bntl", "tron", "gpcg", "blmvm", "bncg"}) {
     if (type == "gpcg" && !problem.model.linear) continue;
     const bool krylov = type != "bqnls" && type != "blmvm" && type != "bncg";
-    for (const double forcing : krylov ? std::vector{0.5, 0.1, 0.01} : std::vector{0.0}) {
+    for (const double forcing : krylov ? std::vector{0.1, 0.5, 0.01} : std::vector{0.0}) {
       BoundedPeer peer(problem, *summary.lambda, posed.rtol, fewest);
       bool converged = false;
       check(VecZeroEntries(x));

@@ -19,7 +19,7 @@ def bounded_cases(folder, full):
             files = f"-matrix {folder}/A.npy -data {folder}/y.npy"
             yield f"NMR decay, sigma {sigma}", f"{files} -noise_norm {sigma * np.sqrt(len(time))}"
     yield f"image, {512 if full else 96}^2", f"-pixels {512 if full else 96}"
-    yield f"diffusion, {128 if full else 32}^2", f"-cells {128 if full else 32}"
+    yield f"diffusion, {256 if full else 32}^2", f"-cells {256 if full else 32}"
 
 
 def bounds(programs, full):
