@@ -189,7 +189,7 @@ void Guard::weigh_window(Survey& survey, const ModelStep& step) {
   const double likeliest = likelihood.likeliest(least);
   const bool reachable = !step.short_of_target || !step.converged;
   const bool seen_whole = step.converged && visible_target() == window.target();
-  floor_ = reachable ? 0 : likelihood.misfit(0);
+  floor_ = reachable ? 0 : std::min(likelihood.misfit(0), std::max(0.0, run_.current().misfit + step.change));
   if (!std::isfinite(likeliest)) return adopt(run_.current().misfit);
 
   if (reachable && likelihood.rise(least) < significant_cost)

@@ -20,7 +20,8 @@ double spent_by(const std::vector<Mode>& modes, double multiplier) {
 
 /// dL / dlog(lambda) is what a point pays for, less what it spends.
 double cost_after(const Node& last, const Node& next) {
-  return last.cost + std::log(spacing) * (last.paid - last.spent + next.paid - next.spent) / 2;
+  return last.cost +
+         std::log(next.multiplier / last.multiplier) * (last.paid - last.spent + next.paid - next.spent) / 2;
 }
 
 class DiagonalPath : public Path {
@@ -93,24 +94,23 @@ std::shared_ptr<Path> diagonal_path(DiagonalForm form, double misfit, double dat
   return std::make_shared<DiagonalPath>(std::move(form), misfit, data_count, further);
 }
 
-BoxedTrace::BoxedTrace(BoxedEngine& engine, double misfit, double least_squared_norm, double data_count)
-    : highest_(engine.last_step().highest) {
-  if (highest_ == 0) nodes_.push_back({1, misfit, 0, 0});
-  double least_cost = 0;
-  double multiplier = std::max(engine.last_step().multiplier, least_floor * highest_);
-  for (; nodes_.empty() ||
-         (multiplier < last_ratio * highest_ && nodes_.back().cost < least_cost + decisive_cost);
-       multiplier *= spacing) {
-    const BoxedEngine::Glance glance = engine.glance(multiplier);
-    std::vector<Mode> modes;
-    for (const double curvature : glance.curvatures) modes.push_back({std::max(curvature, 0.0), 1});
-    Node node{multiplier, std::max(misfit + glance.change, epsilon * misfit), 0, spent_by(modes, multiplier)};
-    node.paid =
-        parameters_paid(node.misfit, multiplier, glance.squared_norm - least_squared_norm, data_count);
-    if (!nodes_.empty()) node.cost = cost_after(nodes_.back(), node);
-    least_cost = std::min(least_cost, node.cost);
-    nodes_.push_back(node);
-  }
+bool BoxedTrace::extend(double multiplier) {
+  const BoxedEngine::Glance glance = engine_.glance(multiplier);
+  std::vector<Mode> modes;
+  for (const double curvature : glance.curvatures) modes.push_back({std::max(curvature, 0.0), 1});
+  Node node{multiplier, std::max(misfit_ + glance.change, epsilon * misfit_), 0, spent_by(modes, multiplier)};
+  node.paid =
+      parameters_paid(node.misfit, multiplier, glance.squared_norm - least_squared_norm_, data_count_);
+  if (!nodes_.empty()) node.cost = cost_after(nodes_.back(), node);
+  least_cost_ = std::min(least_cost_, node.cost);
+  nodes_.push_back(node);
+  return node.cost < least_cost_ + decisive_cost;
+}
+
+void BoxedTrace::climb() {
+  const ModelStep& last = engine_.last_step();
+  double multiplier = last.highest > 0 ? std::max(last.multiplier, least_floor * last.highest) : 1;
+  while (extend(multiplier) && multiplier < last_ratio * last.highest) multiplier *= spacing;
 }
 
 std::shared_ptr<Path> BoxedTrace::path(const std::vector<Mode>& modes) const {
@@ -119,7 +119,7 @@ std::shared_ptr<Path> BoxedTrace::path(const std::vector<Mode>& modes) const {
     nodes[i].spent = std::max(0.0, nodes[i].spent + spent_by(modes, nodes[i].multiplier));
     if (i > 0) nodes[i].cost = cost_after(nodes[i - 1], nodes[i]);
   }
-  return std::make_shared<TabulatedPath>(std::move(nodes), highest_);
+  return std::make_shared<TabulatedPath>(std::move(nodes), engine_.last_step().highest);
 }
 
 double parameters_paid(double misfit, double multiplier, double squared_norm, double data_count) {

@@ -32,26 +32,35 @@ class Path {
 std::shared_ptr<Path> diagonal_path(DiagonalForm form, double misfit, double data_count,
                                     const std::vector<Mode>& further);
 
-/// The engine's path in its box, from the multiplier of its last solve upwards, as far as the cost may fall.
+/// Points of a boxed engine's path, as its sketch has them, in the order of their multipliers.
 class BoxedTrace {
  public:
-  /// `misfit` is that at the anchor, and `least_squared_norm` that of the box's nearest point.
-  BoxedTrace(BoxedEngine& engine, double misfit, double least_squared_norm, double data_count);
-
-  /// Only the entries on no bound spend parameters. `modes` count besides theirs.
-  std::shared_ptr<Path> path(const std::vector<Mode>& modes) const;
-
   struct Node {
     double multiplier;
     double misfit;
     double paid;
-    double spent;
+    double spent;  ///< Only the entries on no bound spend parameters.
     double cost = 0;
   };
 
+  /// `misfit` is that at the anchor, and `least_squared_norm` that of the box's nearest point.
+  BoxedTrace(BoxedEngine& engine, double misfit, double least_squared_norm, double data_count)
+      : engine_(engine), misfit_(misfit), least_squared_norm_(least_squared_norm), data_count_(data_count) {}
+
+  /// Returns false once the cost has risen so far above its least that going on is of no use.
+  bool extend(double multiplier);
+  /// Fills an empty trace from the multiplier of the engine's last solve upwards.
+  void climb();
+  /// After `climb`. `modes` count besides those of the faces.
+  std::shared_ptr<Path> path(const std::vector<Mode>& modes) const;
+
  private:
+  BoxedEngine& engine_;
+  double misfit_;
+  double least_squared_norm_;
+  double data_count_;
   std::vector<Node> nodes_;
-  double highest_;
+  double least_cost_ = 0;
 };
 
 /// The parameters that a point on the path pays for. The cost rises as lambda falls where it spends more.

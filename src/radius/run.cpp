@@ -25,6 +25,7 @@ void Run::start(Vec offset) {
   if (!(offset && position.move_to(offset)) && !position.move_to(position.centre())) {
     throw Stop{Reason::start_refused};
   }
+  started_centrally_ = started_centrally_ || current().central;
   note_best();
 }
 

@@ -22,6 +22,7 @@ class Run {
   const Iterate& best() const { return best_; }
   Window window() const { return goal.window(); }
   int steps() const { return steps_; }
+  bool started_centrally() const { return started_centrally_; }
   double least_misfit() const { return least_misfit_; }
   /// Whether the model is the misfit itself, and its cache shows the whole way to a window that is known.
   bool exact() const {
@@ -71,6 +72,7 @@ class Run {
   Iterate best_;
   double least_misfit_ = infinity;
   bool prior_tested_ = false;
+  bool started_centrally_ = false;
   Counts at_last_curve_point_;
 };
 

@@ -78,16 +78,30 @@ ModelStep Survey::at(double multiplier, long max_products) {
   return solve(request, path_rtol, max_products);
 }
 
-double Survey::cover(double multiplier, bool cached_only) {
+// The descent ends where the data clearly object. Below that, a box's subproblems are slow, and tell nothing.
+double Survey::cover_box(double multiplier, bool cached_only) {
+  const double data_count = free_data(run_.level);
   // A search from the centre has passed the larger multipliers.
-  if (boxed_ && (cached_only || (run_.exact() && run_.current().central &&
-                                 likelihood(free_data(run_.level)).rise(multiplier) < significant_cost / 2)))
+  if (run_.exact() && run_.started_centrally() && !cached_only && multiplier > 0 &&
+      likelihood(data_count).rise(multiplier) < significant_cost / 2)
     return multiplier;
+  double covered = std::max(at(0, products_of_a_glance).highest, multiplier);
+  const double least = std::max(multiplier, least_floor * covered);
+  BoxedTrace descent(*boxed_, run_.current().misfit, run_.level.least_squared_norm, data_count);
+  while (covered > least && descent.extend(covered)) {
+    covered = std::max(covered / boxed_rung, least);
+    if (!at(covered, products_of_a_glance).converged) break;
+  }
+  return covered;
+}
+
+double Survey::cover(double multiplier, bool cached_only) {
+  if (boxed_) return cover_box(multiplier, cached_only);
   const long max_products = cached_only ? 0 : products_of_a_glance;
   double covered = std::max(at(0, max_products).highest, multiplier);
-  const double least = std::max(multiplier, (boxed_ ? least_floor : epsilon * epsilon) * covered);
+  const double least = std::max(multiplier, epsilon * epsilon * covered);
   while (covered > least) {
-    const double next = std::max(covered / (boxed_ ? boxed_rung : rung), least);
+    const double next = std::max(covered / rung, least);
     if (!at(next, max_products).converged) break;
     covered = next;
   }
@@ -98,7 +112,7 @@ Likelihood Survey::likelihood(double data_count, const std::vector<Mode>& furthe
   const double misfit = run_.current().misfit;
   if (!boxed_)
     return {diagonal_path(model_.engine().diagonal_form(), misfit, data_count, further), data_count};
-  if (!trace_) trace_.emplace(*boxed_, misfit, run_.level.least_squared_norm, data_count);
+  if (!trace_) trace_.emplace(*boxed_, misfit, run_.level.least_squared_norm, data_count).climb();
   return {trace_->path(further), data_count};
 }
 

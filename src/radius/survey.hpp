@@ -31,6 +31,7 @@ class Survey {
   std::vector<Mode> probe(double multiplier, unsigned seed);
 
  private:
+  double cover_box(double multiplier, bool cached_only);
   ModelStep at(double multiplier, long max_products);
   ModelStep solve(Request request, double rtol, long max_products);
 

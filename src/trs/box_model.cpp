@@ -3,8 +3,10 @@
 namespace ivanov {
 namespace {
 
-/// The caller goes on from wherever so many faces have led.
+/// The caller goes on from wherever so many faces have led,
 constexpr int most_faces = 40;
+/// or so many iterations on them.
+constexpr long iterations_of_a_descent = 300;
 /// Each turn holds about half as many new entries as the last.
 constexpr int most_turns = 20;
 /// The face may be wrong, so its solve cuts the residual only to this share,
@@ -60,6 +62,7 @@ Ref<Vec> BoxModel::newton(Vec gradient, Vec mask, const Weights& weights, double
     double norm = 0;
     const Ref<Vec> fresh = face_.precondition(residual, tolerance, norm);
     if (!fresh) break;
+    ++iterations_;
     if (iteration == 0) tolerance = std::max(tolerance / 2, face_share * norm);
     direction = direction ? displaced(fresh, -dot(fresh, image) / curvature, direction) : fresh;
     image = matrix_.times(metric_, direction);
@@ -117,7 +120,8 @@ std::optional<BoxPoint> BoxModel::by_search(const BoxPoint& point, Ref<Vec> dire
 }
 
 BoxPoint BoxModel::minimise(BoxPoint point, const Weights& weights, double tolerance) {
-  for (int face = 0; face < most_faces; ++face) {
+  const long limit = iterations_ + iterations_of_a_descent;
+  for (int face = 0; face < most_faces && iterations_ < limit; ++face) {
     const Ref<Vec> gradient = merit_gradient(point, weights);
     const Ref<Vec> mask = box_.unblocked(point.step, -1, gradient);
     const Ref<Vec> direction = newton(gradient, mask, weights, tolerance);

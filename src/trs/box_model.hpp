@@ -49,6 +49,8 @@ class BoxModel {
 
   /// Descends until the residual is below the tolerance, or for a limited number of faces.
   BoxPoint minimise(BoxPoint point, const Weights& weights, double tolerance);
+  /// Those of conjugate gradients, so far.
+  long iterations() const { return iterations_; }
   /// How a minimiser moves as the multiplier grows.
   Ref<Vec> tangent(const BoxPoint& point, const Weights& weights);
   /// See Face::spectrum.
@@ -68,6 +70,7 @@ class BoxModel {
   Ref<Vec> anchor_;
   LowRank matrix_;
   Face face_;
+  long iterations_ = 0;
 };
 
 }  // namespace ivanov

@@ -3,7 +3,9 @@
 namespace ivanov {
 namespace {
 
+/// A search gives up after so many multipliers, or iterations on faces. The next one goes on from there.
 constexpr int most_iterations = 60;
+constexpr long most_face_iterations = 1500;
 /// The multiplier moves at most this much at a time, so that each face is a good start for the next.
 constexpr double stride = 30;
 /// A move below this share is Newton's endgame. It ignores the bracket, which inexact solves may have spoilt.
@@ -94,6 +96,7 @@ Landing BoxSearch::with_damping(BoxPoint point, const Request& request, double d
   if (aim == infinity) weights.multiplier = std::min(weights.multiplier, most);
   double& multiplier = weights.multiplier;
   Bracket bracket;
+  const long limit = model_.iterations() + most_face_iterations;
   for (int iteration = 0;; ++iteration) {
     const double scale = multiplier * std::sqrt(metric_.ball_squared_norm(model_.position(point)));
     point = model_.minimise(
@@ -108,7 +111,7 @@ Landing BoxSearch::with_damping(BoxPoint point, const Request& request, double d
     const bool on_target = std::abs(excess) <= slack;
     const bool large_enough = in_ball && (excess >= -slack || multiplier >= most);
     const bool needed = multiplier == least || on_sphere || (excess <= slack && multiplier <= most);
-    if ((large_enough && needed) || iteration == most_iterations) {
+    if ((large_enough && needed) || iteration == most_iterations || model_.iterations() > limit) {
       Landing landing{in_ball ? point : into_ball(point, request.squared_radius)};
       landing.summary = describe(landing.point, weights);
       landing.summary.on_target = on_target;

@@ -9,6 +9,8 @@ constexpr double residual_share = 0.1;
 constexpr double tolerance_share = 0.3;
 /// The true misfit may miss its target by this share.
 constexpr double target_slack = 0.02;
+/// A target is out of reach if the residual could not gain it over this multiple of |x|.
+constexpr double far_reach = 10;
 /// Keeps clear of the pole, as with no box.
 constexpr double pole_margin = 1.02;
 /// Moves that gain nothing, although the sketch was right about them, are rounding error.
@@ -110,6 +112,16 @@ void BoxedEngine::complete(ModelStep& step) const {
   step.centre_gradient = centre_gradient_;
 }
 
+/// Whether the true model bears out what the sketch said of the target.
+bool BoxedEngine::true_to(const ModelStep& step, double target) const {
+  if (target == -infinity) return true;
+  const double excess = step.change - target;
+  if (step.on_target) return std::abs(excess) <= target_slack * search_.misfit_after(target);
+  // With no multiplier, a small residual may only mean that the floor has kept the step short.
+  const double left = step.multiplier > 0 ? 0 : far_reach * step.residual * std::sqrt(step.squared_norm);
+  return !step.short_of_target || excess >= left;
+}
+
 ModelStep BoxedEngine::solve(const Request& request) {
   BoxModel& model = search_.model();
   // Only from the anchor is a short step sure to descend.
@@ -139,10 +151,7 @@ ModelStep BoxedEngine::solve(const Request& request) {
     const double attainable = std::max(step.rounding, 8 * epsilon * step.highest * step.length);
     const double tolerance = std::max(request.tolerance(step), attainable);
     search_.finest = tolerance_share * tolerance;
-    const double miss = step.on_target ? std::abs(step.change - target) : target - step.change;
-    const bool true_to_target = !(step.on_target || step.short_of_target) || target == -infinity ||
-                                miss <= target_slack * search_.misfit_after(target);
-    step.converged = landed && true_to_target && step.residual <= tolerance;
+    step.converged = landed && step.residual <= tolerance && true_to(step, target);
     const double fall = model.fall(known_, landing.point, landing.weights());
     idle = fall > 0 || promised > 0 ? 0 : idle + 1;
     if (step.converged || fall >= 0) {

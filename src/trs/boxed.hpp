@@ -40,6 +40,7 @@ class BoxedEngine : public Engine {
   double dual_norm(Vec dual);
   /// Directions that the sketch lacks get this curvature.
   void set_matrix(double floor);
+  bool true_to(const ModelStep& step, double target) const;
   void complete(ModelStep& step) const;
 
   InnerProduct& metric_;

@@ -89,6 +89,7 @@ Summary contest(const std::string& name, const Case& posed, Recycle recycle, Vec
       name,
       {{"products", counts.forward + counts.jacobian + counts.adjoint},
        {"solves", counts.pde_solves},
+       {"lambda", summary.lambda.value_or(0)},
        {"seconds", summary.seconds},
        {"converged", summary.converged},
        {"error", summary.relative_error.value_or(0)},

@@ -17,6 +17,7 @@ SECTIONS = [
     contests.linear,
     knowledge.bounds,
     knowledge.error_bars,
+    knowledge.coverage,
     growth.ranks,
     growth.sizes,
     growth.memory,

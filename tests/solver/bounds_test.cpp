@@ -289,6 +289,19 @@ TEST(Bounds, APdeMeetsTheConditionsWithLevelsAndAfterAResume) {
   EXPECT_LT(relative_distance(gathered(x), solution), 1e-2);
 }
 
+TEST(Bounds, ABoxThatThePdesDataContradictGivesARegularisedAnswer) {
+  auto [levels, noise_norm] = diffusion::make(PETSC_COMM_WORLD, {2, 10, 4, 1, 0.01});
+  Problem& problem = levels[0];
+  check(VecSet(problem.lower = duplicate(problem.truth), -0.2));
+  check(VecSet(problem.upper = duplicate(problem.truth), 0.4));
+  watch(problem);
+  const Summary summary = solve(problem, duplicate(problem.truth),
+                                "-ivanov_rtol 1e-2 -ivanov_noise_norm " + std::to_string(noise_norm));
+  EXPECT_EQ(summary.reason, Reason::noise_unreachable) << summary.message;
+  EXPECT_GT(summary.delta_estimate, summary.delta);
+  EXPECT_LT(summary.relative_error, 0.7);
+}
+
 TEST(Bounds, RandomProblemsAreSolvedOrSaySo) {
   const char* asked = std::getenv("IVANOV_DRAWS");
   const int draws = asked ? std::atoi(asked) : 24;
