@@ -16,6 +16,13 @@ constexpr double pole_margin = 1.02;
 /// Moves that gain nothing, although the sketch was right about them, are rounding error.
 constexpr int most_idle_moves = 3;
 
+/// With no multiplier, neither a small residual nor a smaller one says more than this: the floor may have
+/// kept the step short, and the misfit's least in a box is slow to find.
+bool out_of_reach(const ModelStep& step, double target) {
+  return step.multiplier == 0 && target > -infinity &&
+         step.change - target >= far_reach * step.residual * std::sqrt(step.squared_norm);
+}
+
 }  // namespace
 
 BoxedEngine::BoxedEngine(InnerProduct& metric, const Box& box, int capacity)
@@ -117,9 +124,7 @@ bool BoxedEngine::true_to(const ModelStep& step, double target) const {
   if (target == -infinity) return true;
   const double excess = step.change - target;
   if (step.on_target) return std::abs(excess) <= target_slack * search_.misfit_after(target);
-  // With no multiplier, a small residual may only mean that the floor has kept the step short.
-  const double left = step.multiplier > 0 ? 0 : far_reach * step.residual * std::sqrt(step.squared_norm);
-  return !step.short_of_target || excess >= left;
+  return !step.short_of_target || (excess >= 0 && (step.multiplier > 0 || out_of_reach(step, target)));
 }
 
 ModelStep BoxedEngine::solve(const Request& request) {
@@ -151,7 +156,8 @@ ModelStep BoxedEngine::solve(const Request& request) {
     const double attainable = std::max(step.rounding, 8 * epsilon * step.highest * step.length);
     const double tolerance = std::max(request.tolerance(step), attainable);
     search_.finest = tolerance_share * tolerance;
-    step.converged = landed && step.residual <= tolerance && true_to(step, target);
+    step.converged =
+        landed && (step.residual <= tolerance || out_of_reach(step, target)) && true_to(step, target);
     const double fall = model.fall(known_, landing.point, landing.weights());
     idle = fall > 0 || promised > 0 ? 0 : idle + 1;
     if (step.converged || fall >= 0) {
