@@ -5,6 +5,7 @@ project(Ivanov VERSION 0.1.0 LANGUAGES C CXX
 # As a subproject, Ivanov builds its library and nothing else.
 option(IVANOV_PROGRAMS "Build ivanov, ivanov-plot and the examples" ${PROJECT_IS_TOP_LEVEL})
 option(IVANOV_INSTALL "Add install and package rules" ${PROJECT_IS_TOP_LEVEL})
+option(IVANOV_WITH_PYTHON "Build the Python package, where what it needs is present" ${PROJECT_IS_TOP_LEVEL})
 option(IVANOV_TESTS "Build the tests and benchmarks" OFF)
 option(IVANOV_WERROR "Treat warnings as errors, in all but the tests" OFF)
 
@@ -34,6 +35,13 @@ function(ivanov_warnings target)
 endfunction()
 
 add_subdirectory(src)
+if(IVANOV_WITH_PYTHON OR IVANOV_TESTS)
+  # Debian's Python packages belong to the system's interpreter, which need not be first on the PATH.
+  find_program(IVANOV_PYTHON python3 HINTS /usr/bin DOC "The interpreter for the Python package and the tests")
+endif()
+if(IVANOV_WITH_PYTHON)
+  add_subdirectory(src/python)
+endif()
 if(IVANOV_PROGRAMS)
   add_subdirectory(examples)
 endif()

@@ -53,6 +53,7 @@ Set PETSC_DIR, PETSC_ARCH and SLEPC_DIR to a newer one, and configure a new buil
   endforeach()
 
   find_file(configuration petscconf.h PATHS ${IVANOV_PETSC_INCLUDE_DIRS} "${IVANOV_PETSC_INCLUDEDIR}" NO_CACHE NO_DEFAULT_PATH REQUIRED)
+  set(IVANOV_PETSC_CONFIGURATION "${configuration}" CACHE INTERNAL "")
   file(STRINGS "${configuration}" uses REGEX "^#define PETSC_USE_")
   if(uses MATCHES "PETSC_USE_COMPLEX")
     set(IVANOV_PETSC_PROBLEM "${configuration} is of a complex PETSc. Ivanov needs real scalars: it orders misfits and eigenvalues" PARENT_SCOPE)

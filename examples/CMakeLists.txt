@@ -10,4 +10,4 @@ add_executable(tao_decay tao/decay.c)
 target_link_libraries(tao_decay PRIVATE Ivanov::ivanov m)
 ivanov_warnings(tao_decay)
 
-add_custom_target(programs DEPENDS ivanov_program tao_decay ${ivanov_examples})
+add_custom_target(programs DEPENDS ivanov_program tao_decay ${ivanov_examples} $<TARGET_NAME_IF_EXISTS:ivanov_python>)

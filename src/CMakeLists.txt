@@ -1,5 +1,5 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
-list(FILTER sources EXCLUDE REGEX "cli/main.cpp$")
+list(FILTER sources EXCLUDE REGEX "(cli/main|python/binding/[^/]*)\\.cpp$")
 
 # The tests link these objects, as the shared library hides all but the interface.
 add_library(ivanov_objects OBJECT ${sources})

@@ -1,7 +1,8 @@
 find_package(GTest REQUIRED)
 find_package(LAPACK REQUIRED)
-# Debian's Python packages belong to the system's interpreter.
-find_program(IVANOV_PYTHON python3 HINTS /usr/bin REQUIRED)
+if(NOT IVANOV_PYTHON)
+  message(FATAL_ERROR "The tests need python3")
+endif()
 option(IVANOV_FUZZ "Link the parsers' fuzz target, which needs Clang" OFF)
 
 file(GLOB unit_sources CONFIGURE_DEPENDS */*_test.cpp support/*.cpp)
@@ -37,6 +38,7 @@ add_subdirectory(benchmarks)
 # MPI ranks that outnumber the cores must yield to each other, also across tests that run at once.
 set(environment OPENBLAS_NUM_THREADS=1 OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_hwloc_base_binding_policy=none
                 OMPI_MCA_mpi_yield_when_idle=1 IVANOV_BUILD=${PROJECT_BINARY_DIR} PYTHONDONTWRITEBYTECODE=1)
+list(APPEND environment PYTHONPATH=${PROJECT_BINARY_DIR}/python)
 execute_process(COMMAND id -u OUTPUT_VARIABLE user OUTPUT_STRIP_TRAILING_WHITESPACE)
 if(user STREQUAL 0)
   list(APPEND environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1)
@@ -54,5 +56,17 @@ foreach(file ${program_tests})
   add_test(NAME ${name} COMMAND ${IVANOV_PYTHON} -m pytest -q ${file} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
   set_tests_properties(${name} PROPERTIES TIMEOUT 1500 ENVIRONMENT "${environment}" SKIP_REGULAR_EXPRESSION "(^|\n)[0-9]+ skipped in")
 endforeach()
+if(TARGET ivanov_python)
+  foreach(part package fenicsx)
+    foreach(ranks 1 2 3)
+      add_test(NAME python_${part}_on_${ranks} COMMAND mpirun -n ${ranks} ${IVANOV_PYTHON} -m pytest -qx tests/python/${part}
+               WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+      set_tests_properties(python_${part}_on_${ranks} PROPERTIES TIMEOUT 600 PROCESSORS ${ranks} RESOURCE_LOCK forms
+                           ENVIRONMENT "${environment}" SKIP_REGULAR_EXPRESSION "(^|\n)[0-9]+ skipped in")
+    endforeach()
+  endforeach()
+  # FEniCSx's cache of compiled forms makes a second writer time out.
+  set_tests_properties(test_python PROPERTIES RESOURCE_LOCK forms)
+endif()
 # These build the project again, on all cores.
 set_tests_properties(test_variants test_install PROPERTIES PROCESSORS 2)

@@ -15,7 +15,7 @@ struct Direction {
 };
 
 /// The Gaussian about a solution x whose covariance is (J^T J + lambda M)^-1, times the noise's variance.
-/// Every member but `counts` is collective, and may call the model. Copies share their work.
+/// The first four members are collective, and may call the model. Copies share their work.
 class IVANOV_API Posterior {
  public:
   /// For the x and the summary of a solve with these options. Solver::posterior is cheaper for a linear
@@ -31,6 +31,8 @@ class IVANOV_API Posterior {
   std::vector<Direction> directions() const;
   /// The work so far.
   Counts counts() const;
+  /// Polled on every rank as the members above work. If it returns true on any, they throw.
+  void set_interrupt(std::function<bool()> interrupt);
 
  private:
   friend class Solver;

@@ -9,7 +9,6 @@ int solve_command(Program& program);
 int trs_command(Program& program);
 
 /// Runs the command that the first argument names, and returns the exit status.
-/// The library exports it for that program alone: it is not part of the interface.
 IVANOV_API int command_line(int argc, char** argv);
 
 }  // namespace ivanov

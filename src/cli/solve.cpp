@@ -2,27 +2,12 @@
 #include "cli/commands.hpp"
 #include "cli/frame.hpp"
 #include "cli/metric.hpp"
+#include "model/misfits.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 
 namespace ivanov {
-namespace {
-
-/// The constant x that predicts the total count. A prior of zero predicts none, which Poisson refuses.
-Ref<Vec> flat_start(Mat matrix, Vec data) {
-  Ref<Vec> x = domain_vector(matrix);
-  const Ref<Vec> prediction = duplicate(data);
-  check(VecSet(x, 1));
-  check(MatMult(matrix, x, prediction));
-  const double predicted =
-      sum(entrywise([](double fit, double count) { return std::isnan(count) ? 0 : fit; }, prediction, data));
-  const double counted = sum(entrywise([](double count) { return std::isnan(count) ? 0 : count; }, data));
-  check(VecSet(x, predicted != 0 ? counted / predicted : 0));
-  return x;
-}
-
-}  // namespace
 
 int solve_command(Program& program) {
   const std::vector<std::string> optional = {"-sigma", "-covariance", "-metric", "-stiffness", "-mass",

@@ -164,4 +164,16 @@ std::shared_ptr<Misfit> make_misfit(const Problem& problem, const Data& data, co
   }
 }
 
+Ref<Vec> flat_start(Mat matrix, Vec data) {
+  Ref<Vec> x = domain_vector(matrix);
+  const Ref<Vec> prediction = duplicate(data);
+  check(VecSet(x, 1));
+  check(MatMult(matrix, x, prediction));
+  const double predicted =
+      sum(entrywise([](double fit, double count) { return std::isnan(count) ? 0 : fit; }, prediction, data));
+  const double counted = sum(entrywise([](double count) { return std::isnan(count) ? 0 : count; }, data));
+  check(VecSet(x, predicted != 0 ? counted / predicted : 0));
+  return x;
+}
+
 }  // namespace ivanov

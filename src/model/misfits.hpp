@@ -10,4 +10,7 @@ namespace ivanov {
 std::shared_ptr<Misfit> make_misfit(const Problem& problem, const Data& data, const Options& options,
                                     const std::string& prefix);
 
+/// The constant x that predicts the total count. A prior of zero predicts none, which Poisson refuses.
+IVANOV_API Ref<Vec> flat_start(Mat matrix, Vec data);
+
 }  // namespace ivanov

@@ -5,6 +5,8 @@
 #include <string>
 #include <vector>
 
+#include "ivanov/core.hpp"
+
 namespace ivanov {
 
 /// The finite number that the whole of `word` spells, if it does.
@@ -22,6 +24,6 @@ bool is_set(const std::string& option);
 bool help_wanted();
 /// The options that nothing has read so far, with their dashes, and their values.
 std::vector<std::pair<std::string, std::string>> unread_options();
-std::string join(const std::vector<std::string>& words, const std::string& separator);
+IVANOV_API std::string join(const std::vector<std::string>& words, const std::string& separator);
 
 }  // namespace ivanov

@@ -16,7 +16,7 @@ void require(bool condition, const Parts&... parts) {
 
 /// Runs `work`, and returns the bitwise or of what it returns on all ranks. If it throws on any rank,
 /// every rank throws. One reduction.
-unsigned agree_on_flags(MPI_Comm comm, const std::function<unsigned()>& work);
+IVANOV_API unsigned agree_on_flags(MPI_Comm comm, const std::function<unsigned()>& work);
 
 /// Runs `work`. If it throws on any rank, every rank throws.
 void collectively(MPI_Comm comm, const std::function<void()>& work);
@@ -44,7 +44,7 @@ int ranks_in(MPI_Comm comm);
 void broadcast(MPI_Comm comm, std::string& message, int root = 0);
 
 /// Keeps PETSc from printing a traceback while it lives: the exception carries the message.
-class QuietErrors {
+class IVANOV_API QuietErrors {
  public:
   QuietErrors();
   QuietErrors(const QuietErrors&) = delete;

@@ -32,6 +32,6 @@ class NullSpace {
 };
 
 /// Gives the matrix the span of these directions as its MatNullSpace. They need not be orthonormal.
-void set_null_space(Mat matrix, const std::vector<Ref<Vec>>& directions);
+IVANOV_API void set_null_space(Mat matrix, const std::vector<Ref<Vec>>& directions);
 
 }  // namespace ivanov

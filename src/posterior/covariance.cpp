@@ -60,12 +60,13 @@ Ref<Vec> Covariance::sample(std::uint64_t seed) const {
       metric_tolerance);
 }
 
-Ref<Vec> Covariance::diagonal(int samples) const {
+Ref<Vec> Covariance::diagonal(int samples, const std::function<void()>& pause) const {
   const double floor = precision_.floor;
   Vec entries = metric_.diagonal();
   Ref<Vec> variance = duplicate(like_);
   if (!entries && size(like_) <= exact_allowance * static_cast<PetscInt>(samples)) {
     for (PetscInt i = 0; i < size(like_); ++i) {
+      pause();
       const Ref<Vec> unit = duplicate(like_);
       add_to_entry(unit, i, 1);
       check(VecAXPY(variance, 1, masked(times(unit), unit)));
@@ -78,6 +79,7 @@ Ref<Vec> Covariance::diagonal(int samples) const {
     const auto outside = [=](double curvature) { return curvature == floor ? 1 / std::sqrt(floor) : 0; };
     variance = mean_square(
         [&](std::uint64_t seed) {
+          pause();
           return precision_.function(metric_, metric_.noise(seed), outside, metric_tolerance);
         },
         samples);

@@ -17,7 +17,8 @@ class Covariance {
   /// A draw with mean zero.
   Ref<Vec> sample(std::uint64_t seed) const;
   /// Exact for a diagonal or a small metric. For any other, what the sketch leaves takes this many samples.
-  Ref<Vec> diagonal(int samples) const;
+  /// `pause` is called before each solve.
+  Ref<Vec> diagonal(int samples, const std::function<void()>& pause) const;
   std::vector<Direction> directions() const;
   /// The parameters that the data determine.
   double spent() const;

@@ -45,7 +45,7 @@ Laplace::Laplace(Problem problem, Vec x, Summary summary, const Options& options
       summary_(std::move(summary)),
       options_(recycling_freely(options, problem_.model)),
       x_(copy_of(x)),
-      level_(problem_, options_, x_, prefix, [this] { return poll_ ? poll_() : std::nullopt; }),
+      level_(problem_, options_, x_, prefix, [] { return std::nullopt; }),
       multiplier_(summary_.lambda.value_or(0)) {
   require(summary_.lambda && summary_.misfit, "error bars need the summary of a run that reached a point");
   require(summary_.reason != Reason::prior_fits,
@@ -72,7 +72,8 @@ void Laplace::with_model(const std::function<void()>& work) {
 }
 
 void Laplace::check_requests() const {
-  require(!level_.evaluator.stop_request(), "the error bars were interrupted");
+  const auto asked = [this] { return (poll_ && poll_()) || (interrupt && interrupt()) ? 1U : 0U; };
+  require(!agree_on_flags(comm_of(x_.get()), asked), "the error bars were interrupted");
 }
 
 void Laplace::start_sketch(Fidelity fidelity, std::unique_ptr<FactoredSketch> cached) {
@@ -263,7 +264,7 @@ Ref<Vec> Laplace::spread(Vec vector) const {
 
 Ref<Vec> Laplace::deviation() {
   prepare();
-  if (!variance_) variance_ = covariance_->diagonal(samples_for(options_));
+  if (!variance_) variance_ = covariance_->diagonal(samples_for(options_), [this] { check_requests(); });
   return spread(entrywise([](double variance) { return std::sqrt(std::max(variance, 0.0)); }, variance_));
 }
 

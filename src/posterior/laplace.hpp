@@ -25,6 +25,8 @@ class Laplace {
   std::vector<Direction> directions();
   Counts counts() const;
 
+  std::function<bool()> interrupt;
+
  private:
   /// Runs `work` with the model at x, and counts its products.
   void with_model(const std::function<void()>& work);

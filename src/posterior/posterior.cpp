@@ -26,6 +26,8 @@ std::vector<Direction> Posterior::directions() const {
   return laplace_->directions();
 }
 
+void Posterior::set_interrupt(std::function<bool()> interrupt) { laplace_->interrupt = std::move(interrupt); }
+
 Counts Posterior::counts() const { return laplace_->counts(); }
 
 }  // namespace ivanov

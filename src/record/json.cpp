@@ -141,6 +141,7 @@ void load(const std::string& source, const std::string& path, Record& record) {
 }  // namespace
 
 std::string to_json(const Summary& summary) { return dump(summary); }
+std::string to_json(const Step& step) { return dump(step); }
 std::string to_json(const SavedState& state) { return dump(state); }
 void from_json(const std::string& json, const std::string& path, Summary& summary) {
   load(json, path, summary);

@@ -16,7 +16,8 @@ struct SavedState {
   double misfit = 0;  ///< At the saved point.
 };
 
-std::string to_json(const Summary& summary);
+IVANOV_API std::string to_json(const Summary& summary);
+IVANOV_API std::string to_json(const Step& step);
 std::string to_json(const SavedState& state);
 /// These throw an InputError that names `path`.
 void from_json(const std::string& json, const std::string& path, Summary& summary);

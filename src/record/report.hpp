@@ -14,7 +14,7 @@ std::string monitor_heading();
 std::string monitor_line(const Step& step);
 std::string reason_line(const Summary& summary);
 /// The result in a few lines.
-std::string result_lines(const Summary& summary);
+IVANOV_API std::string result_lines(const Summary& summary);
 std::string derivative_lines(const DerivativeReport& report);
 
 }  // namespace ivanov

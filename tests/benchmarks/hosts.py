@@ -1,10 +1,14 @@
-"""Programs as their authors wrote them: PETSc's TAO tutorials on the plug-in, and the example on TSAdjoint."""
+"""Other ways in: PETSc's TAO tutorials on the plug-in, the example on TSAdjoint, and Python."""
 import json
+import os
 import re
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+import scipy.sparse
 from harness import table
 
 EXAMPLES = Path("/usr/share/petsc/3.18/share/petsc/examples/src")
@@ -30,6 +34,34 @@ def heat(programs, full):
 
     heading = ["case", "quasi-Newton", "differences", "LMVM's defaults", "LMVM's best", "its first matrix"]
     table("heat: forward and adjoint sweeps", heading, rows())
+
+
+def binding(programs, full):
+    """Each side runs in its own process, in turns. The time of a run includes the conversion of its inputs."""
+    size = 100000 if full else 20000
+    weights = np.exp(-((np.arange(-10, 11) / 4) ** 2))
+    matrix = scipy.sparse.diags(weights / weights.sum(), range(-10, 11), (size, size), format="csr")
+    random = np.random.default_rng(1)
+    truth = np.convolve(random.normal(size=size), weights, "same") / 5
+    environment = {**os.environ, "PYTHONPATH": programs.folder.parent / "python"}
+
+    def rows():
+        with tempfile.TemporaryDirectory() as folder:
+            scipy.sparse.save_npz(f"{folder}/A", matrix)
+            np.save(f"{folder}/y", matrix @ np.exp(truth) + 0.001 * random.normal(size=size))
+            files = [f"{folder}/A.npz", f"{folder}/y.npy"]
+            ours, theirs = [], []
+            for _ in range(5 if full else 1):
+                theirs += programs.lines("bench_binding", "-matrix", files[0], "-data", files[1])
+                command = [sys.executable, "-B", Path(__file__).with_name("binding.py"), *files]
+                ours += map(json.loads, subprocess.check_output(command, env=environment).splitlines())
+        for name, given in dict.fromkeys((run["name"], run["settings"]) for run in ours):
+            pair = [run for run in ours if run["settings"] == given], [run for run in theirs if run["name"] == name]
+            python, cpp = (min(runs, key=lambda run: run["seconds"]) for runs in pair)
+            cells = [f"{run['products']:.0f}, {run['seconds']:.3g}" for run in (python, cpp)]
+            yield [name, given, *cells, python["seconds"] / cpp["seconds"]]
+
+    table(f"The binding, with {size} unknowns: products, seconds", ["model", "as", "Python", "C++", "ratio"], rows())
 
 
 def compiled(source, folder):

@@ -28,6 +28,7 @@ SECTIONS = [
     heuristics.lcurve,
     heuristics.unknown_noise,
     hosts.heat,
+    hosts.binding,
     hosts.tutorials,
 ]
 

@@ -84,6 +84,14 @@ def debian_petsc():
         pytest.skip("this test uses Debian's own PETSc packages, and PETSC_DIR names another")
 
 
+@pytest.fixture
+def package(monkeypatch):
+    if not list(BUILD.glob("python/ivanov/_core*")):
+        assert os.environ.get("PETSC_DIR"), "with Debian's PETSc, the Python package must have been built"
+        pytest.skip("this build has no Python package")
+    monkeypatch.setenv("PYTHONPATH", str(BUILD / "python"))
+
+
 def read_matrices(names, ranks=1):
     """For each file, its matrix or the message that refuses it."""
     words = [word for index, name in enumerate(names) for word in (f"-input{index}", Path(name))]

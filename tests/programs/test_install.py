@@ -2,6 +2,8 @@
 import os
 import re
 import shutil
+import site
+import sys
 from pathlib import Path
 
 import pytest
@@ -82,6 +84,28 @@ def test_the_installed_tree_is_relocatable(installed):
         assert not re.search(f"nlohmann|hdf5|{re.escape(str(ROOT))}", path.read_text()), path
 
 
+def use_package_in(prefix, folder):
+    """From a folder outside the checkout, with the library of that very tree."""
+    program = """import ivanov
+result = ivanov.solve([[1, 0], [0, 2]], [1, 1], sigma=0.1)
+result.plot("p.png")
+print(result.reason, *{line.split()[-1] for line in open("/proc/self/maps") if "ivanov" in line.split("/")[-1]})"""
+    words = shell(sys.executable, "-c", program, env={**os.environ, "PYTHONPATH": folder}, timeout=120).stdout.split()
+    assert words[0] == "discrepancy" and Path(words[1]).is_relative_to(prefix) and Path("p.png").exists()
+    assert (folder / "ivanov/py.typed").exists() and (folder / "ivanov/fenicsx/__init__.py").exists()
+
+
+def test_the_installed_python_package_is_relocatable(package, installed):
+    use_package_in(installed, installed / cached("IVANOV_PYTHON_FOLDER")[0])
+
+
+def test_a_build_without_python_leaves_the_package_out():
+    done = shell("cmake", "-S", ROOT, "-B", "built", "-G", "Ninja", "-DCMAKE_DISABLE_FIND_PACKAGE_Python=ON")
+    assert "No Python package" in done.stdout
+    planned = shell("ninja", "-C", "built", "-t", "commands", "all", "programs").stdout
+    assert "libivanov.so" in planned and "python" not in planned.replace(str(Path.cwd()), "")
+
+
 def test_the_tutorial_is_a_working_program(installed):
     write_consumer("find_package(Ivanov REQUIRED)", "".join(code_blocks("docs/tutorial.md")))
     done = build_and_run(f"-DCMAKE_PREFIX_PATH={installed}", arguments=["-ivanov_check_derivatives"])
@@ -107,6 +131,9 @@ def test_the_debian_package(debian_petsc):
     for name in ("libpetsc-real3.18", "libslepc-real3.18-dev", "libhdf5-openmpi", "libopenmpi3", "python3-matplotlib"):
         assert name in depends
     shell("dpkg-deb", "--extract", package, "unpacked")
+    (folder,) = (path.parents[1] for path in Path("unpacked").rglob("ivanov/py.typed"))
+    assert f"/{folder.relative_to('unpacked')}" in site.getsitepackages() and "python3-petsc4py-real" in depends
+    use_package_in(Path("unpacked").resolve(), folder.resolve())
     write_consumer("find_package(Ivanov REQUIRED)")
     build_and_run(f"-DCMAKE_PREFIX_PATH={Path('unpacked/usr').resolve()}")
 

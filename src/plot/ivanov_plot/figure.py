@@ -2,6 +2,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -90,7 +91,7 @@ def width(row: list[Block]) -> int:
     return sum(block.columns for block in row)
 
 
-def draw(summary: Record, request: Request) -> Figure:
+def draw(summary: Record, request: Request, make_figure: Callable[..., Figure] = Figure) -> Figure:
     available = blocks_of(summary, request)
     for name in request.panels or []:
         if not available[name]:
@@ -104,7 +105,7 @@ def draw(summary: Record, request: Request) -> Figure:
         title = textwrap.fill(f"{state} ({summary['reason']}). {summary['message']}", 44 * columns).replace("$", r"\$")
     title_inches = 0.2 * (title.count("\n") + 1.5) if title else 0
     size = (PANEL_INCHES[0] * columns, PANEL_INCHES[1] * sum(heights) + title_inches)
-    figure = Figure(figsize=size, constrained_layout=True)
+    figure = make_figure(figsize=size, constrained_layout=True)
     for row, strip in zip(rows, figure.subfigures(len(rows), 1, height_ratios=heights, squeeze=False)[:, 0]):
         # A short row is not stretched.
         widths = [block.columns for block in row] + [1] * (columns - width(row))

@@ -1,0 +1,69 @@
+// The module, its exceptions, and its printing.
+#include "petsc/errors.hpp"
+#include "petsc/vectors.hpp"
+#include "python/binding/parts.hpp"
+
+namespace ivanov::python {
+namespace {
+
+const auto print_in_c = PetscVFPrintf;
+
+PetscErrorCode print_in_python(FILE* file, const char* format, va_list arguments) {
+  if (file != stdout && file != stderr) return print_in_c(file, format, arguments);
+  std::string words;
+  std::size_t length = 1;
+  for (std::size_t room = 1024; length > words.size(); room = 2 * length) {
+    words.resize(room);
+    va_list copy;
+    va_copy(copy, arguments);
+    const PetscErrorCode code = PetscVSNPrintf(words.data(), room, format, &length, copy);
+    va_end(copy);
+    if (code) return code;
+  }
+  const py::error_scope pending;
+  try {
+    const py::object stream = py::module_::import("sys").attr(file == stdout ? "stdout" : "stderr");
+    py::print(py::reinterpret_steal<py::object>(PyUnicode_DecodeFSDefault(words.c_str())),
+              py::arg("end") = "", py::arg("file") = stream, py::arg("flush") = true);
+  } catch (py::error_already_set& error) {
+    // Only one rank prints, so a failure here must not end its run.
+    error.discard_as_unraisable("printing for ivanov");
+  }
+  return PetscErrorCode(0);
+}
+
+void translate(
+    std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-value-param): pybind11's signature
+  // A Mat or a PC that is written in Python has left its own exception.
+  if (PyErr_Occurred()) return;
+  const auto raise = [](const char* type, const Error& error) {
+    PyErr_SetString(py::module_::import("ivanov._errors").attr(type).ptr(), error.what());
+  };
+  try {
+    std::rethrow_exception(thrown);
+  } catch (const Raised& raised) {
+    raised.restore();
+  } catch (const InputError& error) {
+    raise("InputError", error);
+  } catch (const Error& error) {
+    raise("Error", error);
+  }
+}
+
+}  // namespace
+
+PrintInPython::PrintInPython() : before_(std::exchange(PetscVFPrintf, print_in_python)) {}
+
+}  // namespace ivanov::python
+
+PYBIND11_MODULE(_core, module) {
+  using namespace ivanov::python;
+  load_petsc4py();
+  py::register_local_exception_translator(translate);
+  module.attr("version") = IVANOV_VERSION;
+  module.def("anywhere", [](const Vector& like, const std::function<bool()>& work) {
+    return ivanov::agree_on_flags(ivanov::comm_of(like.get()), [&] { return work() ? 1U : 0U; }) != 0;
+  });
+  bind_problems(module);
+  bind_runs(module);
+}

@@ -1,0 +1,152 @@
+// Models, metrics and problems.
+#include "model/misfits.hpp"
+#include "petsc/null_space.hpp"
+#include "python/binding/parts.hpp"
+
+namespace ivanov::python {
+namespace {
+
+struct PythonMisfit : Misfit {
+  double value(Vec y) override { return value_at(y); }
+  void gradient(Vec y, Vec out) override { gradient_at(y, out); }
+  void hessian(Vec y, Vec v, Vec out) override { hessian_at(y, v, out); }
+  void safe_hessian(Vec y, Vec v, Vec out) override { safe_hessian_at(y, v, out); }
+  std::optional<double> expected_value() override { return expected; }
+  bool quadratic() const override { return is_quadratic; }
+
+  std::function<double(Vec)> value_at;
+  std::function<void(Vec, Vec)> gradient_at;
+  std::function<void(Vec, Vec, Vec)> hessian_at;
+  std::function<void(Vec, Vec, Vec)> safe_hessian_at;
+  std::optional<double> expected;
+  bool is_quadratic = false;
+};
+
+/// Fills a struct's members from the keywords of their names.
+struct Keywords {
+  const py::kwargs& given;
+
+  template <class Member>
+  void operator()(const char* name, Member& member) const {
+    if (given.contains(name) && !given[name].is_none()) member = given[name].cast<Member>();
+  }
+};
+
+#define TAKE(record, member) Keywords{given}(#member, (record).member)
+
+Model make_model(const std::function<Matrix(Vec)>& jacobian, const py::kwargs& given) {
+  Model model;
+  TAKE(model, evaluate), TAKE(model, second_order), TAKE(model, linear);
+  model.jacobian = [jacobian, latest = std::make_shared<Matrix>()](Vec x) {
+    return (*latest = jacobian(x)).get();
+  };
+  return model;
+}
+
+Objective make_objective(const py::kwargs& given) {
+  Objective objective;
+  TAKE(objective, value), TAKE(objective, gradient), TAKE(objective, hessian), TAKE(objective, convex);
+  return objective;
+}
+
+std::shared_ptr<Misfit> make_own_misfit(const py::kwargs& given) {
+  const auto misfit = std::make_shared<PythonMisfit>();
+  TAKE(*misfit, value_at), TAKE(*misfit, gradient_at), TAKE(*misfit, hessian_at);
+  TAKE(*misfit, safe_hessian_at), TAKE(*misfit, expected), TAKE(*misfit, is_quadratic);
+  return misfit;
+}
+
+Pde make_pde(const py::kwargs& given) {
+  Pde pde;
+  TAKE(pde, sources), TAKE(pde, linear), TAKE(pde, symmetric), TAKE(pde, prefix);
+  TAKE(pde, matrix), TAKE(pde, matrices), TAKE(pde, observation), TAKE(pde, observations);
+  TAKE(pde, residual), TAKE(pde, state_jacobian), TAKE(pde, parameter_product),
+      TAKE(pde, parameter_transpose);
+  TAKE(pde, second_order), TAKE(pde, initial_state), TAKE(pde, configure);
+  return pde;
+}
+
+Problem make_problem(const py::kwargs& given) {
+  Problem problem;
+  TAKE(problem, model), TAKE(problem, objective), TAKE(problem, misfit), TAKE(problem, data);
+  TAKE(problem, sigma), TAKE(problem, weights), TAKE(problem, covariance), TAKE(problem, precision);
+  TAKE(problem, skip_missing), TAKE(problem, prior), TAKE(problem, metric), TAKE(problem, truth);
+  TAKE(problem, lower), TAKE(problem, upper), TAKE(problem, dm), TAKE(problem, interpolation);
+  TAKE(problem, axes), TAKE(problem, data_axes);
+  return problem;
+}
+
+#undef TAKE
+
+Metric make_metric(const Matrix& matrix, const Ref<KSP>& solver, const Matrix& root) {
+  if (!root) return {matrix, solver};
+  return {matrix, solver, [root](Vec in, Vec out) { check(MatMult(root, in, out)); }};
+}
+
+/// The inverse of `make_metric`.
+std::tuple<Matrix, Ref<KSP>, Matrix> parts_of(const Metric& metric) {
+  Vector like;
+  check(MatCreateVecs(metric.matrix, like.out(), nullptr));
+  return {metric.matrix, metric.solver, metric.root ? shell_matrix(like, like, metric.root) : nullptr};
+}
+
+Smoothness smoothness(bool squared) { return squared ? Smoothness::squared : Smoothness::h1; }
+
+void bind_models(py::module_& module) {
+  py::class_<Model>(module, "Model")
+      .def(py::init(&make_model))
+      .def("evaluate",
+           [](const Model& model, const Vector& x, const Vector& y) { return model.evaluate(x, y); });
+  py::class_<Pde>(module, "Pde").def(py::init(&make_pde));
+  py::class_<Objective>(module, "Objective").def(py::init(&make_objective));
+  py::class_<Misfit, std::shared_ptr<Misfit>>(module, "Misfit").def(py::init(&make_own_misfit));
+  module.def("pde_model", &pde_model);
+  module.def("data_vector", &data_vector);
+  module.def("linear_model", [](const Matrix& matrix) { return linear_model(matrix); });
+  module.def("composed_model", [](const Model& outer, const Model& inner, const Vector& between) {
+    return composed_model(outer, inner, between);
+  });
+  module.def("flat_start", [](const Matrix& matrix, const Vector& data) { return flat_start(matrix, data); });
+  module.def("shell_matrix",
+             [](const Vector& range, const Vector& domain, Product product, Product transpose) {
+               return shell_matrix(range, domain, std::move(product), std::move(transpose));
+             });
+}
+
+void bind_metrics(py::module_& module) {
+  py::class_<Metric>(module, "Metric").def(py::init(&make_metric));
+  module.def("set_null_space", [](const Matrix& matrix, const std::vector<Vector>& columns) {
+    set_null_space(matrix, columns);
+  });
+  module.def("mesh_metric", [](const Matrix& stiffness, const Matrix& mass, double length, bool squared) {
+    return parts_of(mesh_metric(stiffness, mass, length, smoothness(squared)));
+  });
+  module.def("grid_metric", [](const Ref<DM>& grid, const std::array<double, 3>& lengths, bool squared) {
+    return parts_of(grid_metric(grid, lengths, smoothness(squared)));
+  });
+  module.def("point_observations", [](const Ref<DM>& grid, const std::vector<std::array<double, 3>>& points) {
+    return point_observations(grid, points);
+  });
+  module.def("use_multigrid",
+             [](const Ref<KSP>& solver, const Ref<DM>& grid) { use_multigrid(solver, grid); });
+}
+
+}  // namespace
+
+void bind_problems(py::module_& module) {
+  bind_models(module);
+  bind_metrics(module);
+  py::class_<Axis>(module, "Axis").def(py::init<std::string, long>());
+  py::class_<Problem>(module, "Problem").def(py::init(&make_problem));
+  module.def("misfit_hessian", [](const Problem& problem, const Vector& x, const Options& options) {
+    return misfit_hessian(problem, x, options);
+  });
+  module.def("check_derivatives", [](const Problem& problem, const Vector& x) {
+    py::list tests;
+    for (const DerivativeTest& test : check_derivatives(problem, x).tests)
+      tests.append(py::make_tuple(test.callback, test.measure, test.value, test.passed));
+    return tests;
+  });
+}
+
+}  // namespace ivanov::python

@@ -1,0 +1,44 @@
+"""Ivanov regularisation of large inverse problems, on PETSc. docs/python.md is the manual.
+
+    result = ivanov.solve(A, y, sigma=0.8)
+    result = ivanov.solve(forward, y, jacobian=derivative, sigma=0.8, prior=x0, lower=0)
+
+For weak forms, import ivanov.fenicsx. Under mpirun, every call on distributed objects is collective.
+"""
+from ._binding import core
+from ._derivatives import DerivativeReport, check_derivatives, misfit_hessian
+from ._errors import ConvergenceWarning, Error, InputError
+from ._metrics import Metric, grid_metric, mesh_metric
+from ._models import Composed, Misfit, Model, Objective, predict
+from ._pde import Pde, PdePoint, point_observations, use_multigrid
+from ._problem import Problem
+from ._result import Result
+from ._solve import solve
+from ._subproblem import SubproblemResult, solve_subproblem
+
+__version__: str = core.version
+__all__ = [
+    "Composed",
+    "ConvergenceWarning",
+    "DerivativeReport",
+    "Error",
+    "InputError",
+    "Metric",
+    "Misfit",
+    "Model",
+    "Objective",
+    "Pde",
+    "PdePoint",
+    "Problem",
+    "Result",
+    "SubproblemResult",
+    "check_derivatives",
+    "grid_metric",
+    "mesh_metric",
+    "misfit_hessian",
+    "point_observations",
+    "predict",
+    "solve",
+    "solve_subproblem",
+    "use_multigrid",
+]

@@ -1,0 +1,118 @@
+"""From arrays, SciPy's matrices and LinearOperators to PETSc's matrices, on the same memory where that can be."""
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ._binding import collectively, core
+from ._errors import InputError
+from ._vectors import Space, real_array, require_real
+
+
+def is_operator(value: Any) -> bool:
+    return hasattr(value, "matvec") and hasattr(value, "shape")
+
+
+def is_sparse(value: Any) -> bool:
+    return hasattr(value, "tocsr")
+
+
+def is_function(value: Any) -> bool:
+    """Mats and LinearOperators can be called too."""
+    return callable(value) and not isinstance(value, PETSc.Mat) and not is_operator(value)
+
+
+def checked(value: Any, name: str) -> Any:
+    """A Mat, an operator, a sparse matrix or an array of doubles."""
+    if isinstance(value, PETSc.Mat):
+        return value
+    if is_operator(value) or is_sparse(value):
+        require_real(getattr(value, "dtype", float), name)
+    else:
+        value = real_array(value, name)
+    if len(value.shape) != 2:
+        raise InputError(f"{name} must be a matrix, and has the shape {value.shape}")
+    return value
+
+
+def layouts(value: Any, name: str) -> tuple[Any, Any]:
+    """Of the range and the domain: Vecs for a Mat, None for None, and otherwise sizes."""
+    if value is None:
+        return None, None
+    if isinstance(value, PETSc.Mat):
+        return value.createVecLeft(), value.createVecRight()
+    rows, columns = checked(value, name).shape
+    return int(rows), int(columns)
+
+
+def require_finite(value: Any, name: str) -> None:
+    if isinstance(value, PETSc.Mat) or is_operator(value) or np.isfinite(value.sum()):
+        return
+    if is_sparse(value):
+        entries = value.tocoo()
+        places = np.c_[entries.row, entries.col][~np.isfinite(entries.data)]
+    else:
+        places = np.argwhere(~np.isfinite(value))
+    if len(places):
+        raise InputError(f"{name} is not finite in row {places[0][0]} and column {places[0][1]}, counted from 0")
+
+
+def from_operator(operator: Any, name: str, rows: Space, columns: Space) -> Any:
+    def product(method: str, source: Space, target: Space) -> Any:
+        def apply(vector: Any) -> Any:
+            try:
+                return getattr(operator, method)(vector)
+            except NotImplementedError as error:
+                raise InputError(f"{name} needs a {method}") from error
+
+        return target.flat().returning(apply, f"the {method} of {name}", source.flat().view)
+
+    return core.shell_matrix(rows.like, columns.like, product("matvec", columns, rows), product("rmatvec", rows, columns))
+
+
+def from_sparse(matrix: Any, rows: Space, columns: Space) -> Any:
+    comm, sizes = rows.like.comm, (rows.like.sizes, columns.like.sizes)
+    matrix = matrix.tocsr()[slice(*rows.like.owner_range)] if comm.size > 1 else matrix.tocsr()
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    indices = (np.asarray(each, PETSc.IntType) for each in (matrix.indptr, matrix.indices))
+    csr = (*indices, np.asarray(matrix.data, float))
+    if comm.size > 1:
+        return PETSc.Mat().createAIJ(sizes, csr=csr, comm=comm)
+    return PETSc.Mat().createAIJWithArrays(sizes, csr, comm=comm)
+
+
+def from_dense(array: Any, rows: Space, columns: Space) -> Any:
+    own = np.asfortranarray(array[slice(*rows.like.owner_range)]).reshape(-1, order="F")
+    matrix = PETSc.Mat().createDense((rows.like.sizes, columns.like.sizes), array=own, comm=rows.like.comm)
+    matrix.assemble()
+    return matrix
+
+
+def as_matrix(value: Any, name: str, rows: Space, columns: Space, finite: bool = True) -> Any:
+    """A Mat, or None for None. If `rows` is `columns`, the matrix is taken to be symmetric."""
+
+    def check() -> Any:
+        matrix = checked(value, name)
+        if not isinstance(matrix, PETSc.Mat) and tuple(matrix.shape) != (rows.like.size, columns.like.size):
+            sides = {side.name: f"{side.name} has {side.like.size} entries" for side in (rows, columns)}
+            raise InputError(f"{name} is {matrix.shape[0]} x {matrix.shape[1]}, but {' and '.join(sides.values())}")
+        if finite:
+            require_finite(matrix, name)
+        return matrix
+
+    if value is None or isinstance(value, PETSc.Mat):
+        return value
+    value = collectively(rows.like.comm, check)
+    if is_operator(value):
+        return from_operator(value, name, rows, columns)
+    convert: Callable[[Any, Space, Space], Any] = from_sparse if is_sparse(value) else from_dense
+    # PETSc keeps sparse matrices by rows and dense ones by columns. The other order is its transpose's.
+    if not (value.format == "csc" if is_sparse(value) else value.flags.c_contiguous):
+        return convert(value, rows, columns)
+    transpose = convert(value.T, columns, rows)
+    return transpose if rows is columns else PETSc.Mat().createTranspose(transpose)

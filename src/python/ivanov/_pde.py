@@ -1,0 +1,126 @@
+"""From a state equation c(u, x) = 0 to a forward model."""
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from petsc4py import PETSc
+
+from ._binding import core
+from ._errors import InputError
+from ._matrices import as_matrix, layouts
+from ._models import Forward
+from ._vectors import Space, real_array
+
+
+class PdePoint(NamedTuple):
+    """Where a callback of a `Pde` is evaluated: the source from 0, and the Vecs of the state and the coefficient."""
+
+    source: int
+    u: Any
+    x: Any
+
+
+@contextmanager
+def petsc_messages() -> Iterator[None]:
+    """The library silences PETSc's errors, which would leave those of a callback's own calls without their text."""
+    PETSc.Sys.pushErrorHandler("python")
+    try:
+        yield
+    finally:
+        PETSc.Sys.popErrorHandler()
+
+
+def filling(function: Callable[..., Any] | None, name: str) -> Callable[..., None] | None:
+    if function is None:
+        return None
+
+    def callback(first: Any, *others: Any) -> None:
+        with petsc_messages():
+            returned = function(PdePoint(*first) if isinstance(first, tuple) else first, *others)
+        if returned is not None and not any(returned is each for each in (first, *others)):
+            raise InputError(f"the PDE's {name} must fill its last argument, and not return a value")
+
+    return callback
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Pde(Forward):
+    """A discretised PDE, as a forward model. Its callbacks take a `PdePoint` and Vecs, and fill their outputs.
+
+    matrix: a preallocated Mat for dc/du, or a list with one for each source. Sources with one Mat share an operator.
+    observation: any kind of matrix from a state to its readings; the data are then (sensors, sources). Or a list
+        with one for each source; the data then hold one source's readings after another's.
+    residual(at, c): c = c(u, x).
+    state_jacobian(at, matrix): fills and assembles dc/du.
+    parameter_product(at, v, out), parameter_transpose(at, p, out): (dc/dx) v and (dc/dx)^T p.
+    second_order(at, p, du, dx, out_u, out_x): the Hessian of p^T c times (du, dx).
+    linear: whether c = A(x) u - f. Otherwise a SNES solves it, from initial_state(source, u) or from zero.
+    symmetric: whether dc/du is symmetric. The default solver is then conjugate gradients, and not GMRES.
+    configure(ksp): sets up a linear solver, before it reads the options that start with `prefix`.
+    """
+
+    matrix: Any
+    observation: Any
+    residual: Callable[[PdePoint, Any], Any]
+    state_jacobian: Callable[[PdePoint, Any], Any]
+    parameter_product: Callable[[PdePoint, Any, Any], Any]
+    parameter_transpose: Callable[[PdePoint, Any, Any], Any]
+    second_order: Callable[[PdePoint, Any, Any, Any, Any, Any], Any] | None = None
+    sources: int = 1
+    linear: bool = True
+    symmetric: bool = False
+    initial_state: Callable[[int, Any], Any] | None = None
+    configure: Callable[[Any], Any] | None = None
+    prefix: str = "state_"
+
+    def _has_own_sensors(self) -> bool:
+        several = isinstance(self.observation, (list, tuple))
+        return several and all(isinstance(each, PETSc.Mat) or np.ndim(each) == 2 for each in self.observation)
+
+    def _compiled(self) -> Any:
+        matrices = list(self.matrix) if isinstance(self.matrix, (list, tuple)) else [self.matrix] * max(self.sources, 1)
+        if not matrices or not all(isinstance(each, PETSc.Mat) for each in matrices):
+            raise InputError("the PDE's matrix must be a petsc4py Mat, or a list of them")
+        state = Space("the state", matrices[0].createVecRight(), None)
+
+        def sensors(observation: Any) -> Any:
+            readings = Space.of("the readings", state.like.comm, True, [layouts(observation, "observation")[0]], {})
+            return readings and as_matrix(observation, "observation", readings, state)
+
+        if self._has_own_sensors():
+            converted = {id(each): sensors(each) for each in self.observation}
+            observed = {"observations": [converted[id(each)] for each in self.observation]}
+        else:
+            observed = {"observation": sensors(self.observation)}
+        names = "residual state_jacobian parameter_product parameter_transpose second_order initial_state configure"
+        callbacks = {name: filling(getattr(self, name), name) for name in names.split()}
+        kinds = {"sources": self.sources, "linear": self.linear, "symmetric": self.symmetric, "prefix": self.prefix}
+        return core.Pde(matrices=matrices, **observed, **callbacks, **kinds)
+
+    def _layouts(self) -> tuple[Any, Any]:
+        return core.data_vector(self._compiled()), None
+
+    def _data_shape(self) -> tuple[int, ...] | None:
+        if self._has_own_sensors() or self.sources == 1:
+            return None
+        return self._layouts()[0].size // self.sources, self.sources
+
+    def _build(self, data: Space, unknown: Space) -> Any:
+        return core.pde_model(self._compiled())
+
+
+def point_observations(grid: Any, points: Sequence[Sequence[float]]) -> Any:
+    """A Mat that interpolates a function on a uniform DMDA at the rows of `points`. All ranks pass all points."""
+    array = real_array(points, "points")
+    if array.ndim != 2 and grid.dim > 1 or array.size != len(array) * grid.dim:
+        raise InputError(f"points has the shape {array.shape}, and needs a column for each of {grid.dim} axes")
+    return core.point_observations(grid, np.pad(array.reshape(-1, grid.dim), [(0, 0), (0, 3 - grid.dim)]).tolist())
+
+
+def use_multigrid(ksp: Any, grid: Any) -> None:
+    """Preconditions a KSP by geometric multigrid on a DMDA, as in a PDE's `configure`."""
+    core.use_multigrid(ksp, grid)

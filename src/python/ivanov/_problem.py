@@ -1,0 +1,131 @@
+"""What an inversion is made of, on one mesh."""
+from __future__ import annotations
+
+import inspect
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any
+
+from petsc4py import PETSc
+
+from ._binding import core, require_known
+from ._errors import InputError
+from ._matrices import as_matrix, layouts
+from ._metrics import as_metric, build_metric
+from ._models import Forward, Misfit, Objective, as_forward
+from ._vectors import Space, communicator, without_ones
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise the misfit of model(x) to the data, within |x - prior|_M^2 <= rho. `solve` takes the same keywords.
+
+    A matrix is an array, a SciPy sparse matrix, a LinearOperator or a Mat. A vector is an array, a Vec or a number.
+
+    model: a matrix; a function, with `jacobian` and perhaps `second_order` as in `Model`; a `Model`, `Pde` or
+        `Composed`; or an `Objective`, which takes no data.
+    sigma: the data's standard deviations, which give the noise level. An infinite one leaves its datum out.
+    covariance, precision: for correlated noise, a matrix in place of sigma, or its inverse.
+    weights: factors on the misfit's terms.
+    missing: "skip" leaves out the data that are NaN or masked.
+    misfit: a `Misfit`. `solve` also takes the name of one of the library's.
+    prior: the ball's centre, by default zero. x takes the shape of an array.
+    metric: the matrix M or a `Metric`, by default the identity.
+    nullspace: "constant", or the columns that a singular M leaves free. They are attached to a Mat.
+    lower, upper: bounds on x.
+    truth: only used to report the error.
+    dm, interpolation: for levels, the DM of x, or the matrix that takes x here from the next coarser level.
+    """
+
+    model: Any
+    data: Any = None
+    _: KW_ONLY
+    jacobian: Any = None
+    second_order: Any = None
+    sigma: Any = None
+    covariance: Any = None
+    precision: Any = None
+    weights: Any = None
+    missing: str = "refuse"
+    misfit: Misfit | None = None
+    prior: Any = None
+    metric: Any = None
+    nullspace: Any = None
+    lower: Any = None
+    upper: Any = None
+    truth: Any = None
+    dm: Any = None
+    interpolation: Any = None
+
+    def __new__(cls, *_: Any, **keywords: Any) -> Problem:
+        require_known(keywords, inspect.signature(cls.__init__).parameters, "Problem")
+        return super().__new__(cls)
+
+
+KEYWORDS = [each.name for each in fields(Problem)]
+
+
+def axes_of(space: Space | None) -> list[Any]:
+    grid = without_ones(space.shape or ()) if space else ()
+    return [core.Axis(name, size) for name, size in zip("xyz", reversed(grid))] if len(grid) in (2, 3) else []
+
+
+class Level:
+    """A problem with its spaces. `point` is an x that the caller has, such as a start."""
+
+    def __init__(self, problem: Problem, point: Any = None, point_name: str = "start") -> None:
+        self.problem = problem
+        self.metric = as_metric(problem.metric)
+        self.forward: Forward | None = None
+        if not isinstance(problem.model, Objective):
+            self.forward = as_forward(problem.model, problem.jacobian, problem.second_order)
+        told = self.forward._layouts() if self.forward else (None, None)
+        comm = communicator(*vars(problem).values(), *told, self.metric.matrix, point)
+        self.points = {name: getattr(problem, name) for name in ("prior", "lower", "upper", "truth")}
+        leaders = [problem.data] if self.forward else [problem.prior, point]
+        vecs = any(isinstance(each, PETSc.Vec) for each in leaders)
+
+        grid = problem.dm.createGlobalVec() if problem.dm is not None else None
+        sizes = [grid, told[1], layouts(self.metric.matrix, "the metric")[1]]
+        sizes.append(layouts(problem.interpolation, "interpolation")[0])
+        unknown = Space.of("x", comm, vecs, sizes, {**self.points, point_name: point})
+        if unknown is None:
+            raise InputError("nothing tells the size of x: give the prior as an array or a Vec")
+        self.unknown = unknown
+        self.data = Space.of("the data", comm, vecs, [told[0]], {"the data": problem.data})
+        if self.forward and (problem.data is None or self.data is None):
+            raise InputError("a model needs data: an array or a Vec")
+
+    def data_keywords(self, forward: Forward, space: Space) -> dict[str, Any]:
+        problem, shape = self.problem, forward._data_shape()
+        if shape and len(without_ones(space.shape or ())) > 1 and space.shape != shape:
+            raise InputError(f"the data have the shape {space.shape}, and (sensors, sources) is {shape}")
+        if problem.missing not in ("refuse", "skip"):
+            raise InputError(f"missing={problem.missing!r}: must be 'refuse' or 'skip'")
+        if not isinstance(problem.misfit, (Misfit, type(None))):
+            raise InputError("a Problem's misfit must be a Misfit. Give the name of the library's own to solve")
+        return {
+            "model": forward._build(space, self.unknown),
+            **{name: space.vector(getattr(problem, name), name) for name in ("data", "sigma", "weights")},
+            **{name: as_matrix(getattr(problem, name), name, space, space) for name in ("covariance", "precision")},
+            "skip_missing": problem.missing == "skip",
+            "misfit": problem.misfit and problem.misfit._build(space),
+            "data_axes": [] if shape else axes_of(space),
+        }
+
+    def build(self, coarser: Level | None = None, finest: bool = True) -> Any:
+        """The compiled module's problem."""
+        problem, unknown = self.problem, self.unknown
+        keywords = {name: unknown.vector(value, name) for name, value in self.points.items()}
+        if not finest and problem.prior is None:
+            keywords["prior"] = unknown.like  # It lays out x.
+        if coarser:
+            keywords["interpolation"] = as_matrix(problem.interpolation, "interpolation", unknown, coarser.unknown)
+        if self.forward and self.data:
+            keywords |= self.data_keywords(self.forward, self.data)
+        else:
+            for name in "data", "jacobian", "second_order", "sigma", "covariance", "precision", "weights", "misfit":
+                if getattr(problem, name) is not None:
+                    raise InputError(f"{name} goes with a model, and not with an objective")
+            keywords["objective"] = problem.model._build(unknown)
+        metric = build_metric(self.metric, unknown, problem.nullspace)
+        return core.Problem(**keywords, metric=metric, dm=problem.dm, axes=axes_of(unknown))

@@ -1,0 +1,97 @@
+"""The inversion."""
+from __future__ import annotations
+
+import inspect
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from petsc4py import PETSc
+
+from ._binding import Interruption, core, petsc_options_set, require_known, settings
+from ._errors import InputError, warn_unconverged
+from ._matrices import as_matrix
+from ._models import Linear
+from ._problem import KEYWORDS, Level, Problem
+from ._result import Outcome, Result
+
+
+def problems_of(model: Any, data: Any, keywords: dict[str, Any]) -> list[Problem]:
+    """Takes a problem's own keywords out of `keywords`."""
+    names = [name for name in keywords if name in KEYWORDS]
+    if isinstance(keywords.get("misfit"), str):
+        names.remove("misfit")
+    own = {name: keywords.pop(name) for name in names} | ({} if data is None else {"data": data})
+    several = isinstance(model, (list, tuple)) and any(isinstance(each, Problem) for each in model)
+    if not several and not isinstance(model, Problem):
+        return [Problem(model, **own)]
+    return [replace(each, **own) for each in (model if several else [model])]
+
+
+def starting_point(level: Level, start: Any, options: Any) -> Any:
+    if start is None and options.poisson and level.problem.prior is None and isinstance(level.forward, Linear):
+        assert level.data
+        matrix = as_matrix(level.forward.matrix, "the matrix", level.data, level.unknown)
+        return core.flat_start(matrix, level.data.vector(level.problem.data, "data"))
+    return level.unknown.vector(start, "start")
+
+
+def solve(
+    model: Any,
+    data: Any = None,
+    *,
+    start: Any = None,
+    on_step: Callable[[dict[str, Any], Any], bool | None] | None = None,
+    interrupt: Callable[[], bool] | None = None,
+    labels: Mapping[str, Any] | None = None,
+    prefix: str = "",
+    petsc_options: Mapping[str, Any] | None = None,
+    **keywords: Any,
+) -> Result:
+    """Finds the x nearest the prior that explains the data to their noise level.
+
+        result = ivanov.solve(A, y, sigma=0.8, prior=7)
+        result = ivanov.solve(forward, y, jacobian=derivative, sigma=0.8, prior=x0, lower=0, rtol=1e-4)
+
+    model, data: as in `Problem`. Or give a Problem, or a list of them from the coarsest level to the finest.
+    start: a first guess on one level, such as an earlier solution. It does not move the ball's centre.
+    on_step(step, x): hears each entry of the summary's history. It returns False to stop the run.
+    interrupt(): is asked after each product. It returns True to stop the run.
+    labels: go into the summary.
+    petsc_options: hold during this run, as {"state_pc_type": "gamg"} does for a PDE's solver.
+    prefix: with "inv_", PETSc's option -inv_ivanov_rho overrides the keyword rho.
+
+    Other keywords are those of `Problem`, and the options of docs/options.md without their "-ivanov_", such as
+    noise_norm, estimate_noise, rho, rtol, monitor, error_bars, summary, checkpoint and resume.
+
+    A run that does not converge warns. After Ctrl-C, the KeyboardInterrupt has the run so far as its `result`.
+    """
+    require_known(keywords, [*KEYWORDS, *core.option_names(), *inspect.signature(solve).parameters], "solve")
+    problems = problems_of(model, data, keywords)
+    if start is not None and len(problems) > 1:
+        raise InputError("start takes one level, and not a hierarchy")
+    with petsc_options_set(petsc_options):
+        options = core.Options(settings(keywords), prefix)
+        levels = [Level(problem, start) for problem in problems]
+        finest, comm = levels[-1], levels[-1].unknown.like.comm
+        built = [level.build(below, level is finest) for below, level in zip([None, *levels], levels)]
+        guess = starting_point(finest, start, options) if len(levels) == 1 else None
+        x = (finest.unknown.like if guess is None else guess).copy()
+        run = core.Run(built, x, options, prefix)
+
+        def after_step(record: str, point: Any) -> bool:
+            # petsc4py holds back the distributed objects that Python has dropped, until all ranks ask.
+            PETSc.garbage_cleanup(comm)
+            step = json.loads(record)
+            answer = on_step and on_step(step, levels[step["level"]].unknown.copy(point))
+            return answer is None or bool(answer)
+
+        with Interruption(comm, interrupt) as interruption:
+            texts = {name: str(value) for name, value in (labels or {}).items()}
+            summary, report, fit = run.solve(guess is not None, after_step, interruption.requested, texts)
+            result = Result(Outcome(run, finest, x, fit, json.loads(summary), report, petsc_options))
+            interruption.result = result
+    if not result.converged:
+        warn_unconverged(report.splitlines()[0])
+    return result

@@ -1,0 +1,12 @@
+"""From a FEniCSx form to a reconstruction. docs/python.md is the manual.
+
+    equation = ivanov.fenicsx.Equation(F, u, m, bcs=[bc], sources=[f * v * dx], sensors=points)
+    result = ivanov.fenicsx.solve(equation, data, sigma=0.01, length=0.2)
+
+Every call is collective on the mesh's communicator.
+"""
+from ._equation import Equation
+from ._metric import metric
+from ._solve import Result, solve
+
+__all__ = ["Equation", "Result", "metric", "solve"]

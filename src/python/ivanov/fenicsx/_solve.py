@@ -1,0 +1,99 @@
+"""The inversion of an equation, and its result in Functions."""
+from __future__ import annotations
+
+import inspect
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from petsc4py import PETSc
+
+from .. import _result, _solve
+from .._binding import core, require_known
+from .._errors import InputError
+from .._problem import KEYWORDS
+from .._vectors import Space, gathered
+from ._drawing import draw_fields
+from ._equation import Equation
+from ._functions import as_function
+from ._metric import metric
+
+
+class Result(_result.Result):
+    """An `ivanov.Result` whose x, deviation, samples, directions and states are Functions.
+
+    Its prediction is an array of the shape (readings, sources), whole on every rank.
+    """
+
+    def __init__(self, plain: _result.Result, equation: Equation) -> None:
+        self._equation = equation
+        super().__init__(plain._outcome)
+        if self.prediction is not None:
+            self.prediction = gathered(self.prediction).reshape(-1, len(equation._terms))
+
+    def _shown(self, vector: Any) -> Any:
+        return as_function(vector, self._equation._space, "coefficient")
+
+    def _shown_state(self, vector: Any) -> Any:
+        return as_function(vector, self._equation._state.function_space, "state")
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, panels: Sequence[str] | None = None, title: str | None = None
+    ) -> Any:
+        """Draws a scalar coefficient on its mesh in one or two dimensions, and saves that to `path`.
+
+        The truth and the deviation, if it has been found, stand beside it. With `panels`, such as ["residuals",
+        "misfit"], it draws those of ivanov-plot instead. Returns the figure on the first rank, and None on the others.
+        """
+        if panels is not None:
+            return super().plot(path, panels, title)
+        vectors = {"Truth": self._outcome.level.problem.truth, "Solution": self._outcome.x}
+        vectors["Deviation"] = self._outcome.found_deviation() if self._outcome.has_deviation() else None
+        fields = {name: self._shown(vector) for name, vector in vectors.items() if vector is not None}
+        if title is None and not self.converged:
+            title = f"Not converged ({self.reason})"
+        return draw_fields(fields, self._equation._points, title, path)
+
+
+def solve(
+    equation: Equation,
+    data: Any,
+    *,
+    length: float | None = None,
+    smoothness: str = "h1",
+    on_step: Callable[[dict[str, Any], Any], bool | None] | None = None,
+    **keywords: Any,
+) -> Result:
+    """Finds the equation's coefficient from its readings, an array of the shape (readings, sources).
+
+    length, smoothness: those of `metric`, unless the keyword metric gives your own.
+    on_step(step, x): as in `ivanov.solve`, with x as a Function.
+
+    Other keywords are those of `ivanov.solve`. Each of prior, lower, upper, start and truth may be a Function, a
+    number, or a function of the coordinates. The prior is zero by default, whatever the coefficient holds.
+    """
+    own = [*inspect.signature(_solve.solve).parameters, *inspect.signature(solve).parameters]
+    require_known(keywords, [*KEYWORDS, *core.option_names(), *own], "solve")
+    for name in "prior", "lower", "upper", "start", "truth":
+        keywords[name] = equation._vector(keywords.get(name), name)
+    if keywords["prior"] is None:
+        keywords["prior"] = equation._vector(0, "prior")
+    for name in "sigma", "weights":
+        equation._data(keywords.get(name), name)
+    if keywords.get("metric") is None:
+        keywords["metric"] = metric(equation._space, length, smoothness)
+    elif length is not None or smoothness != "h1":
+        raise InputError("length and smoothness make a metric, so they do not go with your own")
+    pde = equation.pde(keywords["prior"] if keywords["start"] is None else keywords["start"])
+    if not isinstance(data, PETSc.Vec):
+        data = Space("the survey", pde._layouts()[0], None).vector(equation._data(data, "data"), "data")
+
+    def after_step(step: dict[str, Any], x: Any) -> bool | None:
+        return on_step(step, as_function(x, equation._space, "coefficient")) if on_step else None
+
+    try:
+        return Result(_solve.solve(pde, data, on_step=after_step, **keywords), equation)
+    except KeyboardInterrupt as interrupt:
+        if plain := getattr(interrupt, "result", None):
+            setattr(interrupt, "result", Result(plain, equation))
+        raise
