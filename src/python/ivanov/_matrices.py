@@ -68,7 +68,9 @@ def from_operator(operator: Any, name: str, rows: Space, columns: Space) -> Any:
             except NotImplementedError as error:
                 raise InputError(f"{name} needs a {method}") from error
 
-        return target.flat().returning(apply, f"the {method} of {name}", source.flat().view)
+        fill = target.flat().returning(apply, f"the {method} of {name}", source.flat().view)
+        # Inside a KSP, nothing else would tell the other ranks of an exception.
+        return lambda vector, out: collectively(out.comm, lambda: fill(vector, out))
 
     return core.shell_matrix(rows.like, columns.like, product("matvec", columns, rows), product("rmatvec", rows, columns))
 

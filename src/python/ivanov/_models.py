@@ -4,11 +4,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from petsc4py import PETSc
 
-from ._binding import core, petsc_options_set
+from ._binding import collectively, core, petsc_options_set
 from ._errors import InputError
 from ._matrices import as_matrix, checked, is_function, layouts
 from ._vectors import Space, communicator, real_array
@@ -79,7 +80,8 @@ class Model(Forward):
         def jacobian(x: Any) -> Any:
             if constant is not None:
                 return constant
-            return as_matrix(self.jacobian(unknown.copy(x)), "what jacobian returned", data, unknown, finite=False)
+            value = collectively(x.comm, partial(self.jacobian, unknown.copy(x)))
+            return as_matrix(value, "what jacobian returned", data, unknown, finite=False)
 
         second = unknown.returning(self.second_order, "second_order", unknown.view, unknown.view, data.view)
         return core.Model(jacobian, evaluate=evaluate, second_order=second, linear=constant is not None)
