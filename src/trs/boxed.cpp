@@ -69,6 +69,7 @@ void BoxedEngine::set_anchor(const Anchor& anchor) {
   if (anchor.same_matrix && search_.is_anchored_at(anchor)) return;
   search_.set_anchor(anchor);
   answer_ = {glanced_ = known_ = search_.origin()};
+  dearest_cost_ = 0;
   misfit_norm_ = anchor.misfit_norm;
   const Ref<Vec> residual = search_.model().residual(known_, {anchor.multiplier, 0});
   const double length = anchor.point ? std::sqrt(metric_.squared_norm(anchor.point)) : 0;
@@ -80,10 +81,13 @@ void BoxedEngine::set_anchor(const Anchor& anchor) {
   earlier_ = counts();
   spectrum_ = {};
   sketch_.reset();
-  factored_ = anchor.factors ? new FactoredSketch(*anchor.factors, metric_, residual, capacity_) : nullptr;
-  sketch_.reset(factored_ ? static_cast<Sketch*>(factored_)
-                          : new WholeSketch(anchor.product, anchor.semidefinite, anchor.product_error,
-                                            metric_, residual, capacity_));
+  if (anchor.factors) {
+    sketch_ = std::make_unique<FactoredSketch>(*anchor.factors, metric_, residual, capacity_);
+  } else {
+    sketch_ = std::make_unique<WholeSketch>(anchor.product, anchor.semidefinite, anchor.product_error,
+                                            metric_, residual, capacity_);
+  }
+  factored_ = dynamic_cast<FactoredSketch*>(sketch_.get());
   sketch_->metric_tolerance = anchor.metric_tolerance;
   centre_gradient_ = slope;
   // Negative curvature along entries that the bounds hold must not count.
@@ -133,6 +137,9 @@ ModelStep BoxedEngine::solve(const Request& request) {
   if (metric_.squared_norm(known_.step) > request.max_length * request.max_length) known_ = search_.origin();
   const double target = target_of(request, search_.at_centre);
   double residual = dual_norm(model.residual(known_, answer_.weights()));
+  bool may_return =
+      dearest_cost_ > 0 && metric_.squared_norm(dearest_.step) <= request.max_length * request.max_length;
+  const long before = sketch_->products();
   bool answered = false;
   int idle = 0;
   for (long move = 0;; ++move) {
@@ -141,6 +148,12 @@ ModelStep BoxedEngine::solve(const Request& request) {
     set_matrix(unexplored_);
     const double pole = request.squared_radius < infinity ? 0 : -pole_margin * sketch_->lowest(spectrum_);
     Landing landing = search_.land(known_, request, pole, residual_share * residual);
+    if (may_return && model.fall(known_, dearest_, landing.weights()) > 0) {
+      known_ = dearest_;
+      residual = dual_norm(model.residual(known_, landing.weights()));
+      landing = search_.land(known_, request, pole, residual_share * residual);
+      may_return = false;
+    }
     ModelStep& step = landing.summary;
     const bool landed = std::exchange(step.converged, false);
     step.residual = residual;
@@ -167,6 +180,10 @@ ModelStep BoxedEngine::solve(const Request& request) {
       answered = true;
     }
     if (step.converged) break;
+  }
+  if (const long cost = sketch_->products() - before; cost > dearest_cost_) {
+    dearest_ = known_;
+    dearest_cost_ = cost;
   }
   glanced_ = known_;
   return answer_.summary;

@@ -50,6 +50,10 @@ class BoxedEngine : public Engine {
   FactoredSketch* factored_ = nullptr;  ///< The same, if it is one.
   Spectrum spectrum_;
   BoxPoint known_;  ///< The best point whose value and gradient are true ones.
+  /// The answer that took the most products. A look at other radii leads away from it, and the run then
+  /// returns.
+  BoxPoint dearest_;
+  long dearest_cost_ = 0;
   Landing answer_;
   BoxPoint glanced_;
   double unexplored_ = 0;  ///< The curvature that the sketch lacked along the last move.

@@ -14,7 +14,9 @@ transpose = matrix.T
 
 def derivative(x):
     factors = np.exp(x)
-    return LinearOperator(matrix.shape, lambda v: matrix @ (factors * v), lambda w: factors * (transpose @ w), dtype=float)
+    return LinearOperator(
+        matrix.shape, lambda v: matrix @ (factors * v), lambda w: factors * (transpose @ w), dtype=float
+    )
 
 
 CASES = [

@@ -30,7 +30,11 @@ def bounds(programs, full):
                 runs = {line["name"]: line for line in lines}
                 peers = [line for line in lines if line["name"] == "peer"]
                 peer = min(peers, key=lambda line: (not line["converged"], line["products"]))
-                for name, free, cost in ("bounded", "unbounded", "products"), ("recycled", "recycled, unbounded", "solves"):
+                for name, free, cost in ("bounded", "unbounded", "products"), (
+                    "recycled",
+                    "recycled, unbounded",
+                    "solves",
+                ):
                     if name in runs:
                         both = [runs[name], runs[free]]
                         yield [
@@ -40,11 +44,22 @@ def bounds(programs, full):
                             runs[name][cost] / runs[free][cost],
                             runs[name]["lambda"] / runs[free]["lambda"],
                             ", ".join(f"{run['error']:.3f}" for run in both),
-                            f"{peer['products']:.0f}, {peer['seconds']:.3g}" + ("" if peer["converged"] else ", failed"),
+                            f"{peer['products']:.0f}, {peer['seconds']:.3g}"
+                            + ("" if peer["converged"] else ", failed"),
                             f"{peer['settings']}, {peer['forcing']}",
                         ]
 
-    heading = ["case", "held", "bounded", "unbounded", "ratio", "that of lambda", "errors", "TAO's products", "its settings"]
+    heading = [
+        "case",
+        "held",
+        "bounded",
+        "unbounded",
+        "ratio",
+        "that of lambda",
+        "errors",
+        "TAO's products",
+        "its settings",
+    ]
     table("Bounds: cost, seconds", heading, rows())
 
 

@@ -102,7 +102,10 @@ def test_gaps_are_left_out_in_each_format(files, ranks):
     with h5py.File("sigma.h5", "w") as file:
         file["sigma"] = np.loadtxt("sigma.txt")
     gaps = ["gaps.npy", "gaps.mat", "gaps.mtx", "gaps.csv", "gaps.nc", "blank.txt", "marks.txt"]
-    for options in [f"{name} -missing skip -sigma 0.1" for name in gaps] + ["y.npy -sigma sigma.txt", "y.npy -sigma sigma.h5"]:
+    for options in [f"{name} -missing skip -sigma 0.1" for name in gaps] + [
+        "y.npy -sigma sigma.txt",
+        "y.npy -sigma sigma.h5",
+    ]:
         summary = solve("ivanov", "solve -matrix A.npy -data", options, TIGHT, ranks=ranks)
         assert (summary["data_left_out"], summary["delta"]) == (2, 14), options
         assert summary["x"] == pytest.approx(precision(summary, np.eye(20), kept)[1], abs=1e-5)

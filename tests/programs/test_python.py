@@ -27,7 +27,10 @@ def page(name):
 
 def test_the_readme_gives_the_answer_of_the_program(small):
     expected = solve("ivanov", small, "-sigma 0.8 -lower 0")["x"]
-    python("-c", f"import numpy as np\nA, y = np.load('A.npy'), np.load('y.npy')\n{page('README.md')}np.save('p', result.x)")
+    python(
+        "-c",
+        f"import numpy as np\nA, y = np.load('A.npy'), np.load('y.npy')\n{page('README.md')}np.save('p', result.x)",
+    )
     assert np.load("p.npy") == pytest.approx(expected, rel=1e-9)
 
 

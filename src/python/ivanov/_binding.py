@@ -8,7 +8,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -16,12 +16,11 @@ from petsc4py import PETSc
 from ._errors import Error
 
 core: Any = importlib.import_module("._core", __package__)
-Value = TypeVar("Value")
 
 
-def collectively(comm: Any, work: Callable[[], Value]) -> Value:
+def collectively(comm: Any, work: Callable[[], Any]) -> Any:
     """If `work` raises on one rank, all ranks raise."""
-    results: list[Value] = []
+    results: list[Any] = []
     anywhere(comm, lambda: results.append(work()))
     return results[0]
 

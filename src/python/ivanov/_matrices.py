@@ -72,7 +72,9 @@ def from_operator(operator: Any, name: str, rows: Space, columns: Space) -> Any:
         # Inside a KSP, nothing else would tell the other ranks of an exception.
         return lambda vector, out: collectively(out.comm, lambda: fill(vector, out))
 
-    return core.shell_matrix(rows.like, columns.like, product("matvec", columns, rows), product("rmatvec", rows, columns))
+    return core.shell_matrix(
+        rows.like, columns.like, product("matvec", columns, rows), product("rmatvec", rows, columns)
+    )
 
 
 def from_sparse(matrix: Any, rows: Space, columns: Space) -> Any:

@@ -37,10 +37,11 @@ def petsc_messages() -> Iterator[None]:
 def filling(function: Callable[..., Any] | None, name: str) -> Callable[..., None] | None:
     if function is None:
         return None
+    given = function
 
     def callback(first: Any, *others: Any) -> None:
         with petsc_messages():
-            returned = function(PdePoint(*first) if isinstance(first, tuple) else first, *others)
+            returned = given(PdePoint(*first) if isinstance(first, tuple) else first, *others)
         if returned is not None and not any(returned is each for each in (first, *others)):
             raise InputError(f"the PDE's {name} must fill its last argument, and not return a value")
 

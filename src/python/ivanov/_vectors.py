@@ -23,7 +23,7 @@ def real_array(value: Any, name: str) -> Any:
     require_real(array.dtype, name)
     if array.dtype != float:
         raise InputError(f"{name} must hold real numbers, and is {value!r:.60}")
-    return np.where(value.mask, np.nan, array) if np.ma.is_masked(value) else array
+    return np.where(value.mask, np.nan, array) if isinstance(value, np.ma.MaskedArray) else array
 
 
 def require_real(dtype: Any, name: str) -> None:
@@ -138,9 +138,10 @@ class Space:
         """From a function that returns a vector of this space to a callback that fills its last argument."""
         if function is None:
             return None
+        given = function
 
         def callback(*vectors: Any) -> None:
-            value = function(*(show(vector) for show, vector in zip(shown, vectors)))
+            value = given(*(show(vector) for show, vector in zip(shown, vectors)))
             self.store(value, vectors[-1], f"what {name} returned")
 
         return callback

@@ -82,13 +82,19 @@ def noisy(equation):
 def test_the_result_is_a_minimiser_with_true_derivatives(case):
     equation, M = CASES[case]()
     data = noisy(equation)
-    result = fenicsx.solve(equation, data, sigma=0.002, length=0.3, truth=bump, rtol=1e-5, check_derivatives=True, recycle=True)
+    result = fenicsx.solve(
+        equation, data, sigma=0.002, length=0.3, truth=bump, rtol=1e-5, check_derivatives=True, recycle=True
+    )
     summary = result.summary
-    assert result.reason == "discrepancy" and summary["relative_error"] < 0.3 and summary["counts"]["model_products"] > 0
+    assert (
+        result.reason == "discrepancy" and summary["relative_error"] < 0.3 and summary["counts"]["model_products"] > 0
+    )
     assert any("second_order" in test["callback"] for test in summary["derivative_tests"])
     assert result.prediction == pytest.approx(equation.predict(result.x), abs=1e-6)
     if case != "cells":
-        assert result.rho == pytest.approx(integral((result.x**2 + 0.09 * inner(grad(result.x), grad(result.x))) * dx))
+        assert result.rho == pytest.approx(
+            integral((result.x**2 + 0.09 * inner(grad(result.x), grad(result.x))) * dx)
+        )
 
     def misfit(factor):
         scaled = fem.Function(M)
@@ -113,11 +119,17 @@ def test_readings_of_exact_solutions():
     V = space(2)
     u, m, v = fem.Function(V), fem.Function(space()), ufl.TestFunction(V)
     states = [lambda x: x[0] ** 2 + x[1], lambda x: 3 * x[0], lambda x: 1 + x[0] * x[1]]
-    bcs = [[fixed(V, states[0])] * 2, [fixed(V, states[1], lambda x: np.isclose(x[0] * (1 - x[0]), 0))], [fixed(V, states[2])]]
+    bcs = [
+        [fixed(V, states[0])] * 2,
+        [fixed(V, states[1], lambda x: np.isclose(x[0] * (1 - x[0]), 0))],
+        [fixed(V, states[2])],
+    ]
     sources = [-2 * m, None, (states[2](X) - u) * v * dx]
     places = np.r_[POINTS, [[0, 0], [1, 0.55], [0.5, 0.5]]]
     sensors = [u * dx, *places, X[0] * v * dx]
-    readings = fenicsx.Equation(m * inner(grad(u), grad(v)) * dx, u, m, bcs=bcs, sources=sources, sensors=sensors).predict(5)
+    readings = fenicsx.Equation(
+        m * inner(grad(u), grad(v)) * dx, u, m, bcs=bcs, sources=sources, sensors=sensors
+    ).predict(5)
     assert readings[1:-1] == pytest.approx(np.array([state(places.T) for state in states]).T)
     assert readings[[0, -1]] == pytest.approx(np.array([[5 / 6, 3 / 2, 5 / 4], [1 / 2, 1, 2 / 3]]))
     assert not u.x.array.any() and not m.x.array.any()
@@ -135,15 +147,24 @@ def test_bounds_error_bars_and_the_picture():
     heard = []
     iterative = {"state_ksp_type": "cg", "state_pc_type": "jacobi"}
     result = fenicsx.solve(
-        equation, noisy(equation), sigma=0.002, lower=0, upper=lambda x: 0.55 + 0 * x[0], smoothness="squared", length=0.1,
-        on_step=lambda step, x: heard.append(x.x.array.copy()), petsc_options=iterative,
+        equation,
+        noisy(equation),
+        sigma=0.002,
+        lower=0,
+        upper=lambda x: 0.55 + 0 * x[0],
+        smoothness="squared",
+        length=0.1,
+        on_step=lambda step, x: heard.append(x.x.array.copy()),
+        petsc_options=iterative,
     )
     assert result.converged and result.summary["on_upper_bound"] > 0 and 0 <= np.min(heard) and np.max(heard) <= 0.55
     deviation = result.deviation()
     assert deviation.function_space == M and deviation.x.array.min() > 0
     assert integral(result.states()[0] * ufl.ds(SQUARE)) == pytest.approx(2)
     figure = result.plot("m.png")
-    assert Path("m.png").exists() and (COMM.rank > 0 or [axes.get_title() for axes in figure.axes[:2]] == ["Solution", "Deviation"])
+    assert Path("m.png").exists() and (
+        COMM.rank > 0 or [axes.get_title() for axes in figure.axes[:2]] == ["Solution", "Deviation"]
+    )
     result.plot("cost.pdf", panels=["residuals", "cost"])
 
 

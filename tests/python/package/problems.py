@@ -39,7 +39,9 @@ def whole(vector):
 def assert_tikhonov(result, matrix=A, data=Y, prior=0, metric=np.eye(20), precision=np.eye(30) / SIGMA**2):
     """The result is the dense solution for its own multiplier, and meets the noise level."""
     weighted = matrix.T @ precision
-    offset = np.linalg.solve(weighted @ matrix + result.multiplier * metric, weighted @ (data - matrix @ (prior + 0 * TRUTH)))
+    offset = np.linalg.solve(
+        weighted @ matrix + result.multiplier * metric, weighted @ (data - matrix @ (prior + 0 * TRUTH))
+    )
     assert whole(result.x) == pytest.approx(prior + offset, abs=1e-5)
     assert result.rho == pytest.approx(offset @ metric @ offset, rel=1e-4)
     assert result.converged and 1 < result.misfit / result.summary["delta"] <= 1.1

@@ -52,7 +52,9 @@ def test_every_kind_of_matrix_is_a_model_and_a_metric(matrix, vector):
 @pytest.mark.parametrize("matrix", [np.array, scipy.sparse.csr_matrix, aslinearoperator, mat])
 def test_every_kind_of_matrix_is_a_jacobian(matrix):
     prior = vec(np.zeros(20))
-    assert_stationary(ivanov.solve(exponential, Y, jacobian=lambda x: matrix(derivative(x)), sigma=SIGMA, prior=prior, rtol=1e-6))
+    assert_stationary(
+        ivanov.solve(exponential, Y, jacobian=lambda x: matrix(derivative(x)), sigma=SIGMA, prior=prior, rtol=1e-6)
+    )
 
 
 def test_functions_get_vecs_if_the_data_are_one():
@@ -76,7 +78,9 @@ def test_functions_get_vecs_if_the_data_are_one():
 def test_lists_columns_and_other_types_of_number(form):
     matrix, data = np.round(100 * A), np.round(100 * Y)
     for given in matrix.astype(np.int16), np.float32(matrix), scipy.sparse.csr_matrix(matrix, dtype=int):
-        result = ivanov.solve(given, form(data), sigma=form(np.full(30, 11.0)), rtol=np.float32(1e-7), max_it=np.int64(50))
+        result = ivanov.solve(
+            given, form(data), sigma=form(np.full(30, 11.0)), rtol=np.float32(1e-7), max_it=np.int64(50)
+        )
         assert result.x.shape == (20,)
         assert_tikhonov(result, matrix, data, precision=np.eye(30) / 11**2)
 

@@ -5,7 +5,21 @@ import pytest
 import scipy.linalg
 import scipy.optimize
 from petsc4py import PETSc
-from problems import H1, SIGMA, STIFFNESS, TRUTH, A, Y, assert_stationary, assert_tikhonov, derivative, exponential, mat, vec, whole
+from problems import (
+    H1,
+    SIGMA,
+    STIFFNESS,
+    TRUTH,
+    A,
+    Y,
+    assert_stationary,
+    assert_tikhonov,
+    derivative,
+    exponential,
+    mat,
+    vec,
+    whole,
+)
 
 TIGHT = {"sigma": SIGMA, "rtol": 1e-7}
 both_kinds = pytest.mark.parametrize("vector", [np.array, vec])
@@ -59,14 +73,18 @@ def test_error_bars(vector, in_the_run):
     spread = np.std([whole(result.sample(seed)) for seed in range(100)], axis=0)
     assert np.linalg.norm(spread - dense) < 0.15 * np.linalg.norm(dense)
     eigenvalues = scipy.linalg.eigvalsh(hessian, H1)[::-1]
-    assert [value for value, _ in result.directions()] == pytest.approx(eigenvalues[eigenvalues > result.multiplier], rel=0.01)
+    assert [value for value, _ in result.directions()] == pytest.approx(
+        eigenvalues[eigenvalues > result.multiplier], rel=0.01
+    )
 
 
 def test_second_derivatives_and_their_check():
     def second_order(x, v, w):
         return np.exp(x) * v * (A.T @ w)
 
-    problem = ivanov.Problem(exponential, Y, jacobian=derivative, second_order=second_order, sigma=SIGMA, prior=vec(0 * TRUTH))
+    problem = ivanov.Problem(
+        exponential, Y, jacobian=derivative, second_order=second_order, sigma=SIGMA, prior=vec(0 * TRUTH)
+    )
     result = ivanov.solve(problem, rtol=1e-6, certify=True)
     assert_stationary(result)
     assert result.summary["verdict"] == "strict_minimiser" and ivanov.check_derivatives(problem, TRUTH).passed
@@ -86,7 +104,9 @@ def test_a_composed_model():
 @pytest.mark.parametrize("hessian", [None, lambda x, v: A.T @ (A @ whole(v)) / SIGMA**2])
 def test_an_objective(vector, hessian):
     objective = ivanov.Objective(
-        lambda x: np.sum((A @ whole(x) - Y) ** 2) / (2 * SIGMA**2), lambda x: A.T @ (A @ whole(x) - Y) / SIGMA**2, hessian
+        lambda x: np.sum((A @ whole(x) - Y) ** 2) / (2 * SIGMA**2),
+        lambda x: A.T @ (A @ whole(x) - Y) / SIGMA**2,
+        hessian,
     )
     result = ivanov.solve(objective, prior=vector(0 * TRUTH), delta=15, rtol=1e-6)
     assert_tikhonov(result)
@@ -144,8 +164,16 @@ def reaction(grid, **changes):
         return np.array([np.interp(sensors, np.linspace(0, 1, size), state) for state in states.T]).T
 
     sensors = np.linspace(0.05, 0.95, 12)
-    parts = {"residual": residual, "state_jacobian": state_jacobian, "parameter_product": product, "parameter_transpose": product}
-    parts |= {"observation": ivanov.point_observations(grid, sensors), "configure": lambda ksp: ivanov.use_multigrid(ksp, grid)}
+    parts = {
+        "residual": residual,
+        "state_jacobian": state_jacobian,
+        "parameter_product": product,
+        "parameter_transpose": product,
+    }
+    parts |= {
+        "observation": ivanov.point_observations(grid, sensors),
+        "configure": lambda ksp: ivanov.use_multigrid(ksp, grid),
+    }
     return ivanov.Pde(matrix=matrix.copy(), sources=3, symmetric=True, **parts | changes), dense
 
 

@@ -46,7 +46,7 @@ def draw_lines(figure: Any, corners: Any, values: dict[str, Any]) -> None:
 
 def draw_maps(figure: Any, corners: Any, values: dict[str, Any], sensors: Any) -> None:
     numbers = np.arange(corners[..., 0].size).reshape(corners.shape[:2])
-    triangles = np.concatenate([numbers[:, first : first + 3] for first in range(numbers.shape[1] - 2)])
+    triangles = np.r_[numbers[:, :3], numbers[:, 1:]] if numbers.shape[1] == 4 else numbers
     alike = [each for name, each in values.items() if name != "Deviation"]
     for axes, (name, field) in zip(figure.subplots(1, len(values), squeeze=False)[0], values.items()):
         colours = {"cmap": "magma"} if name == "Deviation" else {"vmin": np.min(alike), "vmax": np.max(alike)}
