@@ -5,6 +5,9 @@
 
 For weak forms, import ivanov.fenicsx. Under mpirun, every call on distributed objects is collective.
 """
+import importlib
+from types import ModuleType
+
 from ._binding import core
 from ._derivatives import DerivativeReport, check_derivatives, misfit_hessian
 from ._errors import ConvergenceWarning, Error, InputError
@@ -42,3 +45,10 @@ __all__ = [
     "solve_subproblem",
     "use_multigrid",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Only those who use it need DOLFINx."""
+    if name == "fenicsx":
+        return importlib.import_module(".fenicsx", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -97,13 +97,14 @@ def from_dense(array: Any, rows: Space, columns: Space) -> Any:
     return matrix
 
 
-def as_matrix(value: Any, name: str, rows: Space, columns: Space, finite: bool = True) -> Any:
-    """A Mat, or None for None. If `rows` is `columns`, the matrix is taken to be symmetric."""
+def as_matrix(value: Any, name: str, rows: Space, columns: Space | None = None, finite: bool = True) -> Any:
+    """A Mat, or None for None. With no `columns`, the matrix is meant to be symmetric."""
+    symmetric, domain = columns is None, columns or rows
 
     def check() -> Any:
         matrix = checked(value, name)
-        if not isinstance(matrix, PETSc.Mat) and tuple(matrix.shape) != (rows.like.size, columns.like.size):
-            sides = {side.name: f"{side.name} has {side.like.size} entries" for side in (rows, columns)}
+        if not isinstance(matrix, PETSc.Mat) and tuple(matrix.shape) != (rows.like.size, domain.like.size):
+            sides = {side.name: f"{side.name} has {side.like.size} entries" for side in (rows, domain)}
             raise InputError(f"{name} is {matrix.shape[0]} x {matrix.shape[1]}, but {' and '.join(sides.values())}")
         if finite:
             require_finite(matrix, name)
@@ -113,10 +114,10 @@ def as_matrix(value: Any, name: str, rows: Space, columns: Space, finite: bool =
         return value
     value = collectively(rows.like.comm, check)
     if is_operator(value):
-        return from_operator(value, name, rows, columns)
+        return from_operator(value, name, rows, domain)
     convert: Callable[[Any, Space, Space], Any] = from_sparse if is_sparse(value) else from_dense
     # PETSc keeps sparse matrices by rows and dense ones by columns. The other order is its transpose's.
     if not (value.format == "csc" if is_sparse(value) else value.flags.c_contiguous):
-        return convert(value, rows, columns)
-    transpose = convert(value.T, columns, rows)
-    return transpose if rows is columns else PETSc.Mat().createTranspose(transpose)
+        return convert(value, rows, domain)
+    transpose = convert(value.T, domain, rows)
+    return transpose if symmetric else PETSc.Mat().createTranspose(transpose)

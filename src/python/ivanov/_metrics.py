@@ -43,19 +43,19 @@ def free_directions(nullspace: Any, space: Space) -> list[Any]:
 
 
 def build_metric(metric: Metric, space: Space, nullspace: Any = None) -> Any:
-    matrix = as_matrix(metric.matrix, "the metric", space, space)
+    matrix = as_matrix(metric.matrix, "the metric", space)
     if nullspace is not None:
         if matrix is None:
             raise InputError("nullspace needs the singular metric that leaves it free")
-        core.set_null_space(matrix, free_directions(nullspace, space))
+        core.set_null_space(matrix, free_directions(nullspace))
     solver = metric.solver
     if solver is not None and not isinstance(solver, PETSc.KSP):
         solver = PETSc.KSP().create(space.like.comm)
-        solver.setOperators(matrix, as_matrix(metric.solver, "the metric's solver", space, space))
+        solver.setOperators(matrix, as_matrix(metric.solver, "the metric's solver", space))
         solver.setType("cg")
         solver.pc.setType("mat")
         solver.setTolerances(rtol=1e-12)
-    return core.Metric(matrix, solver, as_matrix(metric.root, "the metric's root", space, space.flat()))
+    return core.Metric(matrix, solver, as_matrix(metric.root, "the metric's root", space, space))
 
 
 def is_squared(smoothness: str) -> bool:
@@ -73,7 +73,7 @@ def mesh_metric(stiffness: Any, mass: Any, length: float, smoothness: str = "h1"
     space = Space.of("x", communicator(stiffness, mass), True, sizes, {})
     if space is None:
         raise InputError("mesh_metric needs a stiffness and a mass matrix")
-    matrices = as_matrix(stiffness, "stiffness", space, space), as_matrix(mass, "mass", space, space)
+    matrices = as_matrix(stiffness, "stiffness", space), as_matrix(mass, "mass", space)
     return Metric(*core.mesh_metric(*matrices, length, is_squared(smoothness)))
 
 

@@ -106,7 +106,7 @@ class Level:
         return {
             "model": forward._build(space, self.unknown),
             **{name: space.vector(getattr(problem, name), name) for name in ("data", "sigma", "weights")},
-            **{name: as_matrix(getattr(problem, name), name, space, space) for name in ("covariance", "precision")},
+            **{name: as_matrix(getattr(problem, name), name, space) for name in ("covariance", "precision")},
             "skip_missing": problem.missing == "skip",
             "misfit": problem.misfit and problem.misfit._build(space),
             "data_axes": [] if shape else axes_of(space),

@@ -55,6 +55,7 @@ def solve(
         result = ivanov.solve(forward, y, jacobian=derivative, sigma=0.8, prior=x0, lower=0, rtol=1e-4)
 
     model, data: as in `Problem`. Or give a Problem, or a list of them from the coarsest level to the finest.
+        Data and keywords that you give here then hold for each.
     start: a first guess on one level, such as an earlier solution. It does not move the ball's centre.
     on_step(step, x): hears each entry of the summary's history. It returns False to stop the run.
     interrupt(): is asked after each product. It returns True to stop the run.

@@ -60,7 +60,7 @@ def solve_subproblem(
     space = Space.of("x", comm, isinstance(gradient, PETSc.Vec), sizes, {"the gradient": gradient})
     if space is None:
         raise InputError("solve_subproblem needs a Hessian and a gradient")
-    given = as_matrix(hessian, "the Hessian", space, space), space.vector(gradient, "the gradient")
+    given = as_matrix(hessian, "the Hessian", space), space.vector(gradient, "the gradient")
     x = space.like.duplicate()
     with Interruption(comm, interrupt) as interruption:
         found = core.solve_subproblem(

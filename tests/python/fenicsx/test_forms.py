@@ -108,7 +108,7 @@ def test_what_is_linear_and_symmetric_is_found():
     V = space()
     u, m, v = fem.Function(V), fem.Function(V), ufl.TestFunction(V)
     base = exp(m) * inner(grad(u), grad(v)) * dx
-    for added, expected in (u * v, (True, True)), (m * u.dx(0) * v, (True, False)), (u**3 * v, (False, True)):
+    for added, expected in (u * v, (True, True)), ((u + m * u.dx(0)) * v, (True, False)), (u**3 * v, (False, True)):
         pde = fenicsx.Equation(base + added * dx, u, m, sensors=POINTS).pde()
         assert (pde.linear, pde.symmetric) == expected
     assert not CASES["nonlinear"]()[0].pde().symmetric
@@ -196,6 +196,7 @@ def test_bad_input_is_named_on_every_rank():
         "2 finite coordinates": lambda: diffusion(sensors=[0.5, 0.5]),
         "no TrialFunction": lambda: fenicsx.Equation(m * ufl.TrialFunction(V) * v * dx, u, m, sensors=POINTS),
         "depends on the coefficient": lambda: fenicsx.Equation(u * v * dx, u, m, sensors=POINTS),
+        "leaves a constant free": lambda: diffusion(bcs=[])[0].predict(0),
         "must be linear": lambda: fenicsx.Equation(residual, u, m, sensors=[u**2 * dx]),
         "linear in the state": lambda: fenicsx.Equation(residual, u, m, sensors=[(u + 1) * dx]),
         "free of the coefficient": lambda: fenicsx.Equation(residual, u, m, sensors=[m * u * dx]),

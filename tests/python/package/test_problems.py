@@ -95,6 +95,9 @@ def test_second_derivatives_and_their_check():
 
 
 def test_a_composed_model():
+    lower = np.tril(np.ones((20, 20)))
+    sums = ivanov.Composed(ivanov.Model(np.cumsum, lambda y: lower), ivanov.Model(np.negative, lambda x: -np.eye(20)))
+    assert ivanov.check_derivatives(ivanov.Problem(sums, TRUTH), TRUTH).passed
     model = ivanov.Composed(A, ivanov.Model(np.exp, lambda x: np.diag(np.exp(x))))
     assert ivanov.predict(model, TRUTH) == pytest.approx(exponential(TRUTH))
     assert_stationary(ivanov.solve(model, Y, sigma=SIGMA, prior=vec(0 * TRUTH), rtol=1e-6))

@@ -150,13 +150,21 @@ class System:
         diagonal.array[self.sources[0].fixed] = 0
         scale = diagonal.norm(PETSc.NormType.N1) / diagonal.size
         self.scale = scale if 0 < scale < np.inf else 1.0
+        symmetric, ones = True, vector_like(self.space)
+        ones.set(1)
         for number in {id(source.matrix): number for number, source in enumerate(self.sources)}.values():
             matrix = self.sources[number].matrix
             self.state_jacobian(PdePoint(number, u, near(x)), matrix)
             matrix.multTranspose(v, image)
-            if not (matrix * v - image).norm() <= ROUNDING * image.norm():
-                return False
-        return True
+            rounding = ROUNDING * image.norm()
+            symmetric &= (matrix * v - image).norm() <= rounding
+            matrix.multTranspose(ones, image)
+            # LU would not notice, and would add any constant to the state.
+            if min(image.norm(), (matrix * ones).norm()) < rounding:
+                raise InputError(
+                    "the equation leaves a constant free: fix the state somewhere by a Dirichlet condition"
+                )
+        return symmetric
 
     def pde(self, observation: Any, x: Any) -> Pde:
         linear = all(term.linear for source in self.sources for term in source.terms)
