@@ -98,10 +98,18 @@ Coordinates Basis::dots(Vec dual, int first, Vec extra, double& extra_dot) const
   Coordinates result(size_);
   dual = plain(dual, spare_);
   extra = plain(extra, like_);
-  for_each_panel(first, size_, [&](BV panel, int at) { check(BVDotVecBegin(panel, dual, &result[at])); });
-  check(VecDotBegin(dual, extra, &extra_dot));
-  for_each_panel(first, size_, [&](BV panel, int at) { check(BVDotVecEnd(panel, dual, &result[at])); });
-  check(VecDotEnd(dual, extra, &extra_dot));
+  // BVDotVecBegin leaves its terms of the sum unset on a rank without rows, so that rank adds its own zeros.
+  const bool empty = local_size(dual) == 0;
+  const auto queue = [&](auto with_panel, auto with_vector) {
+    if (empty) {
+      for (int at = first; at < size_; ++at) check(with_vector(dual, dual, &result[at]));
+    } else {
+      for_each_panel(first, size_, [&](BV panel, int at) { check(with_panel(panel, dual, &result[at])); });
+    }
+    check(with_vector(dual, extra, &extra_dot));
+  };
+  queue(BVDotVecBegin, VecDotBegin);
+  queue(BVDotVecEnd, VecDotEnd);
   return result;
 }
 
