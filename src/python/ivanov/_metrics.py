@@ -47,7 +47,7 @@ def build_metric(metric: Metric, space: Space, nullspace: Any = None) -> Any:
     if nullspace is not None:
         if matrix is None:
             raise InputError("nullspace needs the singular metric that leaves it free")
-        core.set_null_space(matrix, free_directions(nullspace))
+        core.set_null_space(matrix, free_directions(nullspace, space))
     solver = metric.solver
     if solver is not None and not isinstance(solver, PETSc.KSP):
         solver = PETSc.KSP().create(space.like.comm)
