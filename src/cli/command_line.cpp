@@ -86,7 +86,7 @@ bool nearly(const std::string& typed, const std::string& meant) {
 
 /// The option that was meant, if this one looks like a slip. One that is given as well was not meant.
 std::optional<std::string> meant_by(const NamedPath& given, const Words& known, bool complete) {
-  const std::string option = nearest(given.option, known);
+  std::string option = nearest(given.option, known);
   const std::string typed = stem(given.option);
   if (nearly(stem(given.option, true), stem(option, true)) || (complete && nearly(typed, stem(option)))) {
     // Only the frame's options are safe to guess at in a program that may read more after the solve.

@@ -82,6 +82,7 @@ std::optional<double> noise_scale(const Data& data, const Options& options, cons
 
 std::vector<Axis> index_axes(const ArrayLayout& layout) {
   std::vector<Axis> axes;
+  axes.reserve(layout.sizes.size());
   for (std::size_t i = 0; i < layout.sizes.size(); ++i)
     axes.push_back({text("index ", i + 1), layout.sizes[i]});
   if (layout.order != Order::columns) std::reverse(axes.begin(), axes.end());

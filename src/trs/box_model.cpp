@@ -113,7 +113,7 @@ std::optional<BoxPoint> BoxModel::by_search(const BoxPoint& point, Ref<Vec> dire
   }
   const double least = std::clamp(box_.first_hit(point.step, direction), epsilon, 1.0);
   for (double length = 1;; length = std::max(length / backtrack, least)) {
-    const BoxPoint trial = moved(point, length, direction);
+    BoxPoint trial = moved(point, length, direction);
     if (fall(point, trial, weights) > 0) return trial;
     if (length == least) return std::nullopt;
   }

@@ -32,10 +32,11 @@ int run(Program& program) {
   settings.sources = static_cast<int>(program.integer("-sources", 4, 1));
   settings.noise = program.real("-noise", 0.01, 0);
   settings.seed = program.integer("-seed", 1, 0);
-  const auto [levels, noise_norm] = diffusion::make(PETSC_COMM_WORLD, settings);
+  const diffusion::Experiment experiment = diffusion::make(PETSC_COMM_WORLD, settings);
+  const std::vector<Problem>& levels = experiment.levels;
   const Ref<Vec> x = duplicate(levels[0].truth);
   Solver solver;
-  solver.options.noise_norm = noise_norm;
+  solver.options.noise_norm = experiment.noise_norm;
   solver.options.rtol = 1e-2;
   solver.options.recycle = Recycle::never;
   const Summary exact = solver.solve(levels, x);

@@ -51,7 +51,7 @@ using namespace benchmark;
 using namespace ivanov;
 
 template <class Function>
-Function counted_as_model(Function function) {
+Function counted_as_model(const Function& function) {
   return [function](auto... arguments) {
     struct Inside {
       Inside() { ++inside_model; }

@@ -86,6 +86,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
       read_file(parser, content, wanted);
     }
   } catch (const InputError&) {
+    // A refusal is a right answer.
   }
   return 0;
 }

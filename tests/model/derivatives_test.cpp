@@ -13,7 +13,7 @@ class Derivatives : public testing::Test {
 
 /// The callback with its output, its last argument, scaled.
 template <class... Arguments>
-std::function<void(Arguments...)> scaled(std::function<void(Arguments...)> callback, double factor) {
+std::function<void(Arguments...)> scaled(const std::function<void(Arguments...)>& callback, double factor) {
   return [=](Arguments... arguments) {
     callback(arguments...);
     check(VecScale(std::get<sizeof...(Arguments) - 1>(std::tuple(arguments...)), factor));

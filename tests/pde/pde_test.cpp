@@ -33,7 +33,7 @@ TEST(Pde, TheCheckNamesTheWrongCallback) {
     problem.model = pde_model(pde);
     return check_derivatives(problem, problem.truth).culprit;
   };
-  const auto halved = [](auto callback) {
+  const auto halved = [](const auto& callback) {
     return [=](const PdePoint& at, Vec in, Vec out) {
       callback(at, in, out);
       check(VecScale(out, 0.5));

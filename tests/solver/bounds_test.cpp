@@ -303,8 +303,7 @@ TEST(Bounds, ABoxThatThePdesDataContradictGivesARegularisedAnswer) {
 }
 
 TEST(Bounds, RandomProblemsAreSolvedOrSaySo) {
-  const char* asked = std::getenv("IVANOV_DRAWS");
-  const int draws = asked ? std::atoi(asked) : 24;
+  const int draws = support::draws(24);
   int converged = 0;
   for (int seed = 0; seed < draws; ++seed) {
     const std::size_t rows = 3 + seed * 7 % 20;

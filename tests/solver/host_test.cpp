@@ -43,7 +43,7 @@ TEST(Host, AnExceptionOnOneRankReachesAll) {
   const Problem right = volterra::make(PETSC_COMM_WORLD, {}).problem;
   const Ref<Vec> x = duplicate(right.truth);
   int calls = 0;
-  const auto failing = [&](auto callback) {
+  const auto failing = [&](const auto& callback) {
     return [&calls, callback](auto... arguments) {
       callback(arguments...);
       if (++calls == 4 && rank() == ranks() - 1) throw std::domain_error("the mesh is tangled");
@@ -167,7 +167,7 @@ TEST(Host, OneRankCanStopTheRun) {
 TEST(Host, CountsAreTheCallsThatReachedTheModel) {
   Problem problem = volterra::make(PETSC_COMM_WORLD, {}).problem;
   Counts calls;
-  const auto counted = [](auto callback, long& count) {
+  const auto counted = [](const auto& callback, long& count) {
     return [callback, &count](auto... arguments) {
       ++count;
       return callback(arguments...);

@@ -100,7 +100,7 @@ void expect_no_wild_answer(bool linear, const std::string& options, int draws) {
 TEST(Noise, HonestNoiseNeverGivesAWildAnswer) { expect_no_wild_answer(true, "", 2000); }
 
 TEST(Noise, NorDoesItForAModelThatMayBeNonlinearOrUnderTheNestedRule) {
-  const int draws = std::getenv("IVANOV_DRAWS") ? std::atoi(std::getenv("IVANOV_DRAWS")) : 160;
+  const int draws = support::draws(160);
   expect_no_wild_answer(false, "", draws);
   expect_no_wild_answer(true, "-ivanov_radius_update nested", draws);
   expect_no_wild_answer(false, "-ivanov_radius_update nested", draws);

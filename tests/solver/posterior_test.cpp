@@ -143,7 +143,7 @@ TEST(Posterior, SamplingServesALargeMetricAndAFullCache) {
 TEST(Posterior, AnObjectiveIsReadAsALogLikelihood) {
   Blur blur;
   const Normal normal(blur.matrix, blur.data, 0.01, 0, diagonal(Values(40, 1)));
-  const Dense hessian = plus(Dense(40, Values(40)), 1e4, normal.hessian);
+  Dense hessian = plus(Dense(40, Values(40)), 1e4, normal.hessian);
   const auto gradient = [&](const Values& x) { return plus(times(hessian, x), -1e4, normal.right_side); };
   Problem problem;
   problem.objective =

@@ -1,15 +1,10 @@
-// Seeded random linear problems. Each verdict is held against an SVD. IVANOV_DRAWS asks for more of them.
+// Seeded random linear problems. Each verdict is held against an SVD.
 #include <random>
 
 #include "support/path.hpp"
 
 namespace {
 using namespace support;
-
-int draws() {
-  const char* asked = std::getenv("IVANOV_DRAWS");
-  return asked ? std::atoi(asked) : 150;
-}
 
 double length(const Values& vector) { return std::sqrt(dot(vector, vector)); }
 
@@ -117,7 +112,7 @@ class Draw {
 /// Each rank takes its share of the draws alone, and all take some together.
 void for_each_draw(unsigned first_seed, double least_decades, double most_decades,
                    const std::function<void(Draw&, const Svd&, const Path&)>& test) {
-  for (int i = 0; i < draws(); ++i) {
+  for (int i = 0; i < draws(150); ++i) {
     const bool together = i % 25 == 0;
     if (!together && i % ranks() != rank()) continue;
     Draw draw(first_seed + i, least_decades, most_decades, together ? PETSC_COMM_WORLD : PETSC_COMM_SELF);

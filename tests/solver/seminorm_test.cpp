@@ -48,7 +48,7 @@ TEST(Seminorm, TheCertificateLeavesTheNullSpaceUnweighted) {
   EXPECT_EQ(summary.verdict, Verdict::strict_minimiser);
   // With no pull on the constant, this objective has a maximum along it.
   Problem problem;
-  const Dense hessian = plus(roughness(3, 1), -0.01, Dense(3, Values(3, 1)));
+  Dense hessian = plus(roughness(3, 1), -0.01, Dense(3, Values(3, 1)));
   const auto gradient = [&](const Values& x) { return plus(times(hessian, x), -1, {1, 0, -1}); };
   problem.objective = small_objective(
       [&](const Values& x) {

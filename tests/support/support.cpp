@@ -18,6 +18,11 @@ int rank() {
   return value;
 }
 
+int draws(int usual) {
+  const char* asked = std::getenv("IVANOV_DRAWS");
+  return asked ? std::stoi(asked) : usual;
+}
+
 int ranks() {
   int value = 0;
   MPI_Comm_size(PETSC_COMM_WORLD, &value);

@@ -14,6 +14,8 @@ using Dense = std::vector<Values>;
 
 int rank();
 int ranks();
+/// How many random problems a test takes: IVANOV_DRAWS, if that is set.
+int draws(int usual);
 Ref<Vec> vec(const Values& values, MPI_Comm comm = PETSC_COMM_WORLD);
 Ref<Mat> mat(const Dense& rows, MPI_Comm comm = PETSC_COMM_WORLD);
 /// All entries, on every rank.

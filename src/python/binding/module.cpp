@@ -40,7 +40,7 @@ void translate(
     PyErr_SetString(py::module_::import("ivanov._errors").attr(type).ptr(), error.what());
   };
   try {
-    std::rethrow_exception(thrown);
+    std::rethrow_exception(std::move(thrown));
   } catch (const Raised& raised) {
     raised.restore();
   } catch (const InputError& error) {
