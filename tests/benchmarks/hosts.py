@@ -42,7 +42,8 @@ def binding(programs, full):
     weights = np.exp(-((np.arange(-10, 11) / 4) ** 2))
     matrix = scipy.sparse.diags(weights / weights.sum(), range(-10, 11), (size, size), format="csr")
     random = np.random.default_rng(1)
-    truth = np.convolve(random.normal(size=size), weights, "same") / 5
+    # Where x exceeds 1, the plain norm makes exp(x) nonconvex.
+    truth = np.convolve(random.normal(size=size), weights, "same") / 20
     environment = {**os.environ, "PYTHONPATH": programs.folder.parent / "python"}
 
     def rows():
