@@ -12,11 +12,14 @@ import scipy.sparse
 from harness import table
 
 EXAMPLES = Path("/usr/share/petsc/3.18/share/petsc/examples/src")
-# Options that a tutorial needs to run at all, or to end within a minute. Both solvers get them.
+# Options that a tutorial needs to run at all, to end within a minute, or to honour its own bounds.
+# Both solvers get them.
 OPTIONS = {
     "burgers_spectral": "-tao_gatol 1e-4",
+    "eptorsion3": "-tao_type bqnls",
     "ex20opt_p": "-implicitform 0 -ts_type rk -ts_adapt_type none -mu 10 -ts_dt 0.1",
     "spectraladjointassimilation": "-ts_adapt_dt_max 3e-3 -E 10 -N 8 -ncoeff 5",
+    "tomography": "-tao_gatol 1e-8 -tao_brgn_regularization_type l2prox -tao_brgn_regularizer_weight 1e-8",
 }
 
 
@@ -52,7 +55,7 @@ def binding(programs, full):
             np.save(f"{folder}/y", matrix @ np.exp(truth) + 0.001 * random.normal(size=size))
             files = [f"{folder}/A.npz", f"{folder}/y.npy"]
             ours, theirs = [], []
-            for _ in range(5 if full else 1):
+            for _ in range(20 if full else 1):
                 theirs += programs.lines("bench_binding", "-matrix", files[0], "-data", files[1])
                 command = [sys.executable, "-B", Path(__file__).with_name("binding.py"), *files]
                 ours += map(json.loads, subprocess.check_output(command, env=environment).splitlines())
