@@ -9,6 +9,8 @@
 namespace ivanov {
 namespace {
 
+constexpr const char* if_seminorm = ". State any directions that it is meant to leave free as its null space";
+
 bool has_diagonal(Mat matrix) {
   PetscBool has = PETSC_FALSE;
   check(MatHasOperation(matrix, MATOP_GET_DIAGONAL, &has));
@@ -157,10 +159,11 @@ void InnerProduct::run_solver(Vec in, Vec out) {
     if (reason > 0) return;
     if (!std::isfinite(norm(in))) throw NotFinite("a product holds NaN or Inf");
   } while (reason != KSP_DIVERGED_INDEFINITE_MAT && fall_back_to_jacobi(solver_));
-  require(reason != KSP_DIVERGED_INDEFINITE_MAT, "the metric is not positive definite");
+  require(reason != KSP_DIVERGED_INDEFINITE_MAT, "the metric is not positive definite", if_seminorm);
   throw InputError(text("the solve with the metric failed (", KSPConvergedReasons[reason],
                         "): it is not positive definite, or needs other -ivanov_metric_ksp_* or "
-                        "-ivanov_metric_pc_* options"));
+                        "-ivanov_metric_pc_* options",
+                        if_seminorm));
 }
 
 Vec InnerProduct::image(Vec in) {
@@ -171,7 +174,7 @@ Vec InnerProduct::image(Vec in) {
 
 double InnerProduct::squared_norm(Vec vector) {
   const double value = dot(vector, image(vector));
-  require(!(value < 0), "the metric is not positive definite");
+  require(!(value < 0), "the metric is not positive definite", if_seminorm);
   return value;
 }
 
@@ -212,8 +215,7 @@ void InnerProduct::probe() {
   solve(random, solution);
   check(VecAXPY(image(solution), -1, random));
   require(norm(image_) < 1e-2 * norm(random) && dot(random, solution) > 0,
-          "the metric is not positive definite: it is singular to working precision. State any directions "
-          "that it is meant to leave free as its null space");
+          "the metric is not positive definite: it is singular to working precision", if_seminorm);
 }
 
 }  // namespace ivanov

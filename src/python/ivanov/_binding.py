@@ -17,6 +17,9 @@ from ._errors import Error
 
 core: Any = importlib.import_module("._core", __package__)
 
+# What SciPy's solvers call the same thing.
+SYNONYMS = {"bounds": "lower", "callback": "on_step", "disp": "monitor", "verbose": "monitor", "x0": "prior"}
+
 
 def collectively(comm: Any, work: Callable[[], Any]) -> Any:
     """If `work` raises on one rank, all ranks raise."""
@@ -40,7 +43,8 @@ def require_known(given: Iterable[str], known: Iterable[str], function: str) -> 
     known = [name for name in known if not name.startswith("_")]
     for name in given:
         if name not in known:
-            nearest = difflib.get_close_matches(name.lower().removeprefix("ivanov_"), known, 1, 0)
+            word = name.lower().removeprefix("ivanov_")
+            nearest = difflib.get_close_matches(SYNONYMS.get(word, word), known, 1, 0)
             raise TypeError(f"{function} has no keyword {name!r}. The nearest is {nearest[0]!r}.")
 
 
@@ -49,7 +53,9 @@ def settings(keywords: Mapping[str, Any]) -> dict[str, Any]:
 
     def plain(value: Any) -> Any:
         if isinstance(value, (np.generic, np.ndarray)):
-            return value.tolist()
+            value = value.tolist()
+        if isinstance(value, float) and value.is_integer():  # As in max_it=1e3.
+            return int(value)
         return os.fspath(value) if isinstance(value, os.PathLike) else value
 
     return {name: plain(value) for name, value in keywords.items() if value is not None}

@@ -33,10 +33,10 @@ def as_metric(value: Any) -> Metric:
 def free_directions(nullspace: Any, space: Space) -> list[Any]:
     if isinstance(nullspace, str):
         if nullspace != "constant":
-            raise InputError(f"nullspace={nullspace!r}: must be 'constant', an array of columns, or a list of Vecs")
+            raise InputError(f"nullspace={nullspace!r}: must be 'constant', an array of columns, or a list of vectors")
         columns: Any = [1]
-    elif isinstance(nullspace, (list, tuple)) and all(isinstance(each, PETSc.Vec) for each in nullspace):
-        columns = nullspace
+    elif isinstance(nullspace, (list, tuple)) and len(nullspace) < space.like.size:  # Too short for a list of rows.
+        columns = [each if isinstance(each, PETSc.Vec) else np.ravel(each) for each in nullspace]
     else:
         columns = np.atleast_2d(real_array(nullspace, "nullspace").T)
     return [space.vector(column, "a column of nullspace") for column in columns]

@@ -154,6 +154,7 @@ def test_bad_input_is_named_on_every_rank(change, message, vector):
     [
         (lambda: ivanov.solve(A, Y, sigam=1), "no keyword 'sigam'. The nearest is 'sigma'"),
         (lambda: ivanov.solve(A, Y, maxit=1), "nearest is 'max_it'"),
+        (lambda: ivanov.solve(A, Y, x0=1), "nearest is 'prior'"),
         (lambda: ivanov.solve(A, Y, ivanov_rho=1), "nearest is 'rho'"),
         (lambda: ivanov.Problem(A, Y, priors=1), "nearest is 'prior'"),
         (lambda: ivanov.solve_subproblem(H1, Y[:20], 1, rtl=1), "nearest is 'rtol'"),

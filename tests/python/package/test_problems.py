@@ -37,7 +37,7 @@ def test_bounds(vector):
 @both_kinds
 def test_metrics(vector):
     kind = mat if vector is vec else np.array
-    for nullspace in "constant", np.full(20, 3):
+    for nullspace in "constant", np.full(20, 3), [1] * 20, [[1]] * 20, [np.ones(20)], [vector(np.ones(20))]:
         assert_tikhonov(ivanov.solve(A, vector(Y), metric=STIFFNESS, nullspace=nullspace, **TIGHT), metric=STIFFNESS)
     for smoothness, dense in ("h1", H1), ("squared", H1 @ H1):
         metric = ivanov.mesh_metric(kind(STIFFNESS), kind(np.eye(20)), 2, smoothness)

@@ -103,7 +103,7 @@ def test_ctrl_c_stops_the_error_bars_which_can_then_be_had():
 
 def test_a_run_that_does_not_converge_warns_at_the_callers_line():
     with pytest.warns(ivanov.ConvergenceWarning, match="max_iterations") as warnings:
-        assert not nonlinear(max_it=1).converged
+        assert not nonlinear(max_it=1e0).converged
     assert warnings[0].filename == __file__
     with pytest.warns(ivanov.ConvergenceWarning):
         assert nonlinear(on_step=lambda step, x: step["step"] < 2).summary["steps"] == 2
