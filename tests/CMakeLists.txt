@@ -36,10 +36,11 @@ target_link_libraries(fuzz_parsers PRIVATE ivanov_objects)
 add_subdirectory(benchmarks)
 
 # MPI ranks that outnumber the cores must yield to each other, also across tests that run at once.
-set(environment OPENBLAS_NUM_THREADS=1 OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_hwloc_base_binding_policy=none
+set(environment OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
+                OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_hwloc_base_binding_policy=none
                 OMPI_MCA_mpi_yield_when_idle=1 IVANOV_BUILD=${PROJECT_BINARY_DIR} PYTHONDONTWRITEBYTECODE=1)
 # Most tests are short runs on one machine. Looking for a network, and starting a daemon, would be most of their time.
-list(APPEND environment OMPI_MCA_pml=ob1 OMPI_MCA_ess_singleton_isolated=1)
+list(APPEND environment OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader OMPI_MCA_ess_singleton_isolated=1)
 list(APPEND environment PYTHONPATH=${PROJECT_BINARY_DIR}/python)
 execute_process(COMMAND id -u OUTPUT_VARIABLE user OUTPUT_STRIP_TRAILING_WHITESPACE)
 if(user STREQUAL 0)

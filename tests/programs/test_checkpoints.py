@@ -63,7 +63,7 @@ def test_a_signal_stops_the_run_cleanly(number, ranks):
     summary = json.loads(Path("s.json").read_text())
     assert process.returncode == 1 and summary["reason"] == "interrupted"
     x = np.load("x.npy")
-    assert np.trapz(x * x) / (len(x) - 1) == pytest.approx(summary["rho"])
+    assert np.mean(x[1:] ** 2 + x[:-1] ** 2) / 2 == pytest.approx(summary["rho"])
     assert summary["misfit"] < summary["history"][0]["misfit"] and saved_summary("c.h5")["steps"] == summary["steps"]
 
 

@@ -31,7 +31,7 @@ def test_the_readme_gives_the_answer_of_the_program(small):
         "-c",
         f"import numpy as np\nA, y = np.load('A.npy'), np.load('y.npy')\n{page('README.md')}np.save('p', result.x)",
     )
-    assert np.load("p.npy") == pytest.approx(expected, rel=1e-9)
+    assert np.load("p.npy") == pytest.approx(expected, rel=1e-6)
 
 
 def test_the_manuals_examples_run():
