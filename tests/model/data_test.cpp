@@ -44,7 +44,7 @@ TEST(Data, AnInfiniteSigmaLeavesADatumOut) {
   EXPECT_LT(distance(gathered(x), {kept, 0, kept}), 1e-6);
   problem.sigma = vec(Values(3, INFINITY));
   EXPECT_TRUE(throws([&] { solve(problem, x, ""); }, "all 3 data are missing"));
-  problem.sigma = vec({1, -INFINITY, 1});
+  problem.sigma = vec({1, -HUGE_VAL, 1});
   EXPECT_TRUE(throws([&] { solve(problem, x, ""); }, "entry 2"));
 }
 
