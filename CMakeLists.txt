@@ -7,6 +7,7 @@ option(IVANOV_PROGRAMS "Build ivanov, ivanov-plot and the examples" ${PROJECT_IS
 option(IVANOV_INSTALL "Add install and package rules" ${PROJECT_IS_TOP_LEVEL})
 option(IVANOV_WITH_PYTHON "Build the Python package, where what it needs is present" ${PROJECT_IS_TOP_LEVEL})
 option(IVANOV_TESTS "Build the tests and benchmarks" OFF)
+option(IVANOV_PRECOMPILE "Precompile headers: faster, but clang-tidy cannot read GCC's" OFF)
 option(IVANOV_WERROR "Treat warnings as errors, in all but the tests" OFF)
 
 if(PROJECT_IS_TOP_LEVEL)

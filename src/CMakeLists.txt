@@ -21,6 +21,10 @@ target_compile_definitions(ivanov_objects PRIVATE ${ivanov_format_definitions})
 target_include_directories(ivanov_objects SYSTEM PRIVATE ${ivanov_format_includes})
 target_link_libraries(ivanov_objects PUBLIC Ivanov::petsc ${private_libraries} PRIVATE nlohmann_json::nlohmann_json)
 ivanov_warnings(ivanov_objects)
+if(IVANOV_PRECOMPILE)
+  target_precompile_headers(ivanov_objects PRIVATE <petscdmda.h> <petscksp.h> <algorithm> <cmath> <functional> <map> <memory>
+                            <optional> <sstream> <vector>)
+endif()
 
 add_library(ivanov SHARED $<TARGET_OBJECTS:ivanov_objects>)
 add_library(Ivanov::ivanov ALIAS ivanov)

@@ -12,10 +12,7 @@ target_link_libraries(unit_tests PRIVATE ivanov_objects GTest::gtest LAPACK::LAP
 target_compile_definitions(unit_tests PRIVATE FIXTURES="${CMAKE_CURRENT_SOURCE_DIR}/fixtures")
 target_compile_options(unit_tests PRIVATE -O0)
 
-option(IVANOV_PRECOMPILE "Precompile headers: faster, but clang-tidy cannot read GCC's" OFF)
 if(IVANOV_PRECOMPILE)
-  target_precompile_headers(ivanov_objects PRIVATE <petscdmda.h> <petscksp.h> <algorithm> <cmath> <functional> <map> <memory>
-                            <optional> <sstream> <vector>)
   target_precompile_headers(unit_tests PRIVATE support/support.hpp)
 endif()
 

@@ -149,7 +149,8 @@ def test_fetch_content_builds_the_library_alone_with_petsc_in_cpath_and_no_optio
         "GIT_TAG main)\nFetchContent_MakeAvailable(Ivanov)"
     )
     without = [f"-DIVANOV_WITH_{name}=OFF" for name in ("ZLIB", "LIBZIP", "MATIO")]
-    build_and_run("-DCMAKE_EXPORT_COMPILE_COMMANDS=ON", *without, CPATH=":".join(cached("IVANOV_SLEPC_INCLUDE_DIRS")))
+    options = ["-DCMAKE_EXPORT_COMPILE_COMMANDS=ON", "-DIVANOV_PRECOMPILE=ON", *without]
+    build_and_run(*options, CPATH=":".join(cached("IVANOV_SLEPC_INCLUDE_DIRS")))
     commands = Path("built/compile_commands.json").read_text()
     assert not re.search("-Wall|-Werror|-O3|examples/|tests/|cli/main", commands)
     assert "CMAKE_BUILD_TYPE:STRING=\n" in Path("built/CMakeCache.txt").read_text()
