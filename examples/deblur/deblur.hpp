@@ -1,7 +1,10 @@
 // Photon counts of a blurred image exp(x). The blur is a Gaussian, applied along each axis in turn.
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <cmath>
+#include <cstdint>
 #include <ivanov/ivanov.hpp>
 
 namespace deblur {

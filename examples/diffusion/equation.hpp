@@ -5,8 +5,12 @@
 // it, `flux`, and of its transpose in k, `energy`.
 #pragma once
 
+#include <array>
 #include <cmath>
+#include <functional>
 #include <ivanov/ivanov.hpp>
+#include <memory>
+#include <vector>
 
 namespace diffusion {
 

@@ -1,6 +1,12 @@
 // A synthetic survey for the diffusion equation: sources, sensors, a true coefficient and noisy data.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <string>
+#include <vector>
+
 #include "equation.hpp"
 
 namespace diffusion {

@@ -1,4 +1,5 @@
 #include <filesystem>
+#include <string>
 
 #include "experiment.hpp"
 

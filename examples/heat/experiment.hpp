@@ -2,6 +2,12 @@
 // data.
 #pragma once
 
+#include <array>
+#include <cmath>
+#include <functional>
+#include <memory>
+#include <vector>
+
 #include "heat.hpp"
 
 namespace heat {

@@ -4,8 +4,14 @@
 
 #include <petscts.h>
 
+#include <array>
 #include <cmath>
+#include <cstdint>
+#include <functional>
 #include <ivanov/ivanov.hpp>
+#include <optional>
+#include <utility>
+#include <vector>
 
 namespace heat {
 

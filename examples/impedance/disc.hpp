@@ -3,8 +3,11 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <functional>
 #include <ivanov/ivanov.hpp>
+#include <vector>
 
 namespace impedance {
 

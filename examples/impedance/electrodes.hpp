@@ -2,6 +2,14 @@
 // electrode at the potential U. The state is u at the nodes, and then each U. sigma = background exp(x).
 #pragma once
 
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <functional>
+#include <memory>
+#include <utility>
+#include <vector>
+
 #include "disc.hpp"
 
 namespace impedance {

@@ -1,6 +1,12 @@
 // Difference imaging in the tank: from measurements or made-up data to a problem, and from x to a picture.
 #pragma once
 
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstdint>
+#include <string>
+
 #include "electrodes.hpp"
 
 namespace impedance {

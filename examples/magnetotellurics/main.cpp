@@ -1,3 +1,8 @@
+#include <algorithm>
+#include <cmath>
+#include <string>
+#include <vector>
+
 #include "sounding.hpp"
 
 namespace {

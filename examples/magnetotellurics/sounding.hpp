@@ -2,8 +2,11 @@
 // The data are log10 apparent resistivity and phase in degrees, in turn for each period.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <complex>
 #include <ivanov/ivanov.hpp>
+#include <vector>
 
 namespace magnetotellurics {
 

@@ -2,8 +2,11 @@
 // u = 0 on the boundary, with bilinear elements. theta = exp(x) is constant on each of 8 x 8 squares.
 #pragma once
 
+#include <array>
 #include <cmath>
 #include <ivanov/ivanov.hpp>
+#include <memory>
+#include <vector>
 
 namespace poisson_benchmark {
 

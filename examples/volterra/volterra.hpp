@@ -2,6 +2,8 @@
 #pragma once
 
 #include <cmath>
+#include <cstdint>
+#include <functional>
 #include <ivanov/ivanov.hpp>
 
 namespace volterra {

@@ -1,6 +1,10 @@
 // From a state equation c(u, x) = 0 to a forward model. See docs/tutorial.md.
 #pragma once
 
+#include <functional>
+#include <string>
+#include <vector>
+
 #include "ivanov/problem.hpp"
 
 namespace ivanov {

@@ -1,6 +1,13 @@
 // Error bars. docs/knowledge.md says what they assume.
 #pragma once
 
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
 #include "ivanov/options.hpp"
 #include "ivanov/summary.hpp"
 

@@ -3,6 +3,7 @@
 
 #include <petscdm.h>
 
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>

@@ -1,6 +1,11 @@
 // The frame of a command-line program, as the examples use it. A host with its own main needs none of it.
 #pragma once
 
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+
 #include "ivanov/io.hpp"
 #include "ivanov/solver.hpp"
 

@@ -1,6 +1,12 @@
 // The inversion.
 #pragma once
 
+#include <functional>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
 #include "ivanov/options.hpp"
 #include "ivanov/posterior.hpp"
 #include "ivanov/problem.hpp"

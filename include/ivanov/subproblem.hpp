@@ -1,6 +1,7 @@
 // The trust-region subproblem on its own.
 #pragma once
 
+#include <functional>
 #include <string>
 
 #include "ivanov/core.hpp"

@@ -1,7 +1,15 @@
 #include "cli/command_line.hpp"
 
+#include <algorithm>
+#include <cctype>
 #include <filesystem>
 #include <numeric>
+#include <optional>
+#include <sstream>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "io/output.hpp"
 #include "petsc/database.hpp"

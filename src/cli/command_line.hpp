@@ -1,6 +1,9 @@
 // The words that a program was started with: the slips among them, and the files that they name.
 #pragma once
 
+#include <string>
+#include <vector>
+
 #include "io/files.hpp"
 
 namespace ivanov {

@@ -1,5 +1,8 @@
 #include "cli/commands.hpp"
 
+#include <string>
+#include <vector>
+
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "record/report.hpp"

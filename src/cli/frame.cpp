@@ -1,5 +1,11 @@
 #include "cli/frame.hpp"
 
+#include <functional>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "record/report.hpp"

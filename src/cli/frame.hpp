@@ -2,6 +2,10 @@
 // last.
 #pragma once
 
+#include <functional>
+#include <string>
+#include <vector>
+
 #include "cli/command_line.hpp"
 #include "ivanov/program.hpp"
 

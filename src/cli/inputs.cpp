@@ -1,5 +1,10 @@
 #include "cli/inputs.hpp"
 
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
 #include "io/cells.hpp"
 #include "io/extent.hpp"
 #include "io/files.hpp"

@@ -1,5 +1,8 @@
 #include "cli/metric.hpp"
 
+#include <string>
+#include <vector>
+
 #include "ivanov/mesh.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"

@@ -4,7 +4,12 @@
 
 #include <chrono>
 #include <csignal>
+#include <cstdio>
+#include <functional>
+#include <string>
 #include <thread>
+#include <utility>
+#include <vector>
 
 #include "cli/frame.hpp"
 #include "cli/inputs.hpp"

@@ -1,4 +1,8 @@
 // `ivanov solve`: a linear problem from files.
+#include <cmath>
+#include <string>
+#include <vector>
+
 #include "cli/commands.hpp"
 #include "cli/frame.hpp"
 #include "cli/metric.hpp"

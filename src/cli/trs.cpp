@@ -1,5 +1,8 @@
 // `ivanov trs`: one subproblem from files.
+#include <cmath>
 #include <iomanip>
+#include <optional>
+#include <string>
 
 #include "cli/commands.hpp"
 #include "cli/frame.hpp"

@@ -1,7 +1,10 @@
 #include "io/binary.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <cstring>
+#include <string>
 
 #include "io/extent.hpp"
 #include "petsc/errors.hpp"

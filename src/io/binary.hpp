@@ -1,6 +1,10 @@
 // Numbers in a binary file.
 #pragma once
 
+#include <cstdint>
+#include <string>
+#include <utility>
+
 #include "io/source.hpp"
 
 namespace ivanov {

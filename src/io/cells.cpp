@@ -1,7 +1,9 @@
 #include "io/cells.hpp"
 
+#include <algorithm>
 #include <charconv>
 #include <cmath>
+#include <string>
 #include <utility>
 
 namespace ivanov {

@@ -1,5 +1,11 @@
 #include "io/checkpoint_file.hpp"
 
+#include <algorithm>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <vector>
+
 #include "io/binary.hpp"
 #include "io/files.hpp"
 #include "io/output.hpp"

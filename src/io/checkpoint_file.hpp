@@ -1,6 +1,7 @@
 // The HDF5 container of a checkpoint: a version, a text, a vector and a checksum. All calls are collective.
 #pragma once
 
+#include <functional>
 #include <string>
 
 #include "ivanov/core.hpp"

@@ -1,5 +1,13 @@
 #include "io/dialect.hpp"
 
+#include <algorithm>
+#include <functional>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
 #include "petsc/errors.hpp"
 
 namespace ivanov {

@@ -1,6 +1,12 @@
 // Finding out how a text table is written: its delimiter and its decimal mark.
 #pragma once
 
+#include <functional>
+#include <limits>
+#include <string>
+#include <string_view>
+#include <vector>
+
 #include "io/cells.hpp"
 #include "io/source.hpp"
 

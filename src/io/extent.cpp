@@ -1,5 +1,8 @@
 #include "io/extent.hpp"
 
+#include <algorithm>
+#include <string>
+
 #include "petsc/errors.hpp"
 
 namespace ivanov {

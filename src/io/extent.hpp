@@ -1,6 +1,8 @@
 // Arithmetic on the sizes of an array.
 #pragma once
 
+#include <string>
+
 #include "io/source.hpp"
 
 namespace ivanov {

@@ -6,6 +6,8 @@
 
 #include <cstring>
 #include <filesystem>
+#include <utility>
+#include <vector>
 
 #include "petsc/errors.hpp"
 

@@ -1,5 +1,10 @@
 #include "io/formats.hpp"
 
+#include <memory>
+#include <string>
+#include <string_view>
+#include <utility>
+
 #include "io/cells.hpp"
 #include "io/files.hpp"
 #include "io/unpack.hpp"

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <fstream>
+#include <memory>
+#include <string>
 
 #include "io/selection.hpp"
 

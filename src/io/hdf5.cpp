@@ -2,7 +2,9 @@
 
 #include <hdf5.h>
 
+#include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "io/extent.hpp"
 #include "io/variables.hpp"

@@ -1,6 +1,10 @@
 #include "io/hdf5_objects.hpp"
 
+#include <algorithm>
 #include <set>
+#include <sstream>
+#include <string>
+#include <vector>
 
 #include "io/extent.hpp"
 #include "petsc/errors.hpp"

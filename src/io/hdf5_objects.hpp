@@ -2,6 +2,9 @@
 // sparse matrices.
 #pragma once
 
+#include <string>
+#include <vector>
+
 #include "io/hdf5.hpp"
 #include "io/variables.hpp"
 

@@ -1,4 +1,10 @@
 // Reading a variable of an HDF5 file, in whole chunks, so that each is unpacked once.
+#include <algorithm>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
 #include "io/extent.hpp"
 #include "io/hdf5_objects.hpp"
 #include "io/packing.hpp"

@@ -1,7 +1,13 @@
 #include "io/input.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <functional>
+#include <limits>
 #include <numeric>
+#include <string>
+#include <tuple>
+#include <vector>
 
 #include "io/files.hpp"
 #include "io/memory.hpp"

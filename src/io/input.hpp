@@ -1,6 +1,11 @@
 // A file opened on a communicator, whose entries are streamed to the ranks that own their rows.
 #pragma once
 
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
 #include "io/formats.hpp"
 
 namespace ivanov {

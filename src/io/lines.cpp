@@ -2,8 +2,12 @@
 
 #include <iconv.h>
 
+#include <algorithm>
 #include <array>
 #include <cerrno>
+#include <cstdint>
+#include <string_view>
+#include <utility>
 
 #include "io/cells.hpp"
 #include "petsc/errors.hpp"

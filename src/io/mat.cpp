@@ -1,4 +1,11 @@
 // MATLAB's MAT-files of version 5 to 7, through matio. Version 7.3 is HDF5.
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
 #include "io/unpack.hpp"
 
 #ifdef IVANOV_HAS_MATIO

@@ -1,5 +1,9 @@
 #include "io/mat_layout.hpp"
 
+#include <algorithm>
+#include <fstream>
+#include <string>
+
 #include "io/binary.hpp"
 #include "io/extent.hpp"
 #include "io/files.hpp"

@@ -4,6 +4,9 @@
 // numbers. So it gets only variables that have passed here.
 #pragma once
 
+#include <string>
+#include <vector>
+
 #include "io/source.hpp"
 
 namespace ivanov {

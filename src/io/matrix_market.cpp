@@ -1,5 +1,10 @@
 // Matrix Market: coordinate and array; real, integer and pattern; general, symmetric and skew-symmetric.
+#include <algorithm>
 #include <charconv>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <utility>
 
 #include "io/dialect.hpp"
 #include "io/files.hpp"

@@ -1,8 +1,13 @@
 // netCDF's classic formats 1, 2 and 5: a header, then big-endian arrays. Its format 4 is HDF5.
 //
 // libnetcdf would bring a second HDF5 into the process, and a client for URLs.
+#include <algorithm>
 #include <cmath>
 #include <map>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "io/extent.hpp"
 #include "io/files.hpp"

@@ -1,5 +1,11 @@
 #include "io/npy.hpp"
 
+#include <algorithm>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <utility>
+
 #include "io/cells.hpp"
 #include "io/extent.hpp"
 #include "io/files.hpp"

@@ -1,6 +1,8 @@
 // NumPy's .npy, versions 1 to 3: a magic string, a Python dictionary, and the raw array.
 #pragma once
 
+#include <string>
+
 #include "io/binary.hpp"
 
 namespace ivanov {

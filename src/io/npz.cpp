@@ -1,4 +1,10 @@
 // NumPy's .npz, a zip archive of .npy files, and the sparse matrices that SciPy stores in one.
+#include <algorithm>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
 #include "io/unpack.hpp"
 
 #ifdef IVANOV_HAS_LIBZIP

@@ -1,6 +1,13 @@
 // Octave's text format: each variable under comments that give its name, its type and its sizes.
+#include <algorithm>
 #include <cmath>
+#include <limits>
 #include <map>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "io/cells.hpp"
 #include "io/extent.hpp"

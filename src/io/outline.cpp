@@ -1,5 +1,14 @@
 #include "io/outline.hpp"
 
+#include <algorithm>
+#include <deque>
+#include <iterator>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
 #include "petsc/errors.hpp"
 
 namespace ivanov {

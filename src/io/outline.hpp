@@ -1,6 +1,11 @@
 // Where the tables of a text file are, among its titles, settings, headers and counts.
 #pragma once
 
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
 #include "io/dialect.hpp"
 
 namespace ivanov {

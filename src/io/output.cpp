@@ -1,5 +1,11 @@
 #include "io/output.hpp"
 
+#include <algorithm>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
 #include "io/files.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"

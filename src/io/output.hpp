@@ -1,6 +1,10 @@
 // Streaming a distributed vector to a file through rank 0.
 #pragma once
 
+#include <functional>
+#include <string>
+#include <vector>
+
 #include "io/hdf5.hpp"
 
 namespace ivanov {

@@ -1,6 +1,9 @@
 #include "io/packing.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <limits>
+#include <vector>
 
 #include "petsc/text.hpp"
 

@@ -1,6 +1,11 @@
 // netCDF's conventions for packed and missing values.
 #pragma once
 
+#include <functional>
+#include <limits>
+#include <string>
+#include <vector>
+
 #include "io/binary.hpp"
 
 namespace ivanov {

@@ -3,6 +3,15 @@
 // PETSc's own viewer fails on rank 0 alone when the disk is full, and does not check that the file closes.
 #include <petscdmda.h>
 
+#include <algorithm>
+#include <array>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
 #include "io/binary.hpp"
 #include "io/files.hpp"
 #include "io/output.hpp"

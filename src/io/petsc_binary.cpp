@@ -1,6 +1,10 @@
 // PETSc's binary format, big-endian, with indices of either width.
 //
 // MatLoad trusts the file's sizes and indices, and reads only its own build's index width.
+#include <memory>
+#include <string>
+#include <utility>
+
 #include "io/binary.hpp"
 #include "io/files.hpp"
 #include "petsc/errors.hpp"

@@ -1,5 +1,9 @@
 #include "io/ranges.hpp"
 
+#include <algorithm>
+#include <string_view>
+#include <utility>
+
 #include "io/cells.hpp"
 #include "petsc/errors.hpp"
 

@@ -1,6 +1,11 @@
 // Building PETSc objects from a file's entries.
+#include <algorithm>
 #include <deque>
+#include <limits>
 #include <numeric>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "io/input.hpp"
 #include "petsc/errors.hpp"

@@ -1,6 +1,11 @@
 #include "io/selection.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <limits>
+#include <memory>
+#include <string>
+#include <utility>
 
 #include "io/extent.hpp"
 #include "petsc/database.hpp"

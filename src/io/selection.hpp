@@ -1,6 +1,9 @@
 // From the array in a file to the matrix or vector that was asked for.
 #pragma once
 
+#include <memory>
+#include <string>
+
 #include "io/source.hpp"
 
 namespace ivanov {

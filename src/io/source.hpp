@@ -1,9 +1,12 @@
 // An array in a file, whatever its format. Sources know nothing of MPI.
 #pragma once
 
+#include <algorithm>
+#include <functional>
 #include <istream>
 #include <limits>
 #include <memory>
+#include <string>
 #include <vector>
 
 #include "io/ranges.hpp"

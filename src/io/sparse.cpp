@@ -1,6 +1,9 @@
 #include "io/sparse.hpp"
 
 #include <cmath>
+#include <memory>
+#include <string>
+#include <utility>
 
 #include "io/extent.hpp"
 #include "petsc/errors.hpp"

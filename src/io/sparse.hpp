@@ -1,6 +1,10 @@
 // Sparse matrices that a file holds as several arrays.
 #pragma once
 
+#include <functional>
+#include <memory>
+#include <string>
+
 #include "io/source.hpp"
 
 namespace ivanov {

@@ -1,6 +1,10 @@
 // A table in a text file. Passes over the file find its dialects, its tables, and the chosen table's columns.
+#include <algorithm>
 #include <cmath>
+#include <memory>
 #include <numeric>
+#include <string>
+#include <vector>
 
 #include "io/table_choice.hpp"
 #include "io/table_survey.hpp"

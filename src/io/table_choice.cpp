@@ -1,5 +1,10 @@
 #include "io/table_choice.hpp"
 
+#include <algorithm>
+#include <optional>
+#include <string>
+#include <vector>
+
 #include "io/variables.hpp"
 #include "petsc/errors.hpp"
 

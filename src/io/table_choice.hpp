@@ -1,6 +1,9 @@
 // Picking a table of a text file, and its columns.
 #pragma once
 
+#include <string>
+#include <vector>
+
 #include "io/outline.hpp"
 
 namespace ivanov {

@@ -1,5 +1,12 @@
 #include "io/table_survey.hpp"
 
+#include <algorithm>
+#include <iterator>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 

@@ -1,6 +1,11 @@
 // Which cells of a table are its values, and which are margins, an index, row names or a header of numbers.
 #pragma once
 
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
 #include "io/outline.hpp"
 
 namespace ivanov {

@@ -1,5 +1,11 @@
 #include "io/unpack.hpp"
 
+#include <algorithm>
+#include <functional>
+#include <memory>
+#include <string>
+#include <utility>
+
 #ifdef IVANOV_HAS_ZLIB
 #include <zlib.h>
 #endif

@@ -1,6 +1,10 @@
 // Compressed bytes as an ordinary stream.
 #pragma once
 
+#include <functional>
+#include <memory>
+#include <string>
+
 #include "io/source.hpp"
 
 namespace ivanov {

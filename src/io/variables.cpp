@@ -1,5 +1,9 @@
 #include "io/variables.hpp"
 
+#include <algorithm>
+#include <string>
+#include <vector>
+
 #include "io/extent.hpp"
 #include "petsc/errors.hpp"
 

@@ -1,6 +1,10 @@
 // Choosing among the variables of a file that holds several.
 #pragma once
 
+#include <optional>
+#include <string>
+#include <vector>
+
 #include "io/source.hpp"
 
 namespace ivanov {

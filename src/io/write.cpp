@@ -1,6 +1,11 @@
 // Writing a vector in the format of a path's extension.
+#include <algorithm>
 #include <charconv>
 #include <map>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
 
 #include "io/binary.hpp"
 #include "io/cells.hpp"

@@ -1,4 +1,10 @@
 // One model applied to the output of another, by the chain rule.
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <memory>
+#include <utility>
+
 #include "model/forward.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"

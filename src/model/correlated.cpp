@@ -1,5 +1,11 @@
 #include "model/correlated.hpp"
 
+#include <cmath>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+
 #include "petsc/errors.hpp"
 #include "petsc/krylov.hpp"
 #include "petsc/matrices.hpp"

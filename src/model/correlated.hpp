@@ -1,6 +1,9 @@
 // Least squares for correlated noise.
 #pragma once
 
+#include <memory>
+#include <string>
+
 #include "model/data.hpp"
 
 namespace ivanov {

@@ -1,6 +1,8 @@
 // The members of Counts by name, and their sum.
 #pragma once
 
+#include <utility>
+
 #include "ivanov/summary.hpp"
 
 namespace ivanov {

@@ -1,5 +1,8 @@
 #include "model/data.hpp"
 
+#include <cmath>
+#include <optional>
+
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 

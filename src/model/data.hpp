@@ -1,6 +1,8 @@
 // The data as the misfits see them, with those that are missing left out.
 #pragma once
 
+#include <optional>
+
 #include "ivanov/problem.hpp"
 
 namespace ivanov {

@@ -1,4 +1,11 @@
 // The derivative check. Each test relies only on callbacks that were tested before it.
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
 #include "model/forward.hpp"
 #include "model/taylor.hpp"
 #include "petsc/box.hpp"

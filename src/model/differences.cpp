@@ -1,5 +1,13 @@
 #include "model/differences.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <utility>
+#include <vector>
+
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 

@@ -1,6 +1,9 @@
 // A model whose Jacobian comes from differences.
 #pragma once
 
+#include <functional>
+#include <optional>
+
 #include "petsc/box.hpp"
 
 namespace ivanov {

@@ -1,5 +1,12 @@
 #include "model/evaluator.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <optional>
+#include <string>
+#include <utility>
+
 #include "model/correlated.hpp"
 #include "model/misfits.hpp"
 #include "petsc/errors.hpp"

@@ -1,6 +1,12 @@
 // The misfit r(x) and its derivatives, from a model and a misfit or from an objective.
 #pragma once
 
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+
 #include "ivanov/options.hpp"
 #include "ivanov/summary.hpp"
 #include "model/data.hpp"

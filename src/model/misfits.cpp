@@ -1,5 +1,12 @@
 #include "model/misfits.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <optional>
+#include <string>
+#include <type_traits>
+
 #include "model/correlated.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"

@@ -1,6 +1,9 @@
 // The built-in misfits. Each is a weighted sum of one term for each datum.
 #pragma once
 
+#include <memory>
+#include <string>
+
 #include "ivanov/options.hpp"
 #include "model/data.hpp"
 

@@ -1,5 +1,11 @@
 #include "model/taylor.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <string>
+#include <vector>
+
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 

@@ -1,6 +1,10 @@
 // The tests that the derivative checks are made of.
 #pragma once
 
+#include <cstdint>
+#include <functional>
+#include <string>
+
 #include "ivanov/problem.hpp"
 
 namespace ivanov {

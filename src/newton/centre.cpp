@@ -1,5 +1,8 @@
 #include "newton/centre.hpp"
 
+#include <algorithm>
+#include <cmath>
+
 #include "petsc/errors.hpp"
 #include "trs/deflated.hpp"
 

@@ -1,5 +1,9 @@
 #include "newton/evidence.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <optional>
+
 namespace ivanov {
 namespace {
 

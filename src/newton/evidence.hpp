@@ -1,6 +1,8 @@
 // What a well-solved Newton step proves about the point that it starts from.
 #pragma once
 
+#include <optional>
+
 #include "newton/position.hpp"
 
 namespace ivanov {

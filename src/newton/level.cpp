@@ -1,5 +1,11 @@
 #include "newton/level.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <string>
+#include <utility>
+
 #include "model/counts.hpp"
 #include "petsc/errors.hpp"
 #include "trs/box_search.hpp"

@@ -1,6 +1,9 @@
 // One problem, with all that is counted on it.
 #pragma once
 
+#include <optional>
+#include <string>
+
 #include "newton/recycling.hpp"
 
 namespace ivanov {

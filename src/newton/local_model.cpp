@@ -1,5 +1,10 @@
 #include "newton/local_model.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <utility>
+
 namespace ivanov {
 namespace {
 

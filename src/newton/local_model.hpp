@@ -1,6 +1,8 @@
 // The quadratic model of the misfit in the ball's own metric, and how well its subproblems are solved.
 #pragma once
 
+#include <memory>
+
 #include "newton/step_model.hpp"
 
 namespace ivanov {

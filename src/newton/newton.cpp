@@ -1,5 +1,11 @@
 #include "newton/newton.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <optional>
+#include <string>
+
 #include "newton/second_order.hpp"
 #include "petsc/text.hpp"
 

@@ -1,6 +1,12 @@
 // Globalised Newton steps on one level.
 #pragma once
 
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+
 #include "newton/local_model.hpp"
 #include "newton/quasi_newton.hpp"
 #include "newton/scaled_model.hpp"

@@ -1,5 +1,10 @@
 #include "newton/position.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <string>
+#include <utility>
+
 #include "newton/accuracy.hpp"
 #include "newton/centre.hpp"
 

@@ -1,6 +1,10 @@
 // Where a run stands on one level, and how accurately the model is evaluated there.
 #pragma once
 
+#include <cmath>
+#include <optional>
+#include <string>
+
 #include "newton/level.hpp"
 #include "record/memo.hpp"
 

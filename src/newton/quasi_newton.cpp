@@ -1,5 +1,8 @@
 #include "newton/quasi_newton.hpp"
 
+#include <algorithm>
+#include <cmath>
+
 #include "newton/evidence.hpp"
 
 namespace ivanov {

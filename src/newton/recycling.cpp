@@ -1,5 +1,9 @@
 #include "newton/recycling.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
 namespace ivanov {
 namespace {
 

@@ -1,5 +1,8 @@
 #include "newton/scaled_model.hpp"
 
+#include <algorithm>
+#include <cmath>
+
 namespace ivanov {
 namespace {
 

@@ -1,5 +1,10 @@
 #include "newton/second_order.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <optional>
+
 #include "trs/curvature.hpp"
 
 namespace ivanov {

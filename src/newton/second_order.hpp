@@ -1,6 +1,8 @@
 // Second-order evidence about a stationary point.
 #pragma once
 
+#include <optional>
+
 #include "newton/position.hpp"
 
 namespace ivanov {

@@ -1,5 +1,7 @@
 #include "newton/step_model.hpp"
 
+#include <cmath>
+
 namespace ivanov {
 
 StepModel::StepModel(Position& position, InnerProduct& metric, SubproblemType type)

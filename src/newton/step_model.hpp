@@ -1,6 +1,9 @@
 // What a step in a ball asks of its quadratic model.
 #pragma once
 
+#include <memory>
+#include <optional>
+
 #include "newton/evidence.hpp"
 #include "petsc/event.hpp"
 

@@ -3,6 +3,8 @@
 #include <petscblaslapack.h>
 
 #include <algorithm>
+#include <cmath>
+#include <utility>
 
 #include "petsc/blas.hpp"
 #include "petsc/errors.hpp"

@@ -1,7 +1,10 @@
 #include "pde/dependence.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <iterator>
 #include <numeric>
+#include <vector>
 
 #include "petsc/vectors.hpp"
 

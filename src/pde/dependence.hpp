@@ -1,6 +1,8 @@
 // A right-hand side that is a combination of others needs no solve. Electrical surveys have many such.
 #pragma once
 
+#include <vector>
+
 #include "pde/columns.hpp"
 
 namespace ivanov {

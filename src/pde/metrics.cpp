@@ -1,4 +1,7 @@
 // The metrics of a DMDA.
+#include <algorithm>
+#include <array>
+
 #include "pde/smoothness.hpp"
 #include "pde/uniform_grid.hpp"
 #include "petsc/errors.hpp"

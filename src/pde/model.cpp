@@ -1,4 +1,8 @@
 // From a Pde to the callbacks of a Model.
+#include <memory>
+#include <string>
+#include <utility>
+
 #include "model/taylor.hpp"
 #include "pde/reduced.hpp"
 #include "petsc/vectors.hpp"

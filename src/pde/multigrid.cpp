@@ -1,4 +1,6 @@
 // Geometric multigrid on a DMDA.
+#include <vector>
+
 #include "pde/uniform_grid.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/krylov.hpp"

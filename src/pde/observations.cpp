@@ -1,4 +1,8 @@
 // Point sensors on a DMDA.
+#include <algorithm>
+#include <array>
+#include <vector>
+
 #include "pde/uniform_grid.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"

@@ -1,5 +1,11 @@
 #include "pde/operator.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <utility>
+#include <vector>
+
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/krylov.hpp"

@@ -1,7 +1,9 @@
 // Linear solves for the sources that share an operator.
 #pragma once
 
+#include <functional>
 #include <optional>
+#include <vector>
 
 #include "pde/dependence.hpp"
 #include "pde/sensors.hpp"

@@ -1,5 +1,9 @@
 #include "pde/parts.hpp"
 
+#include <cmath>
+#include <functional>
+#include <vector>
+
 #include "model/taylor.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"

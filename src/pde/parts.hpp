@@ -1,6 +1,8 @@
 // The derivative check of a PDE's own callbacks.
 #pragma once
 
+#include <vector>
+
 #include "ivanov/pde.hpp"
 
 namespace ivanov {

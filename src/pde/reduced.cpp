@@ -1,5 +1,11 @@
 #include "pde/reduced.hpp"
 
+#include <algorithm>
+#include <functional>
+#include <optional>
+#include <utility>
+#include <vector>
+
 #include "pde/parts.hpp"
 #include "petsc/vectors.hpp"
 

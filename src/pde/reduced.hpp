@@ -3,6 +3,9 @@
 //   F'^T w = B^T p,  where A^T p = -C^T w.
 #pragma once
 
+#include <functional>
+#include <vector>
+
 #include "model/recycler.hpp"
 #include "pde/state.hpp"
 

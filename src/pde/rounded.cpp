@@ -2,7 +2,9 @@
 
 #include <petscblaslapack.h>
 
+#include <algorithm>
 #include <cmath>
+#include <vector>
 
 #include "petsc/errors.hpp"
 

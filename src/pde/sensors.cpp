@@ -1,6 +1,8 @@
 #include "pde/sensors.hpp"
 
+#include <algorithm>
 #include <map>
+#include <vector>
 
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"

@@ -1,6 +1,8 @@
 // The sensors of each source, and the order of their readings in the data.
 #pragma once
 
+#include <vector>
+
 #include "ivanov/pde.hpp"
 
 namespace ivanov {

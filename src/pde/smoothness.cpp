@@ -1,5 +1,8 @@
 #include "pde/smoothness.hpp"
 
+#include <cmath>
+#include <functional>
+
 #include "petsc/errors.hpp"
 #include "petsc/krylov.hpp"
 #include "petsc/matrices.hpp"

@@ -1,6 +1,8 @@
 // From A = mass + length^2 stiffness to a metric, whatever the mesh.
 #pragma once
 
+#include <functional>
+
 #include "ivanov/mesh.hpp"
 
 namespace ivanov {

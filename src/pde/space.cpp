@@ -1,6 +1,10 @@
 #include "pde/space.hpp"
 
+#include <algorithm>
+#include <cmath>
 #include <numeric>
+#include <utility>
+#include <vector>
 
 #include "petsc/event.hpp"
 #include "petsc/vectors.hpp"

@@ -1,6 +1,9 @@
 #include "pde/state.hpp"
 
+#include <algorithm>
+#include <cmath>
 #include <map>
+#include <vector>
 
 #include "petsc/database.hpp"
 #include "petsc/vectors.hpp"

@@ -4,6 +4,7 @@
 #include <petscsnes.h>
 
 #include <deque>
+#include <vector>
 
 #include "pde/operator.hpp"
 #include "petsc/errors.hpp"

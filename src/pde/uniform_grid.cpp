@@ -1,5 +1,9 @@
 #include "pde/uniform_grid.hpp"
 
+#include <array>
+#include <cmath>
+#include <functional>
+
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 

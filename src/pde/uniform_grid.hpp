@@ -1,6 +1,9 @@
 // The geometry of a uniform DMDA, padded to three dimensions.
 #pragma once
 
+#include <array>
+#include <functional>
+
 #include "ivanov/grid.hpp"
 
 namespace ivanov {

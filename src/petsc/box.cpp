@@ -1,5 +1,9 @@
 #include "petsc/box.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <string>
+
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 

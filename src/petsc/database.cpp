@@ -1,7 +1,10 @@
 #include "petsc/database.hpp"
 
+#include <algorithm>
 #include <charconv>
 #include <cmath>
+#include <limits>
+#include <utility>
 
 #include "petsc/errors.hpp"
 

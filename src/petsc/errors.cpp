@@ -1,6 +1,9 @@
 #include "petsc/errors.hpp"
 
+#include <functional>
 #include <new>
+#include <string>
+#include <utility>
 
 #include "petsc/versions.hpp"
 

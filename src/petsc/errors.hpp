@@ -2,6 +2,8 @@
 #pragma once
 
 #include <exception>
+#include <functional>
+#include <string>
 
 #include "ivanov/core.hpp"
 #include "petsc/text.hpp"

@@ -1,5 +1,11 @@
 #include "petsc/inner_product.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <functional>
+#include <vector>
+
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/krylov.hpp"

@@ -1,6 +1,8 @@
 // A Metric at work: products, solves and norms.
 #pragma once
 
+#include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 

@@ -1,5 +1,7 @@
 #include "petsc/null_space.hpp"
 
+#include <cmath>
+
 #include "petsc/errors.hpp"
 #include "petsc/matrices.hpp"
 

@@ -1,5 +1,9 @@
 #include "petsc/root.hpp"
 
+#include <cmath>
+#include <utility>
+#include <vector>
+
 #include "petsc/errors.hpp"
 #include "petsc/krylov.hpp"
 #include "petsc/vectors.hpp"

@@ -1,5 +1,6 @@
 // MatShells made of lambdas.
 #include <memory>
+#include <utility>
 
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"

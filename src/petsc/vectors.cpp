@@ -2,6 +2,9 @@
 
 #include <petscdmda.h>
 
+#include <algorithm>
+#include <cstdint>
+#include <functional>
 #include <numeric>
 
 #include "petsc/errors.hpp"

@@ -4,6 +4,8 @@
 #include <petscdm.h>
 
 #include <cmath>
+#include <cstdint>
+#include <functional>
 #include <limits>
 #include <string>
 #include <vector>

@@ -1,5 +1,10 @@
 #include "posterior/covariance.hpp"
 
+#include <cmath>
+#include <cstdint>
+#include <functional>
+#include <vector>
+
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 

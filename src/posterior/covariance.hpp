@@ -1,6 +1,10 @@
 // The inverse of a sketched Hessian, and what can be read off it with no call to the model.
 #pragma once
 
+#include <cstdint>
+#include <functional>
+#include <vector>
+
 #include "ivanov/posterior.hpp"
 #include "trs/low_rank.hpp"
 #include "trs/sketch.hpp"

@@ -1,5 +1,9 @@
 #include "posterior/excess.hpp"
 
+#include <cmath>
+#include <functional>
+#include <utility>
+
 #include "petsc/vectors.hpp"
 
 namespace ivanov {

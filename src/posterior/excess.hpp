@@ -1,6 +1,10 @@
 // How much too high the variances of an approximate covariance C are, from random probes.
 #pragma once
 
+#include <cstdint>
+#include <functional>
+#include <utility>
+
 #include "posterior/covariance.hpp"
 
 namespace ivanov {

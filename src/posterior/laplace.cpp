@@ -1,5 +1,15 @@
 #include "posterior/laplace.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
 #include "model/counts.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/krylov.hpp"

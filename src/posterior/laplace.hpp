@@ -1,6 +1,13 @@
 // The Laplace approximation at a solution: it spends products until the sketch of the Hessian is good enough.
 #pragma once
 
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
 #include "newton/level.hpp"
 #include "posterior/covariance.hpp"
 

@@ -1,4 +1,11 @@
 // The public face of the error bars.
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
 #include "petsc/errors.hpp"
 #include "posterior/laplace.hpp"
 

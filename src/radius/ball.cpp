@@ -1,5 +1,10 @@
 #include "radius/ball.hpp"
 
+#include <algorithm>
+#include <functional>
+#include <memory>
+#include <optional>
+
 namespace ivanov {
 namespace {
 

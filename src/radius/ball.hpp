@@ -1,6 +1,9 @@
 // Minimising in one ball, which the fixed and the nested rule share.
 #pragma once
 
+#include <functional>
+#include <optional>
+
 #include "radius/rule.hpp"
 
 namespace ivanov {

@@ -1,6 +1,9 @@
 // The corner of an L-curve.
 #pragma once
 
+#include <optional>
+#include <vector>
+
 #include "ivanov/summary.hpp"
 
 namespace ivanov {

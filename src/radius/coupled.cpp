@@ -1,4 +1,8 @@
 // The coupled rule: each subproblem moves the radius to where its model predicts the target misfit.
+#include <algorithm>
+#include <memory>
+#include <utility>
+
 #include "radius/rule.hpp"
 #include "radius/survey.hpp"
 

@@ -1,5 +1,8 @@
 #include "radius/estimate.hpp"
 
+#include <cmath>
+#include <vector>
+
 namespace ivanov {
 namespace {
 

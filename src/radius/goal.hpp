@@ -1,6 +1,8 @@
 // The window that a level aims at, as it stands.
 #pragma once
 
+#include <optional>
+
 #include "radius/window.hpp"
 #include "record/memo.hpp"
 

@@ -1,5 +1,11 @@
 #include "radius/guard.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <string>
+#include <utility>
+
 namespace ivanov {
 namespace {
 

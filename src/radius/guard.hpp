@@ -2,6 +2,8 @@
 // stated or none can be reached.
 #pragma once
 
+#include <optional>
+
 #include "radius/estimate.hpp"
 
 namespace ivanov {

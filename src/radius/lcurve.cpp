@@ -1,4 +1,8 @@
 // The L-curve: trace misfit against rho as lambda falls, and go back to the corner.
+#include <cmath>
+#include <memory>
+#include <vector>
+
 #include "radius/corner.hpp"
 #include "radius/rule.hpp"
 

@@ -1,5 +1,8 @@
 #include "radius/likelihood.hpp"
 
+#include <algorithm>
+#include <cmath>
+
 namespace ivanov {
 namespace {
 

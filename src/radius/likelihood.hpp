@@ -1,6 +1,9 @@
 // What the data say about their own noise, along the path x(lambda) of a linear model.
 #pragma once
 
+#include <memory>
+#include <utility>
+
 #include "radius/path.hpp"
 
 namespace ivanov {

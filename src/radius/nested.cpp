@@ -1,4 +1,10 @@
 // The nested rule: the paper's search for the radius, with a minimisation in each ball.
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <optional>
+#include <utility>
+
 #include "newton/second_order.hpp"
 #include "petsc/text.hpp"
 #include "radius/ball.hpp"

@@ -1,5 +1,10 @@
 #include "radius/path.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
 namespace ivanov {
 namespace {
 

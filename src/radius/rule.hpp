@@ -1,6 +1,9 @@
 // What a rule for the radius is, and the rules that there are.
 #pragma once
 
+#include <memory>
+#include <string>
+
 #include "radius/run.hpp"
 
 namespace ivanov {

@@ -1,5 +1,12 @@
 #include "radius/run.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
 namespace ivanov {
 
 Run::Run(Level& on_level, int level_index, std::optional<double> delta, const Options& with_options,

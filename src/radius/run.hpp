@@ -1,6 +1,11 @@
 // The run on one level: what the rules for the radius share.
 #pragma once
 
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
 #include "newton/newton.hpp"
 #include "radius/goal.hpp"
 

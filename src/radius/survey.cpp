@@ -1,5 +1,10 @@
 #include "radius/survey.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <vector>
+
 namespace ivanov {
 namespace {
 

@@ -1,6 +1,9 @@
 // Looking along the path of the model that is linearised at the current point, without moving.
 #pragma once
 
+#include <optional>
+#include <vector>
+
 #include "radius/likelihood.hpp"
 #include "radius/run.hpp"
 

@@ -1,5 +1,8 @@
 #include "radius/window.hpp"
 
+#include <cmath>
+#include <optional>
+
 #include "petsc/errors.hpp"
 
 namespace ivanov {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <optional>
 
 #include "ivanov/options.hpp"
 #include "model/evaluator.hpp"

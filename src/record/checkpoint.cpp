@@ -1,5 +1,11 @@
 #include "record/checkpoint.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <string>
+#include <vector>
+
 #include "io/checkpoint_file.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"

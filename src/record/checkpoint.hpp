@@ -1,6 +1,10 @@
 // Saving a run, and making sure that a saved one belongs to the problem at hand.
 #pragma once
 
+#include <optional>
+#include <string>
+#include <vector>
+
 #include "record/json.hpp"
 
 namespace ivanov {

@@ -1,6 +1,11 @@
 #include "record/json.hpp"
 
 #include <nlohmann/json.hpp>
+#include <optional>
+#include <string>
+#include <type_traits>
+#include <variant>
+#include <vector>
 
 #include "io/files.hpp"
 #include "model/counts.hpp"

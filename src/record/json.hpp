@@ -1,6 +1,10 @@
 // The stored forms of a summary and of a checkpoint's state.
 #pragma once
 
+#include <map>
+#include <string>
+#include <vector>
+
 #include "ivanov/summary.hpp"
 #include "record/memo.hpp"
 

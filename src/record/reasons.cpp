@@ -1,5 +1,8 @@
 #include "record/reasons.hpp"
 
+#include <algorithm>
+#include <string>
+
 #include "petsc/errors.hpp"
 
 namespace ivanov {

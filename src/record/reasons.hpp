@@ -1,6 +1,8 @@
 // Reasons and verdicts in words.
 #pragma once
 
+#include <string>
+
 #include "ivanov/summary.hpp"
 
 namespace ivanov {

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <iomanip>
+#include <string>
 
 #include "petsc/errors.hpp"
 #include "record/reasons.hpp"

@@ -1,6 +1,8 @@
 // What a run prints when asked to. Rank 0 prints.
 #pragma once
 
+#include <string>
+
 #include "ivanov/summary.hpp"
 
 namespace ivanov {

@@ -1,5 +1,9 @@
 #include "solver/budget.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <string>
+
 #include "io/memory.hpp"
 #include "petsc/errors.hpp"
 #include "trs/engine.hpp"

@@ -1,6 +1,8 @@
 // How the memory is shared among the caches and the recycled spaces.
 #pragma once
 
+#include <string>
+
 #include "solver/hierarchy.hpp"
 
 namespace ivanov {

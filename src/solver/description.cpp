@@ -2,6 +2,13 @@
 
 #include <petscdmda.h>
 
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <optional>
+#include <string>
+#include <vector>
+
 #include "model/correlated.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"

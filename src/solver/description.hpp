@@ -1,6 +1,9 @@
 // What a picture needs to know of a problem: its grids, its prior and its noise.
 #pragma once
 
+#include <string>
+#include <vector>
+
 #include "ivanov/io.hpp"
 #include "ivanov/options.hpp"
 #include "ivanov/summary.hpp"

@@ -1,5 +1,9 @@
 #include "solver/fingerprint.hpp"
 
+#include <cmath>
+#include <optional>
+#include <vector>
+
 #include "petsc/matrices.hpp"
 
 namespace ivanov {

@@ -1,4 +1,7 @@
 // The misfit's Hessian, for users' own solvers.
+#include <memory>
+#include <optional>
+
 #include "ivanov/solver.hpp"
 #include "model/evaluator.hpp"
 #include "petsc/errors.hpp"

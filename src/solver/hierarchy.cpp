@@ -1,5 +1,10 @@
 #include "solver/hierarchy.hpp"
 
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
 #include "petsc/errors.hpp"
 
 namespace ivanov {

@@ -1,6 +1,11 @@
 // The problems of a hierarchy, and the way from each to the next.
 #pragma once
 
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
 #include "newton/level.hpp"
 #include "radius/window.hpp"
 

@@ -1,5 +1,14 @@
 #include "solver/inversion.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
 #include "model/counts.hpp"
 #include "model/taylor.hpp"
 #include "petsc/errors.hpp"

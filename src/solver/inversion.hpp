@@ -1,6 +1,11 @@
 // One call of Solver::solve: from the start or a checkpoint, over the levels, to the summary.
 #pragma once
 
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
 #include "ivanov/solver.hpp"
 #include "record/json.hpp"
 #include "solver/stage.hpp"

@@ -1,6 +1,9 @@
 // The one list of the solver's options, for all that reads or shows them.
 #pragma once
 
+#include <string>
+#include <vector>
+
 #include "solver/options.hpp"
 
 namespace ivanov {

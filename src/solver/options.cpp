@@ -1,6 +1,8 @@
 #include "solver/options.hpp"
 
 #include <cmath>
+#include <optional>
+#include <string>
 
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"

@@ -1,6 +1,7 @@
 // Reading, checking and listing the solver's options.
 #pragma once
 
+#include <string>
 #include <vector>
 
 #include "ivanov/options.hpp"

@@ -1,5 +1,7 @@
 #include "solver/scrutiny.hpp"
 
+#include <algorithm>
+
 #include "newton/escape.hpp"
 #include "petsc/text.hpp"
 

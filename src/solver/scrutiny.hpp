@@ -1,6 +1,9 @@
 // Whether the curvature lets a rule's finding stand.
 #pragma once
 
+#include <optional>
+#include <string>
+
 #include "newton/second_order.hpp"
 #include "radius/rule.hpp"
 

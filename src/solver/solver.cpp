@@ -1,4 +1,7 @@
 // The public Solver: checks before an inversion, and reports after it.
+#include <string>
+#include <vector>
+
 #include "io/files.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"

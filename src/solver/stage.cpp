@@ -1,5 +1,10 @@
 #include "solver/stage.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <string>
+
 #include "newton/centre.hpp"
 #include "petsc/errors.hpp"
 #include "solver/scrutiny.hpp"

@@ -1,6 +1,12 @@
 // The work on one level: a rule for the radius, its fallback, and the checks on what it finds.
 #pragma once
 
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
 #include "newton/second_order.hpp"
 #include "solver/budget.hpp"
 #include "solver/verdict.hpp"

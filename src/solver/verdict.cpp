@@ -1,6 +1,9 @@
 #include "solver/verdict.hpp"
 
+#include <cmath>
 #include <iomanip>
+#include <optional>
+#include <string>
 
 #include "petsc/errors.hpp"
 #include "record/reasons.hpp"

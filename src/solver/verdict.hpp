@@ -1,6 +1,9 @@
 // The one place that turns what a level found into a reason and a message.
 #pragma once
 
+#include <optional>
+#include <string>
+
 #include "radius/guard.hpp"
 #include "radius/rule.hpp"
 

@@ -1,5 +1,7 @@
 #include "tao/ball.hpp"
 
+#include <string>
+
 #include "io/input.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"

@@ -3,6 +3,8 @@
 
 #include <petsctao.h>
 
+#include <string>
+
 #include "ivanov/problem.hpp"
 
 namespace ivanov {

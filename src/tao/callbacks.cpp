@@ -1,5 +1,9 @@
 #include "tao/callbacks.hpp"
 
+#include <memory>
+#include <string>
+#include <utility>
+
 #include "model/differences.hpp"
 #include "petsc/errors.hpp"
 #include "tao/versions.hpp"

@@ -1,5 +1,8 @@
 #include "tao/progress.hpp"
 
+#include <algorithm>
+#include <cmath>
+
 #include "petsc/box.hpp"
 
 namespace ivanov {

@@ -1,6 +1,8 @@
 // TAO's monitors and tests for convergence, after each step.
 #pragma once
 
+#include <optional>
+
 #include "ivanov/options.hpp"
 #include "ivanov/summary.hpp"
 #include "tao/versions.hpp"

@@ -1,6 +1,13 @@
 // The TaoType "ivanov": TAO's monitors, limits and reasons around a Solver.
 #include "ivanov/tao.h"
 
+#include <algorithm>
+#include <functional>
+#include <optional>
+#include <sstream>
+#include <string>
+#include <utility>
+
 #include "io/files.hpp"
 #include "ivanov/solver.hpp"
 #include "petsc/database.hpp"

@@ -4,6 +4,7 @@
 #include <petsc/private/taoimpl.h>
 
 #include <optional>
+#include <utility>
 
 #include "petsc/vectors.hpp"
 

@@ -1,6 +1,10 @@
 #include "trs/basis.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <functional>
+#include <utility>
+#include <vector>
 
 #include "petsc/blas.hpp"
 #include "petsc/errors.hpp"

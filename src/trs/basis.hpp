@@ -3,6 +3,9 @@
 
 #include <slepcbv.h>
 
+#include <functional>
+#include <vector>
+
 #include "ivanov/core.hpp"
 #include "trs/dense.hpp"
 

@@ -1,5 +1,8 @@
 #include "trs/box_model.hpp"
 
+#include <algorithm>
+#include <optional>
+
 namespace ivanov {
 namespace {
 

@@ -1,6 +1,9 @@
 // A low-rank quadratic model in a box, minimised for given weights. It calls no product.
 #pragma once
 
+#include <optional>
+#include <utility>
+
 #include "petsc/box.hpp"
 #include "petsc/vectors.hpp"
 #include "trs/low_rank.hpp"

@@ -1,5 +1,8 @@
 #include "trs/box_search.hpp"
 
+#include <algorithm>
+#include <cmath>
+
 namespace ivanov {
 namespace {
 

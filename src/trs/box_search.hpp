@@ -1,6 +1,9 @@
 // The multiplier and the damping that a request asks of a model in a box.
 #pragma once
 
+#include <cmath>
+#include <utility>
+
 #include "trs/box_model.hpp"
 #include "trs/engine.hpp"
 

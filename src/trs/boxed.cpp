@@ -1,5 +1,10 @@
 #include "trs/boxed.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <utility>
+
 namespace ivanov {
 namespace {
 

@@ -1,6 +1,8 @@
 // The subproblem solver for a box.
 #pragma once
 
+#include <memory>
+
 #include "trs/box_search.hpp"
 
 namespace ivanov {

@@ -1,5 +1,11 @@
 #include "trs/cache.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <utility>
+#include <vector>
+
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 

@@ -1,7 +1,9 @@
 // The cache of products with A.
 #pragma once
 
+#include <memory>
 #include <optional>
+#include <vector>
 
 #include "petsc/inner_product.hpp"
 #include "trs/sketch.hpp"

@@ -1,5 +1,12 @@
 #include "trs/cached.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <optional>
+#include <utility>
+#include <vector>
+
 namespace ivanov {
 
 CachedEngine::CachedEngine(Vec like, InnerProduct& metric, const EngineSettings& settings)

@@ -1,6 +1,10 @@
 // The cached subproblem solver.
 #pragma once
 
+#include <functional>
+#include <memory>
+#include <optional>
+
 #include "trs/curvature.hpp"
 #include "trs/projected.hpp"
 

@@ -1,5 +1,11 @@
 #include "trs/classic.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <optional>
+#include <utility>
+
 namespace ivanov {
 
 ClassicEngine::ClassicEngine(Vec like, InnerProduct& metric, const EngineSettings& settings)

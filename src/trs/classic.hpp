@@ -1,6 +1,8 @@
 // The classic subproblem solver: a whole eigensolve for each t of the root search.
 #pragma once
 
+#include <functional>
+
 #include "trs/root_search.hpp"
 
 namespace ivanov {

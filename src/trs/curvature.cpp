@@ -1,5 +1,10 @@
 #include "trs/curvature.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <vector>
+
 #include "petsc/vectors.hpp"
 
 namespace ivanov {

@@ -1,6 +1,10 @@
 // Looking for eigenvalues of A that the gradient's Krylov space hides.
 #pragma once
 
+#include <functional>
+#include <string>
+#include <vector>
+
 #include "trs/cycle.hpp"
 
 namespace ivanov {

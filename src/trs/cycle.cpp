@@ -1,5 +1,10 @@
 #include "trs/cycle.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <string>
+
 #include "petsc/database.hpp"
 #include "petsc/vectors.hpp"
 

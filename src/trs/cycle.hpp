@@ -1,6 +1,10 @@
 // Short Krylov-Schur cycles on D(t), which decide where the cache grows.
 #pragma once
 
+#include <functional>
+#include <string>
+#include <vector>
+
 #include "trs/cache.hpp"
 #include "trs/eigensolver.hpp"
 

@@ -1,5 +1,11 @@
 #include "trs/deflated.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <utility>
+#include <vector>
+
 namespace ivanov {
 namespace {
 

@@ -1,6 +1,9 @@
 // The subproblem for a seminorm.
 #pragma once
 
+#include <memory>
+#include <vector>
+
 #include "trs/engine.hpp"
 
 namespace ivanov {

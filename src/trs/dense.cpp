@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "petsc/blas.hpp"
 #include "petsc/slepc.hpp"

@@ -1,5 +1,7 @@
 #include "trs/eigensolver.hpp"
 
+#include <string>
+
 #include "petsc/slepc.hpp"
 #include "petsc/vectors.hpp"
 

@@ -3,6 +3,9 @@
 
 #include <slepceps.h>
 
+#include <functional>
+#include <string>
+
 #include "petsc/errors.hpp"
 
 namespace ivanov {

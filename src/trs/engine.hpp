@@ -4,8 +4,10 @@
 // zero. Norms are those of M, or of its inverse for gradients.
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <optional>
+#include <string>
 
 #include "ivanov/subproblem.hpp"
 #include "petsc/box.hpp"

@@ -1,5 +1,10 @@
 #include "trs/images.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
 #include "petsc/vectors.hpp"
 
 namespace ivanov {

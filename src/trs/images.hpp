@@ -1,6 +1,9 @@
 // The images J V of the cache's basis, for a matrix A = J^T W J.
 #pragma once
 
+#include <utility>
+#include <vector>
+
 #include "petsc/factors.hpp"
 #include "petsc/vectors.hpp"
 #include "trs/basis.hpp"

@@ -1,5 +1,11 @@
 #include "trs/low_rank.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <utility>
+#include <vector>
+
 #include "petsc/vectors.hpp"
 
 namespace ivanov {

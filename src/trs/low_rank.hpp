@@ -1,6 +1,10 @@
 // A multiple of the metric plus a matrix of low rank, and its solves on a face of a box.
 #pragma once
 
+#include <functional>
+#include <optional>
+#include <vector>
+
 #include "petsc/inner_product.hpp"
 #include "trs/basis.hpp"
 

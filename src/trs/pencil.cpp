@@ -1,5 +1,11 @@
 #include "trs/pencil.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <string>
+#include <utility>
+
 #include "petsc/database.hpp"
 
 namespace ivanov {

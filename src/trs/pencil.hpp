@@ -1,7 +1,9 @@
 // The pencil (D(t), diag(1, M)) on distributed vectors, for the classic solver.
 #pragma once
 
+#include <functional>
 #include <optional>
+#include <string>
 
 #include "trs/eigensolver.hpp"
 #include "trs/engine.hpp"

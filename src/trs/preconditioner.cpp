@@ -1,5 +1,10 @@
 #include "trs/preconditioner.hpp"
 
+#include <cmath>
+#include <functional>
+#include <memory>
+#include <utility>
+
 namespace ivanov {
 
 Preconditioner make_preconditioner(Product product, Vec like, InnerProduct& metric,

@@ -1,6 +1,8 @@
 // Directions for the cache from a cheap stand-in B for A.
 #pragma once
 
+#include <functional>
+
 #include "trs/engine.hpp"
 
 namespace ivanov {

@@ -1,6 +1,8 @@
 #include "trs/projected.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <functional>
 
 namespace ivanov {
 namespace {

@@ -1,5 +1,10 @@
 #include "trs/root_search.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <utility>
+
 namespace ivanov {
 namespace {
 

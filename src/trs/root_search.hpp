@@ -1,6 +1,9 @@
 // The root search of Rendl and Wolkowicz on psi(t) = sqrt(2) - 1 / y0(t), for a ball of radius one.
 #pragma once
 
+#include <optional>
+#include <vector>
+
 #include "trs/pencil.hpp"
 
 namespace ivanov {

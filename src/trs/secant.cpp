@@ -1,5 +1,11 @@
 #include "trs/secant.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <utility>
+#include <vector>
+
 namespace ivanov {
 namespace {
 

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <deque>
+#include <optional>
+#include <vector>
 
 #include "trs/box_search.hpp"
 #include "trs/projected.hpp"

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <vector>
 
 #include "petsc/inner_product.hpp"
 #include "trs/images.hpp"

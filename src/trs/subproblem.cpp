@@ -1,4 +1,10 @@
 // The public subproblem solver, and the choice of engine.
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <optional>
+#include <utility>
+
 #include "trs/boxed.hpp"
 #include "trs/cached.hpp"
 #include "trs/classic.hpp"

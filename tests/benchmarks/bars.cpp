@@ -1,4 +1,8 @@
 // The error bars of `diffusion`. It writes them to -folder, with the Jacobian for the dense answer.
+#include <algorithm>
+#include <string>
+#include <vector>
+
 #include "benchmarks/report.hpp"
 #include "diffusion/experiment.hpp"
 

@@ -1,4 +1,6 @@
 // The runs of binding.py, from C++: the models A x and A exp(x), for the files -matrix and -data.
+#include <utility>
+
 #include "benchmarks/report.hpp"
 
 namespace {

@@ -3,6 +3,9 @@
 
 #include <petsctao.h>
 
+#include <cmath>
+#include <string>
+
 #include "benchmarks/report.hpp"
 
 namespace benchmark {

@@ -1,5 +1,11 @@
 // A problem with and without its box, and TAO's bound-constrained solvers told the weight. It is the files
 // -matrix and -data, or a blurred image of -pixels a side, or else `diffusion`.
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <string>
+#include <vector>
+
 #include "benchmarks/bounded_peer.hpp"
 #include "deblur/deblur.hpp"
 #include "diffusion/experiment.hpp"

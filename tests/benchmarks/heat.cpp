@@ -1,6 +1,10 @@
 // The heat example's sweeps: by the quasi-Newton model, by differences, and by TAO's LMVM told the weight.
 #include <petsctao.h>
 
+#include <cmath>
+#include <string>
+#include <utility>
+
 #include "heat/experiment.hpp"
 #include "report.hpp"
 

@@ -1,5 +1,9 @@
 // Linear problems against KSPLSQR, damped with the weight that Ivanov finds: the radar data with
 // -matrix and -data, or else a parallel-beam tomography of -pixels a side.
+#include <algorithm>
+#include <cmath>
+#include <map>
+
 #include "benchmarks/report.hpp"
 
 namespace {

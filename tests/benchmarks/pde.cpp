@@ -1,5 +1,11 @@
 // `diffusion` against TAO. -run lists what to run; each run gets fresh models, built outside its time.
+#include <algorithm>
+#include <cmath>
+#include <map>
 #include <sstream>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "benchmarks/tikhonov.hpp"
 #include "diffusion/experiment.hpp"

@@ -2,7 +2,10 @@
 #pragma once
 
 #include <cmath>
+#include <functional>
 #include <ivanov/ivanov.hpp>
+#include <map>
+#include <string>
 
 namespace benchmark {
 

@@ -2,6 +2,8 @@
 // profiling interface. With -space, instead the reductions of one recycled product; with -cache_size or
 // -added_memory, the memory that the library takes; with -read, the cost of reading a matrix.
 #include <petscsys.h>
+
+#include <string>
 // PETSc's logging macros would rename the wrappers below.
 #undef MPI_Allreduce
 #undef MPI_Iallreduce

@@ -1,5 +1,10 @@
 // Subproblems against KSPGLTR. Each solver gets the loosest tolerance at which its value is right to 1e-8.
 // The matrices are diagonal, so the optimum has a closed form. subproblem_peer.py states the same problems.
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <string>
+
 #include "benchmarks/report.hpp"
 
 namespace {

@@ -1,4 +1,9 @@
 // The measured tank, against Gauss-Newton with the Jacobian from reciprocity. One rank.
+#include <algorithm>
+#include <string>
+#include <utility>
+#include <vector>
+
 #include "benchmarks/tikhonov.hpp"
 #include "impedance/experiment.hpp"
 

@@ -3,6 +3,10 @@
 
 #include <petsctao.h>
 
+#include <cmath>
+#include <string>
+#include <utility>
+
 #include "benchmarks/report.hpp"
 #include "newton/accuracy.hpp"
 

@@ -1,7 +1,15 @@
 // libFuzzer's entry to the file readers. IVANOV_FUZZ_PARSER names one. The first two bytes pick the options.
 // A reader may refuse its input with an InputError. Anything else, or an entry outside the shape, is a bug.
+#include <algorithm>
+#include <array>
+#include <cstdint>
 #include <cstdlib>
+#include <fstream>
+#include <memory>
+#include <optional>
 #include <sstream>
+#include <string>
+#include <utility>
 
 #include "containers.hpp"
 #include "io/formats.hpp"

@@ -1,6 +1,7 @@
 // Reads the matrices -input0, -input1, ..., and writes each to output0.npy, ..., or prints why it was
 // refused. Several files in one run spare the tests a start-up of MPI for each.
 #include <ivanov/ivanov.hpp>
+#include <string>
 
 using namespace ivanov;
 

@@ -1,6 +1,11 @@
 // Seeded round trips, text as people save it, and files that must be refused.
+#include <cmath>
+#include <cstdint>
+#include <cstdio>
 #include <cstring>
 #include <random>
+#include <string>
+#include <vector>
 
 #include "support/support.hpp"
 

@@ -1,4 +1,7 @@
 // Text tables as pandas, R, spreadsheets and instruments write them.
+#include <string>
+#include <vector>
+
 #include "io/input.hpp"
 #include "support/support.hpp"
 

@@ -1,4 +1,8 @@
 // Missing data and correlated noise, against dense solves.
+#include <cmath>
+#include <string>
+#include <vector>
+
 #include "support/dense.hpp"
 
 namespace {

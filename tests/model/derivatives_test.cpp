@@ -1,3 +1,8 @@
+#include <cmath>
+#include <functional>
+#include <string>
+#include <tuple>
+
 #include "support/support.hpp"
 #include "volterra/volterra.hpp"
 

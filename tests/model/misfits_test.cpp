@@ -1,5 +1,10 @@
 #include "model/misfits.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <string>
+
 #include "deblur/deblur.hpp"
 #include "support/support.hpp"
 

@@ -1,3 +1,6 @@
+#include <cmath>
+#include <vector>
+
 #include "diffusion/experiment.hpp"
 #include "support/support.hpp"
 

@@ -1,6 +1,9 @@
 // A PDE on a line, small enough to check against dense algebra.
 #pragma once
 
+#include <cmath>
+#include <functional>
+
 #include "support/support.hpp"
 
 namespace support {

@@ -1,4 +1,8 @@
 // The metrics of a mesh's matrices, and those of a grid.
+#include <array>
+#include <cmath>
+#include <vector>
+
 #include "diffusion/experiment.hpp"
 #include "support/dense.hpp"
 

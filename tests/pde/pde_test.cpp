@@ -1,3 +1,9 @@
+#include <cmath>
+#include <functional>
+#include <stdexcept>
+#include <string>
+#include <utility>
+
 #include "diffusion/experiment.hpp"
 #include "pde/line.hpp"
 

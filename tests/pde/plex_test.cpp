@@ -1,6 +1,9 @@
 // A state equation on a DMPlex, whose global vectors leave the constrained points out.
 #include <petscdmplex.h>
 
+#include <cmath>
+#include <vector>
+
 #include "support/support.hpp"
 
 namespace {

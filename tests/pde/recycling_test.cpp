@@ -1,4 +1,8 @@
 // The recycled model gives the answers of exact products, for fewer solves.
+#include <cmath>
+#include <string>
+#include <utility>
+
 #include "diffusion/experiment.hpp"
 #include "pde/line.hpp"
 #include "pde/space.hpp"

@@ -1,4 +1,10 @@
 // Sources with sensors and operators of their own, dependent sources, and nonlinear readings.
+#include <cmath>
+#include <functional>
+#include <string>
+#include <utility>
+#include <vector>
+
 #include "pde/line.hpp"
 
 namespace {

@@ -1,5 +1,8 @@
 // Bounds on x, against a dense active-set solver.
+#include <algorithm>
+#include <cmath>
 #include <limits>
+#include <string>
 
 #include "diffusion/experiment.hpp"
 #include "support/dense.hpp"

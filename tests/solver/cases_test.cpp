@@ -1,4 +1,8 @@
 // Awkward models, and every way for a run to end.
+#include <cmath>
+#include <string>
+#include <utility>
+
 #include "support/support.hpp"
 #include "volterra/volterra.hpp"
 

@@ -1,4 +1,8 @@
 // Second-order evidence, and the L-curve.
+#include <algorithm>
+#include <cmath>
+#include <string>
+
 #include "support/support.hpp"
 #include "volterra/volterra.hpp"
 

@@ -1,4 +1,8 @@
 // Objectives that have a gradient and no Hessian.
+#include <cmath>
+#include <functional>
+#include <string>
+
 #include "support/support.hpp"
 
 namespace {

@@ -1,4 +1,9 @@
 // The library as a guest in an MPI program.
+#include <cmath>
+#include <stdexcept>
+#include <string>
+#include <tuple>
+
 #include "support/support.hpp"
 #include "volterra/volterra.hpp"
 

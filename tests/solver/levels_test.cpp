@@ -1,3 +1,8 @@
+#include <algorithm>
+#include <cmath>
+#include <string>
+#include <vector>
+
 #include "diffusion/experiment.hpp"
 #include "support/support.hpp"
 

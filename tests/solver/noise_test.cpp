@@ -1,4 +1,10 @@
 // The noise guard, and the estimate of an unknown noise level.
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <string>
+#include <tuple>
+
 #include "diffusion/experiment.hpp"
 #include "support/path.hpp"
 #include "volterra/volterra.hpp"

@@ -1,4 +1,8 @@
 // The paper's example, experiment and claims.
+#include <algorithm>
+#include <cmath>
+#include <string>
+
 #include "support/support.hpp"
 #include "volterra/volterra.hpp"
 

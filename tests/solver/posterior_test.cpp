@@ -1,4 +1,8 @@
 // Error bars, against the dense inverse.
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
 #include "support/dense.hpp"
 
 namespace {

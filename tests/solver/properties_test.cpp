@@ -1,5 +1,11 @@
 // Seeded random linear problems. Each verdict is held against an SVD.
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <functional>
 #include <random>
+#include <sstream>
+#include <string>
 
 #include "support/path.hpp"
 

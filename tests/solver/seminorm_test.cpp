@@ -1,4 +1,7 @@
 // Metrics with a null space, against dense solves.
+#include <cmath>
+#include <string>
+
 #include "diffusion/experiment.hpp"
 #include "support/dense.hpp"
 

@@ -1,4 +1,9 @@
 // Vectors as hosts make them: nested, and ghosted.
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <string>
+
 #include "support/support.hpp"
 
 namespace {

@@ -1,4 +1,9 @@
 // Problems on which a solver is easily wrong about itself: scales far apart, and awkward starts.
+#include <cmath>
+#include <functional>
+#include <string>
+#include <vector>
+
 #include "diffusion/experiment.hpp"
 #include "support/path.hpp"
 

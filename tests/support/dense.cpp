@@ -1,5 +1,9 @@
 #include "support/dense.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
 namespace support {
 
 Values plus(Values first, double factor, const Values& second) {

@@ -2,6 +2,8 @@
 #include <gtest/gtest.h>
 #include <petscsys.h>
 
+#include <cstdio>
+
 namespace {
 
 class FailuresOnly : public testing::EmptyTestEventListener {

@@ -1,5 +1,9 @@
 #include "support/path.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <functional>
+
 extern "C" void dgesvd_(const char* left_job, const char* right_job, const int* rows, const int* columns,
                         double* matrix, const int* stride, double* values, double* left,
                         const int* left_stride, double* right, const int* right_stride, double* work,

@@ -1,6 +1,8 @@
 // The minimisers of a linear least-squares problem, from LAPACK's SVD.
 #pragma once
 
+#include <functional>
+
 #include "support/support.hpp"
 
 namespace support {

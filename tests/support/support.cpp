@@ -1,9 +1,16 @@
 #include "support/support.hpp"
 
+#include <algorithm>
+#include <cctype>
+#include <cstdlib>
 #include <filesystem>
 #include <fstream>
+#include <functional>
 #include <numeric>
 #include <random>
+#include <sstream>
+#include <string>
+#include <utility>
 
 extern "C" void dsygv_(const int* kind, const char* job, const char* triangle, const int* order,
                        double* matrix, const int* stride, double* metric, const int* metric_stride,

@@ -4,7 +4,11 @@
 #include <gtest/gtest.h>
 
 #include <cmath>
+#include <functional>
 #include <ivanov/ivanov.hpp>
+#include <string>
+#include <utility>
+#include <vector>
 
 namespace support {
 

@@ -1,6 +1,13 @@
 #include <ivanov/tao.h>
 #include <petscdmda.h>
 
+#include <algorithm>
+#include <cmath>
+#include <sstream>
+#include <stdexcept>
+#include <string>
+#include <utility>
+
 #include "support/dense.hpp"
 #include "support/versions.hpp"
 

@@ -3,6 +3,10 @@
 
 #include <petsc4py/petsc4py.h>
 
+#include <stdexcept>
+#include <string>
+#include <utility>
+
 #include "petsc/errors.hpp"
 
 namespace ivanov::python {

@@ -1,4 +1,9 @@
 // The module, its exceptions, and its printing.
+#include <exception>
+#include <functional>
+#include <string>
+#include <utility>
+
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 #include "python/binding/parts.hpp"

@@ -1,4 +1,13 @@
 // Models, metrics and problems.
+#include <array>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <tuple>
+#include <utility>
+#include <vector>
+
 #include "model/misfits.hpp"
 #include "petsc/null_space.hpp"
 #include "python/binding/parts.hpp"

@@ -1,4 +1,15 @@
 // Options, inversions and subproblems.
+#include <algorithm>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "python/binding/parts.hpp"
