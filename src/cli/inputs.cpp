@@ -18,9 +18,28 @@ namespace {
 
 constexpr const char* suffixes[] = {"_column", "_columns", "_rows", "_lines", "_header", "_order"};
 
+std::optional<std::string> find_column(const std::string& option) {
+  try {
+    return find_text(option);
+  } catch (const InputError& error) {
+    throw InputError(text(error.what(),
+                          ". A name that starts with a minus reads as an option, so write it as in ", option,
+                          " name=-dT"));
+  }
+}
+
+/// What to do about a table with one row too many.
+std::string advice_on_spare_row(const std::string& option, const Reading& reading) {
+  const std::string last =
+      text("its last row is no datum, such as a total, give ", option, "_rows 1:", reading.shape.rows - 1);
+  return reading.may_start_with_header
+             ? text("If its first row is a header, give ", option, "_header true. If ", last)
+             : "If " + last;
+}
+
 ReadOptions read_options(const std::string& option, ReadOptions options) {
   options.column =
-      find_text(option + "_column").value_or(find_text(option + "_columns").value_or(options.column));
+      find_column(option + "_column").value_or(find_column(option + "_columns").value_or(options.column));
   options.rows = find_text(option + "_rows").value_or(options.rows);
   options.lines = find_text(option + "_lines").value_or(options.lines);
   if (const auto header = find_flag(option + "_header")) options.header = header;
@@ -105,12 +124,14 @@ Ref<Vec> Inputs::vector(const std::string& option, const ReadOptions& defaults) 
 
 void Inputs::require_size(const std::string& option, const Reading& reading, const Side& side) {
   const Index excess = reading.shape.rows - size(side.like);
-  const bool matrix_has_more = excess == -1 && matrix_.is_table && matrix_.shape.rows == size(side.like);
+  const bool matrix_has_more = excess == -1 && matrix_.is_table && matrix_.shape.rows == size(side.like) &&
+                               !is_set(matrix_option_ + "_rows");
   const std::string advice =
-      excess == 1 && reading.is_table ? text("If its first row is a header, give ", option, "_header true")
-      : matrix_has_more ? text("If the matrix's first row is a header, give ", matrix_option_, "_header true")
-      : excess > 0      ? text(option, "_rows picks rows")
-                        : "It was read as " + reading.description;
+      excess == 1 && reading.is_table && !is_set(option + "_rows") ? advice_on_spare_row(option, reading)
+      : matrix_has_more
+          ? "The matrix may have a row too many. " + advice_on_spare_row(matrix_option_, matrix_)
+      : excess > 0 ? text(option, "_rows picks rows")
+                   : "It was read as " + reading.description;
   require(excess == 0, shown(option), " has ", reading.shape.rows, " entries, but ", side.origin, ". ",
           advice);
 }
@@ -187,9 +208,10 @@ Ref<Mat> Inputs::symmetric_matrix(const std::string& option, const std::string& 
   Input input(PETSC_COMM_WORLD, path(option), asked);
   const Shape shape = input.reading().shape;
   const std::string is = text(shown(option), " is ", shape.rows, " x ", shape.columns);
-  const bool headed = shape.rows == shape.columns + 1 && input.reading().is_table;
+  const bool headed =
+      shape.rows == shape.columns + 1 && input.reading().is_table && !is_set(option + "_rows");
   require(shape.rows == shape.columns, is, ", so it is not square",
-          headed ? ". If its first row is a header, give " + option + "_header true" : "");
+          headed ? ". " + advice_on_spare_row(option, input.reading()) : "");
   require(!side || shape.rows == asked.size, is, ", but ", side ? side->origin : "");
   Ref<Mat> matrix = to_matrix(input);
   report(option, input.reading(),

@@ -183,6 +183,11 @@ std::vector<double> Hdf5File::real_attribute(const std::string& object, const st
   return values;
 }
 
+bool Hdf5File::is_floating_attribute(const std::string& object, const std::string& name) const {
+  const Id attribute = open_->attribute(object, name);
+  return attribute >= 0 && H5Tget_class(Id(open_->ok(H5Aget_type(attribute)))) == H5T_FLOAT;
+}
+
 std::string Hdf5File::text_attribute(const std::string& object, const std::string& name) const {
   const Id attribute = open_->attribute(object, name);
   if (attribute < 0) return "";
@@ -211,15 +216,22 @@ Hdf5File::Dataset Hdf5File::describe(const std::string& dataset) const {
   Dataset found{{sizes.begin(), sizes.end()}, {chunk.begin(), chunk.end()}};
   if (H5Sget_simple_extent_type(space) == H5S_NULL) found.extent = found.chunk = {0};
   found.encoding = encoding_of(Id(open_->ok(H5Dget_type(data))));
+  H5D_fill_value_t kind = H5D_FILL_VALUE_UNDEFINED;
+  H5D_fill_time_t when = H5D_FILL_TIME_NEVER;
+  double fill = 0;
+  if (found.encoding.kind != 0 && H5Pfill_value_defined(layout, &kind) >= 0 &&
+      kind == H5D_FILL_VALUE_USER_DEFINED && H5Pget_fill_time(layout, &when) >= 0 &&
+      when != H5D_FILL_TIME_NEVER && H5Pget_fill_value(layout, H5T_NATIVE_DOUBLE, &fill) >= 0)
+    found.fill = fill;
   return found;
 }
 
-Extent Hdf5File::extent(const std::string& dataset) const {
+Extent Hdf5File::extent(const std::string& dataset, bool gaps) const {
   const Dataset found = describe(dataset);
   const std::string name = open_->shown + ":" + dataset;
   require(found.encoding.kind != 'c', name, " ", complex_defect);
   require(found.encoding.kind != 0, name, " does not hold numbers");
-  if (count_of(found.extent) == 0) return found.extent;
+  if (gaps || count_of(found.extent) == 0) return found.extent;
 
   // HDF5 reads what was never written as zeros.
   const Id data = open_->dataset(dataset);

@@ -31,17 +31,20 @@ class Hdf5File {
   std::vector<Index> integer_attribute(const std::string& object, const std::string& name) const;
   /// Empty if the attribute is absent, or is not of this kind.
   std::vector<double> real_attribute(const std::string& object, const std::string& name) const;
+  bool is_floating_attribute(const std::string& object, const std::string& name) const;
   std::string text_attribute(const std::string& object, const std::string& name) const;
 
   /// What a dataset says of itself.
   struct Dataset {
     Extent extent;
-    Extent chunk;         ///< What is stored and unpacked in one piece.
-    Encoding encoding{};  ///< Its kind is 'c' if it is complex, and zero if it does not hold numbers.
+    Extent chunk;                ///< What is stored and unpacked in one piece.
+    Encoding encoding{};         ///< Its kind is 'c' if it is complex, and zero if it does not hold numbers.
+    std::optional<double> fill;  ///< What its writer chose for the entries that were never written.
   };
   Dataset describe(const std::string& dataset) const;
-  /// Refuses a dataset that is not of real numbers, or that holds less than its shape promises.
-  Extent extent(const std::string& dataset) const;
+  /// Refuses a dataset that is not of real numbers, or, unless `gaps`, that holds less than its shape
+  /// promises.
+  Extent extent(const std::string& dataset, bool gaps = false) const;
   /// Reads a box of a dataset, last index fastest.
   std::vector<double> read(const std::string& dataset, const Extent& first, const Extent& count) const;
   std::string read_text(const std::string& dataset) const;

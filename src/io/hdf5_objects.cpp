@@ -1,6 +1,7 @@
 #include "io/hdf5_objects.hpp"
 
 #include <algorithm>
+#include <map>
 #include <set>
 #include <sstream>
 #include <string>
@@ -23,7 +24,14 @@ std::string child(const std::string& group, const char* name) {
 
 class Conventions {
  public:
-  explicit Conventions(const Hdf5File& file) : file_(file) {}
+  Conventions(const Hdf5File& file, const std::vector<std::string>& datasets) : file_(file) {
+    for (const std::string& dataset : datasets) {
+      const std::vector<double> dimensions = netcdf_dimensions(dataset);
+      const Extent extent = dimensions.empty() ? Extent() : file_.describe(dataset).extent;
+      for (std::size_t axis = 0; axis < std::min(dimensions.size(), extent.size()); ++axis)
+        lengths_[dimensions[axis]] = std::max(lengths_[dimensions[axis]], extent[axis]);
+    }
+  }
 
   /// The group that makes one variable of this dataset and others, or else the dataset.
   std::string owner(const std::string& dataset) const {
@@ -56,6 +64,26 @@ class Conventions {
   }
 
  private:
+  /// netCDF's numbers for a variable's dimensions.
+  std::vector<double> netcdf_dimensions(const std::string& dataset) const {
+    std::vector<double> numbers = file_.real_attribute(dataset, "_Netcdf4Coordinates");
+    if (numbers.empty() && file_.text_attribute(dataset, "CLASS") == "DIMENSION_SCALE")
+      numbers = file_.real_attribute(dataset, "_Netcdf4Dimid");
+    if (!std::all_of(numbers.begin(), numbers.end(), [](double number) { return number >= 0; }))
+      numbers.clear();
+    return numbers;
+  }
+
+  /// An unlimited dimension is as long as the longest variable along it. The others end in fill values.
+  Extent padded(const std::string& dataset, Extent extent) const {
+    const std::vector<double> dimensions = netcdf_dimensions(dataset);
+    for (std::size_t axis = 0; axis < std::min(dimensions.size(), extent.size()); ++axis) {
+      const auto found = lengths_.find(dimensions[axis]);
+      if (found != lengths_.end()) extent[axis] = std::max(extent[axis], found->second);
+    }
+    return extent;
+  }
+
   bool is_octave(const std::string& group) const {
     return file_.has_dataset(child(group, "type")) && file_.has(child(group, "value")) &&
            (file_.has_attribute(group, "OCTAVE_NEW_FORMAT") || file_.has_attribute(group, "OCTAVE_GLOBAL"));
@@ -78,7 +106,7 @@ class Conventions {
     if (found.encoding.kind == 0 || !numeric_class || bare_dimension) return;
     Variable& variable = object.variable;
     object.datasets = {dataset};
-    variable.extent = object.column_major ? reversed(found.extent) : found.extent;
+    variable.extent = object.column_major ? reversed(found.extent) : padded(dataset, found.extent);
     // pandas stores a frame's index beside its values, and its columns in a block for each type.
     const bool part_of_frame =
         file_.has_attribute(group, "pandas_type") &&
@@ -171,6 +199,7 @@ class Conventions {
   }
 
   const Hdf5File& file_;
+  std::map<double, Index> lengths_;  ///< Of netCDF's dimensions.
 };
 
 /// One slash before each name, and none after the last.
@@ -185,9 +214,10 @@ std::string tidied(const std::string& name) {
 }  // namespace
 
 std::vector<Hdf5Object> list_objects(const Hdf5File& file, std::string& named) {
-  const Conventions conventions(file);
+  const std::vector<std::string> datasets = file.datasets();
+  const Conventions conventions(file, datasets);
   std::set<std::string> names;
-  for (const std::string& dataset : file.datasets()) names.insert(conventions.owner(dataset));
+  for (const std::string& dataset : datasets) names.insert(conventions.owner(dataset));
   if (!named.empty()) named = tidied(named);
   if (!named.empty() && conventions.is_variable(named)) {
     // The dataset "value" of an Octave variable stands for that variable.

@@ -1,6 +1,9 @@
 // Reading a variable of an HDF5 file, in whole chunks, so that each is unpacked once.
 #include <algorithm>
+#include <cmath>
+#include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -20,13 +23,14 @@ using File = std::shared_ptr<const Hdf5File>;
 /// A dataset in boxes of whole chunks, numbered with the last index fastest.
 class Tiles {
  public:
-  Tiles(File file, std::string dataset, const std::string& name, double memory)
-      : file_(std::move(file)), dataset_(std::move(dataset)), extent_(file_->extent(dataset_)) {
+  Tiles(File file, std::string dataset, const std::string& name, double memory, bool gaps = false)
+      : file_(std::move(file)), dataset_(std::move(dataset)), extent_(file_->extent(dataset_, gaps)) {
     constexpr double enough_entries = 1 << 16;
     const Hdf5File::Dataset found = file_->describe(dataset_);
     require_room_to_unpack("a chunk of " + name, count_of(found.chunk) * (found.encoding.bytes + 8), memory);
     require(count_of(extent_) < 1e15, name, ": the header promises more entries than any memory holds");
     tile_ = found.chunk;
+    count_ = count_of(extent_) > 0 ? 1 : 0;
     for (std::size_t axis = tile_.size(); axis-- > 0 && count_of(extent_) > 0;) {
       const auto more = std::max<Index>(1, static_cast<Index>(enough_entries / count_of(tile_)));
       tile_[axis] = std::min(extent_[axis], tile_[axis] * more);
@@ -67,41 +71,61 @@ class Tiles {
 Packing packing_of(const Hdf5File& file, const std::string& dataset) {
   const bool netcdf =
       file.has_attribute("/", "_NCProperties") || file.has_attribute(dataset, "_Netcdf4Coordinates");
-  return {[&](const std::string& key) { return file.real_attribute(dataset, key); },
-          file.describe(dataset).encoding, netcdf, file.text_attribute(dataset, "_Unsigned") == "true"};
+  const auto attribute = [&](const std::string& key) -> Packing::Numbers {
+    return {file.real_attribute(dataset, key), file.is_floating_attribute(dataset, key)};
+  };
+  return {attribute, file.describe(dataset).encoding, netcdf, file.text_attribute(dataset, "_Unsigned")};
+}
+
+/// Steps to the next place in a box, last index fastest.
+void advance(Extent& at, const Extent& sizes) {
+  for (std::size_t axis = at.size(); axis-- > 0 && ++at[axis] == sizes[axis];) at[axis] = 0;
 }
 
 class Dense : public Source {
  public:
   Dense(const File& file, const Hdf5Object& object, const std::string& name, double memory)
-      : tiles_(file, object.datasets[0], name, memory),
-        packing_(packing_of(*file, object.datasets[0])),
-        stored_(object.column_major ? Order::columns : Order::rows) {
+      : packing_(packing_of(*file, object.datasets[0])),
+        tiles_(file, object.datasets[0], name, memory, marks_gaps(file->describe(object.datasets[0]).fill)),
+        stored_(object.column_major ? Order::columns : Order::rows),
+        sizes_(object.column_major ? tiles_.extent() : object.variable.extent.value_or(Extent())) {
     set_extent(*this, object.variable.extent.value_or(Extent()), name);
     packing_.note(*this);
     parallel = true;
   }
 
   void read(int part, int parts, const Sink& sink) override {
-    const Extent& sizes = tiles_.extent();
     const Index last = share_start(tiles_.count(), part + 1, parts);
     for (Index number = share_start(tiles_.count(), part, parts); number < last; ++number) {
       const Tiles::Tile tile = tiles_.read(number);
-      Extent at(sizes.size());
+      Extent at(sizes_.size());
       for (const double value : tile.values) {
         Index index = 0;
         for (std::size_t axis = 0; axis < at.size(); ++axis)
-          index = index * sizes[axis] + tile.first[axis] + at[axis];
+          index = index * sizes_[axis] + tile.first[axis] + at[axis];
         give(*this, stored_, index, packing_(value), sink);
-        for (std::size_t axis = at.size(); axis-- > 0 && ++at[axis] == tile.count[axis];) at[axis] = 0;
+        advance(at, tile.count);
       }
     }
+    if (part == 0 && sizes_ != tiles_.extent()) give_absent_entries(sink);
   }
 
  private:
-  Tiles tiles_;
+  /// Whether entries that were never written are read as missing.
+  bool marks_gaps(std::optional<double> fill) const { return fill && std::isnan(packing_(*fill)); }
+
+  void give_absent_entries(const Sink& sink) const {
+    Extent at(sizes_.size());
+    for (Index index = 0; index < shape.rows * shape.columns; ++index, advance(at, sizes_)) {
+      if (!std::equal(at.begin(), at.end(), tiles_.extent().begin(), std::less<>()))
+        give(*this, stored_, index, NAN, sink);
+    }
+  }
+
   Packing packing_;
+  Tiles tiles_;
   Order stored_;
+  Extent sizes_;  ///< As they are stored. Along netCDF's unlimited dimensions, they may exceed the dataset's.
 };
 
 Sequence sequence(const File& file, const std::string& dataset, const std::string& name, double memory) {

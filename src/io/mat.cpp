@@ -112,10 +112,15 @@ std::unique_ptr<Source> open_sparse(const MatVariable& owner, const matvar_t& va
   const Index entries = arrays->jc[arrays->njc - 1];
   require(entries <= arrays->nir && entries <= arrays->ndata, name,
           " is damaged: its arrays do not fit its shape");
-  return compressed_source(name, sizes,
-                           {Order::columns, numbers(owner, MAT_T_UINT32, arrays->jc, arrays->njc, name),
-                            numbers(owner, MAT_T_UINT32, arrays->ir, entries, name),
-                            numbers(owner, variable.data_type, arrays->data, entries, name)});
+  // Other programs do store a logical array's doubles, which matio takes for bytes. All that they store is
+  // true.
+  const bool doubles_as_bytes = variable.isLogical && arrays->ndata >= 8 * Index{arrays->nir};
+  return compressed_source(
+      name, sizes,
+      {Order::columns, numbers(owner, MAT_T_UINT32, arrays->jc, arrays->njc, name),
+       numbers(owner, MAT_T_UINT32, arrays->ir, entries, name),
+       doubles_as_bytes ? constant(1, entries)
+                        : numbers(owner, variable.data_type, arrays->data, entries, name)});
 }
 
 }  // namespace

@@ -14,7 +14,14 @@ namespace ivanov {
 namespace {
 
 // The format's numbers for the types of elements, and for the classes of arrays.
-enum Type : Index { int8_type = 1, int32_type = 5, uint32_type = 6, matrix_type = 14, compressed_type = 15 };
+enum Type : Index {
+  int8_type = 1,
+  int32_type = 5,
+  uint32_type = 6,
+  double_type = 9,
+  matrix_type = 14,
+  compressed_type = 15
+};
 enum Class : Index {
   cell = 1,
   structure,
@@ -29,6 +36,7 @@ enum Class : Index {
 /// By type. Zero for one that is no number.
 constexpr int bytes_of[] = {0, 1, 1, 2, 2, 4, 4, 4, 0, 8, 0, 0, 8, 8};
 constexpr Index complex_flag = 0x800;
+constexpr Index logical_flag = 0x200;
 constexpr Index header_bytes = 128;
 constexpr int deepest = 50;
 constexpr Index most_dimensions = 64;
@@ -94,8 +102,7 @@ class Walk {
     if (depth == 0) claim(static_cast<double>(matrix.bytes));
     if (holds_others) members(kind, count_of(extent), rest, end, depth);
     if (kind == characters) sound(count_of(extent) <= static_cast<double>(matrix.bytes));
-    if (kind >= sparse && kind <= last_numeric)
-      numbers(kind == sparse, bits & complex_flag, extent, rest, end);
+    if (kind >= sparse && kind <= last_numeric) numbers(kind == sparse, bits, extent, rest, end);
     return true;
   }
 
@@ -126,15 +133,18 @@ class Walk {
   }
 
   /// Numbers may be stored in a narrower type than the array's, and matio widens them.
-  void numbers(bool is_sparse, bool is_complex, const Extent& extent, Index offset, Index end) {
+  void numbers(bool is_sparse, Index flags, const Extent& extent, Index offset, Index end) {
     sound(!is_sparse || extent.size() == 2);
-    for (int part = 0; part < (is_sparse ? 3 : 1) + (is_complex ? 1 : 0); ++part) {
+    for (int part = 0; part < (is_sparse ? 3 : 1) + (flags & complex_flag ? 1 : 0); ++part) {
       const Tag values = tag(offset, end);
       sound(values.type < static_cast<Index>(std::size(bytes_of)) && bytes_of[values.type] > 0);
-      sound(values.bytes % bytes_of[values.type] == 0);
       const bool indices = is_sparse && part < 2;
+      // MATLAB tags the bytes of a sparse logical array as doubles, and matio reads them as bytes.
+      const bool mistagged = is_sparse && !indices && (flags & logical_flag) && values.type == double_type;
+      const int each = mistagged ? 1 : bytes_of[values.type];
+      sound(values.bytes % each == 0);
       sound(!indices || values.type == int32_type || values.type == uint32_type);
-      const double count = static_cast<double>(values.bytes) / bytes_of[values.type];
+      const double count = static_cast<double>(values.bytes) / each;
       sound(is_sparse || count == count_of(extent));
       claim(8 * count - static_cast<double>(values.bytes));
       offset = values.next;

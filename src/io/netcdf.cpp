@@ -32,8 +32,14 @@ struct Stored {
   Index offset = 0;
   bool in_records = false;
   double record_bytes = 0;
-  std::map<std::string, std::vector<double>> attributes;
+  std::map<std::string, Packing::Numbers> attributes;
 };
+
+std::string letters_of(const Packing::Numbers& codes) {
+  std::string letters;
+  for (const double code : codes.values) letters += static_cast<char>(code);
+  return letters.substr(0, letters.find('\0'));
+}
 
 class Header {
  public:
@@ -91,8 +97,8 @@ class Header {
   }
 
   /// Text comes as the codes of its letters.
-  std::map<std::string, std::vector<double>> attributes() {
-    std::map<std::string, std::vector<double>> found;
+  std::map<std::string, Packing::Numbers> attributes() {
+    std::map<std::string, Packing::Numbers> found;
     for (Index left = list_length(); left > 0; --left) {
       const std::string called = name();
       const Encoding encoding = type();
@@ -100,7 +106,8 @@ class Header {
       const bool is_text = encoding.kind == 'S';
       BinaryArray values(stream_, path_, is_text ? types[0] : encoding, position_, size);
       for (Index i = 0; i < size && size <= longest_attribute && is_text == (called == "_Unsigned"); ++i)
-        found[called].push_back(values.next_real());
+        found[called].values.push_back(values.next_real());
+      found[called].floating = encoding.kind == 'f';
       position_ += padded(size * encoding.bytes);
     }
     return found;
@@ -157,7 +164,7 @@ class Netcdf : public Source {
         name_(name),
         stored_(std::move(stored)),
         packing_([&](const std::string& key) { return stored_.attributes[key]; }, stored_.encoding, true,
-                 stored_.attributes["_Unsigned"] == std::vector<double>{'t', 'r', 'u', 'e'}) {
+                 letters_of(stored_.attributes["_Unsigned"])) {
     set_extent(*this, sizes, name);
     const double strides = stored_.in_records ? static_cast<double>(shape.rows - 1) : 0;
     const double span = strides > 0 ? strides * stride : 0;

@@ -160,9 +160,25 @@ class Diagonals : public Source {
 
 std::unique_ptr<Source> open_sparse(const Archive& archive, const std::string& format,
                                     const std::string& path, double memory) {
-  const Extent sizes = archive.integers("/shape", 8);
+  Extent sizes = archive.integers("/shape", 8);
+  const std::size_t dimensions = sizes.size();
+  require(dimensions <= 2, path, " is a sparse array of ", dimensions,
+          " dimensions: reshape it to one or two");
+  if (dimensions == 1) sizes.insert(sizes.begin(), 1);
   if (format == "dia") return std::make_unique<Diagonals>(archive, sizes, memory);
   const Sequence values = archive.sequence("/data");
+  if (format == "coo" && archive.has("/coords")) {
+    require(squeezed(archive.header("/coords").extent).size() < 2 ||
+                archive.header("/coords").stored == Order::rows,
+            path, " has its coordinates in an unusual order: save the matrix as CSR");
+    const auto axis = [&](Index number) -> Sequence {
+      const Sequence all = archive.sequence("/coords");
+      const Index each = all.size / std::max<Index>(static_cast<Index>(dimensions), 1);
+      return {each, [=](Index first) { return all.from(number * each + first); }};
+    };
+    return dimensions == 1 ? coordinate_source(path, sizes, constant(0, values.size), axis(0), values)
+                           : coordinate_source(path, sizes, axis(0), axis(1), values);
+  }
   if (format == "coo")
     return coordinate_source(path, sizes, archive.sequence("/row"), archive.sequence("/col"), values);
   require(format == "csr" || format == "csc" || format == "bsr", path, " has the unknown sparse format '",

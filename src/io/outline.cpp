@@ -45,6 +45,9 @@ void add_names(std::string_view line, char delimiter, std::size_t width,
   for (const auto& [part, by] : {std::pair(body, delimiter), {line, delimiter}, {body, whitespace}}) {
     if (by != delimiter && !comment) continue;
     split(part, by, cells);
+    // A spreadsheet quotes a line that it took for one cell.
+    const std::string whole = cells.size() == 1 && width > 1 ? unescaped(cells[0]) : "";
+    if (!whole.empty()) split(whole, by, cells);
     // A keyword may lead the names, as in "# Columns: t y" and LAS's "~A".
     if (cells.size() == width + 1 && !cells[0].empty() && (cells[0].back() == ':' || cells[0][0] == '~'))
       cells.erase(cells.begin());

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <tuple>
 #include <vector>
 
 #include "petsc/text.hpp"
@@ -18,29 +19,52 @@ std::vector<double> default_fill(Encoding stored) {
   return {stored.kind == 'u' ? span - 1 : 1 - span / 2};
 }
 
+double first_of(const Packing::Numbers& numbers, double fallback) {
+  return numbers.values.empty() ? fallback : numbers.values[0];
+}
+
 }  // namespace
 
-Packing::Packing(const Attribute& attribute, Encoding stored, bool netcdf, bool as_unsigned) {
-  if (as_unsigned && stored.kind == 'i') wrap_ = std::ldexp(1, 8 * stored.bytes);
-  const auto first = [&](const char* name, double fallback) {
-    const std::vector<double> values = attribute(name);
-    return values.empty() ? fallback : values[0];
-  };
-  // Marks and limits are compared with what is stored, so they take its precision.
-  const auto as_stored = [&](double value) -> double {
-    const bool single = stored.kind == 'f' && stored.bytes == 4;
-    return single && std::abs(value) <= std::numeric_limits<float>::max() ? static_cast<float>(value)
-                                                                          : unwrapped(value);
-  };
-  scale_ = first("scale_factor", 1);
-  offset_ = first("add_offset", 0);
-  const std::vector<double> range = attribute("valid_range");
-  least_ = as_stored(range.size() == 2 ? range[0] : first("valid_min", least_));
-  most_ = as_stored(range.size() == 2 ? range[1] : first("valid_max", most_));
-  missing_ = attribute("_FillValue");
+Packing::Packing(const Attribute& attribute, Encoding stored, bool netcdf, const std::string& as_unsigned)
+    : scale_(first_of(attribute("scale_factor"), 1)), offset_(first_of(attribute("add_offset"), 0)) {
+  if (lower_case(as_unsigned) == "true" && stored.kind == 'i') wrap_ = std::ldexp(1, 8 * stored.bytes);
+  set_limits(attribute, stored);
+  missing_ = attribute("_FillValue").values;
   if (missing_.empty() && netcdf && wrap_ == 0) missing_ = default_fill(stored);
-  for (const double mark : attribute("missing_value")) missing_.push_back(mark);
-  std::transform(missing_.begin(), missing_.end(), missing_.begin(), as_stored);
+  for (const double mark : attribute("missing_value").values) missing_.push_back(mark);
+  for (double& mark : missing_) mark = as_stored(mark, stored);
+}
+
+/// Marks and limits are compared with what is stored, so they take its precision.
+double Packing::as_stored(double value, Encoding stored) const {
+  const bool single = stored.kind == 'f' && stored.bytes == 4;
+  return single && std::abs(value) <= std::numeric_limits<float>::max() ? static_cast<float>(value)
+                                                                        : unwrapped(value);
+}
+
+// Limits should have the stored type and units. Many archives of packed integers give them as floats in the
+// unpacked units, and some as floats in the stored ones. Whole floats that nothing could unpack to are the
+// latter.
+void Packing::set_limits(const Attribute& attribute, Encoding stored) {
+  const Numbers range = attribute("valid_range");
+  const Numbers low = attribute("valid_min");
+  const Numbers high = attribute("valid_max");
+  const bool has_range = range.values.size() == 2;
+  least_ = has_range ? range.values[0] : first_of(low, least_);
+  most_ = has_range ? range.values[1] : first_of(high, most_);
+
+  const auto packed = [&](double limit) { return (limit - offset_) / scale_; };
+  const double span = std::ldexp(1, 8 * stored.bytes);
+  const auto storable = [&](double limit) { return std::isinf(limit) || std::abs(packed(limit)) <= span; };
+  const bool floats_for_integers =
+      stored.kind != 'f' && (has_range ? range.floating : low.floating || high.floating);
+  const bool whole = least_ == std::floor(least_) && most_ == std::floor(most_);
+  if (floats_for_integers && scale_ != 0 && (!whole || (storable(least_) && storable(most_)))) {
+    std::tie(least_, most_) = std::minmax({std::round(packed(least_)), std::round(packed(most_))});
+  } else {
+    least_ = as_stored(least_, stored);
+    most_ = as_stored(most_, stored);
+  }
 }
 
 double Packing::operator()(double stored) const {

@@ -13,12 +13,16 @@ namespace ivanov {
 /// Turns what a variable stores into what it means, by its attributes.
 class Packing {
  public:
-  /// The numbers of an attribute; none if it is absent.
-  using Attribute = std::function<std::vector<double>(const std::string& name)>;
+  /// An attribute that holds numbers. It has none if it is absent.
+  struct Numbers {
+    std::vector<double> values;
+    bool floating = false;
+  };
+  using Attribute = std::function<Numbers(const std::string& name)>;
 
   /// `netcdf` says that entries that were never written hold netCDF's default fill value. `as_unsigned` is
-  /// the attribute _Unsigned.
-  Packing(const Attribute& attribute, Encoding stored, bool netcdf, bool as_unsigned);
+  /// the text of the attribute _Unsigned.
+  Packing(const Attribute& attribute, Encoding stored, bool netcdf, const std::string& as_unsigned);
 
   /// NaN if the value is missing.
   double operator()(double stored) const;
@@ -26,6 +30,8 @@ class Packing {
   void note(Source& source) const;
 
  private:
+  void set_limits(const Attribute& attribute, Encoding stored);
+  double as_stored(double value, Encoding stored) const;
   double unwrapped(double stored) const { return stored < 0 ? stored + wrap_ : stored; }
 
   double wrap_ = 0;

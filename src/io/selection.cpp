@@ -25,6 +25,7 @@ Selection::Selection(std::unique_ptr<Source> source, std::string path, const Wan
   require(vector_ || picked_.size() == 2, path_, " is ", shown(picked_), ", where a matrix is needed");
   reading_.variable = source_->variable;
   reading_.is_table = source_->is_table;
+  reading_.may_start_with_header = source_->may_start_with_header;
   reading_.header_doubt = source_->header_doubt;
   reading_.description = describe(wanted.matrix);
 }

@@ -16,6 +16,7 @@ struct Reading {
   /// The size, and what was taken and left out, on one line.
   std::string description;
   bool is_table = false;
+  bool may_start_with_header = false;
   HeaderDoubt header_doubt = HeaderDoubt::none;
 };
 

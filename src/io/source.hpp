@@ -73,6 +73,8 @@ class Source {
   bool is_table = false;  ///< It has picked its columns, and it reads only `needed_rows`.
   Ranges needed_rows;
   bool named_columns = false;
+  /// Whether a row too many could be a header: none was found, and the last row is not called a total.
+  bool may_start_with_header = false;
   HeaderDoubt header_doubt = HeaderDoubt::none;
 };
 

@@ -16,6 +16,10 @@ struct Sequence {
   std::function<Next(Index first)> from;
 };
 
+inline Sequence constant(double value, Index size) {
+  return {size, [=](Index) -> Sequence::Next { return [=] { return value; }; }};
+}
+
 /// Compressed by rows or by columns. An entry may be a block, whose values go by rows.
 struct Compressed {
   Order by = Order::rows;

@@ -14,6 +14,13 @@
 namespace ivanov {
 namespace {
 
+bool is_called_total(const std::string& record) {
+  const std::string line = lower_case(record);
+  const auto words = {"total", "sum", "mean", "average"};
+  return std::any_of(words.begin(), words.end(),
+                     [&](const char* word) { return line.find(word) != std::string::npos; });
+}
+
 class Table : public Source {
  public:
   Table(std::istream& stream, const std::string& path, const Wanted& wanted)
@@ -23,9 +30,11 @@ class Table : public Source {
     TableSurvey survey(table_);
     long second_line = 0;
     bool commas = false;
+    bool ends_in_total = false;
     for_each_row([&](Index row, const Cells& cells, const std::string& record) {
       if (row == 1) second_line = records_.number();
       survey.see(cells, record);
+      if (records_.number() == table_.last_line) ends_in_total = is_called_total(record);
       if (table_.delimiter != ',' || record.find('"') != std::string::npos)
         commas = commas || record.find(',') != std::string::npos;
     });
@@ -45,6 +54,7 @@ class Table : public Source {
     named_columns =
         !table_.line_above.empty() && !table_.headers.empty() && !are_default_names(table_.headers[0]);
     if (!wanted.options.header) {
+      may_start_with_header = !ends_in_total && table_.headers.empty();
       header_doubt = survey.header_doubt(table_);
       header_advice_ = text(". If that line is a header, give ", wanted.setting("header"), " true");
     }

@@ -177,8 +177,10 @@ std::vector<std::size_t> find_columns(const TableOutline& table, const Wanted& w
             "': pick one by its number");
     if (!by_name.empty()) return by_name;
     throw InputError(text(path, " has no column named '", column, "': ",
-                          table.headers.empty() ? "no header line has a name for each column"
-                                                : "its columns are " + listed(table.headers[0], 40)));
+                          table.headers.empty()
+                              ? text("no header line has exactly one name for each of its ", width,
+                                     " columns, so pick it by its number, as in ", setting, " ", width)
+                              : "its columns are " + listed(table.headers[0], 40)));
   }
   // A title may be as wide as the table, so only the header itself can cast doubt on a number.
   const bool twofold = in_range && !by_name.empty() && !table.line_above.empty() &&
