@@ -15,6 +15,7 @@
 #include "cli/inputs.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
+#include "petsc/memory.hpp"
 #include "record/report.hpp"
 #include "solver/description.hpp"
 #include "solver/options.hpp"
@@ -79,11 +80,12 @@ int run_body(int argc, char** argv, const char* help, const std::function<int(Pr
       print(PETSC_COMM_WORLD, text(help_wanted() ? "\n" : "", help, "\nIvanov options:\n",
                                    list_options(program.solver.options, "", true)));
     } else {
+      reserve_blas_buffer(PETSC_COMM_WORLD);
       status = body(program);
       warn_of_unread_options();
     }
   } catch (const std::exception& error) {
-    report_failure(errors, error.what());
+    report_failure(errors, dynamic_cast<const std::bad_alloc*>(&error) ? "out of memory" : error.what());
     status = 2;
   }
   MPI_Comm_free(&errors);

@@ -119,8 +119,13 @@ void AtomicFile::write(std::string_view bytes) {
 
 void AtomicFile::probe_space(std::int64_t bytes) {
   if (partial_ == target_) fail(ESPIPE);
+#if defined(_POSIX_ADVISORY_INFO) && _POSIX_ADVISORY_INFO > 0
   const int error = posix_fallocate(descriptor_, 0, bytes);
   if (error == ENOSPC || error == EDQUOT || error == EFBIG) fail(error);
+#else
+  const std::string zeros(1 << 16, '\0');
+  for (; bytes > 0; bytes -= static_cast<std::int64_t>(zeros.size())) write(zeros);
+#endif
   if (ftruncate(descriptor_, 0) != 0) fail(errno);
 }
 

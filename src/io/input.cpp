@@ -10,8 +10,8 @@
 #include <vector>
 
 #include "io/files.hpp"
-#include "io/memory.hpp"
 #include "petsc/errors.hpp"
+#include "petsc/memory.hpp"
 
 namespace ivanov {
 namespace {
@@ -103,6 +103,7 @@ void Input::share_reading() {
   share(reading_.layout.order);
   share(reading_.shape);
   share(reading_.is_table);
+  share(reading_.may_start_with_header);
   share(reading_.header_doubt);
   broadcast(comm_, reading_.variable);
   broadcast(comm_, reading_.description);

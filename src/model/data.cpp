@@ -38,7 +38,10 @@ Data::Data(const Problem& problem)
     if (sigma) sigma = filled(sigma, 1);
     weights = weights ? filled(weights, 0) : kept;
   }
-  require_finite(values, "the data");
+  require_entries(
+      values, "the data",
+      problem.skip_missing ? "finite" : "finite, unless Problem::skip_missing leaves out those that are NaN",
+      [](double) { return true; });
   if (sigma) require_entries(sigma, "sigma", "positive", [](double deviation) { return deviation > 0; });
   if (!weights) return;
   count = sum(entrywise([](double weight) { return weight > 0; }, weights));

@@ -24,7 +24,7 @@ std::optional<int> find_choice(const std::string& option, const std::vector<std:
 bool is_set(const std::string& option);
 bool help_wanted();
 /// The options that nothing has read so far, with their dashes, and their values.
-std::vector<std::pair<std::string, std::string>> unread_options();
+IVANOV_API std::vector<std::pair<std::string, std::string>> unread_options();
 IVANOV_API std::string join(const std::vector<std::string>& words, const std::string& separator);
 
 }  // namespace ivanov

@@ -90,7 +90,7 @@ void check(PetscErrorCode code) {
   std::string message = last_petsc_message();
   if (crossing.error && crossing.code == code && crossing.message == message)
     std::rethrow_exception(crossing.error);
-  if (code == PETSC_ERR_MEM) throw CodedError("out of memory", code);
+  if (is_out_of_memory(code, message)) throw CodedError("out of memory", PETSC_ERR_MEM);
   if (message.find_first_not_of(" \n") == std::string::npos) {
     const char* general = nullptr;
     (void)PetscErrorMessage(code, &general, nullptr);

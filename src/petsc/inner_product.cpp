@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "petsc/database.hpp"
+#include "petsc/definiteness.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/krylov.hpp"
 #include "petsc/matrices.hpp"
@@ -14,8 +15,6 @@
 
 namespace ivanov {
 namespace {
-
-constexpr const char* if_seminorm = ". State any directions that it is meant to leave free as its null space";
 
 bool has_diagonal(Mat matrix) {
   PetscBool has = PETSC_FALSE;
@@ -63,8 +62,9 @@ InnerProduct::InnerProduct(const Metric& metric, Vec like, const std::string& pr
   if (has_diagonal(definite)) {
     check(MatGetDiagonal(definite, image_));
     require_entries(image_, "the metric is not positive definite: its diagonal", "positive",
-                    [](double entry) { return entry > 0; });
+                    [](double entry) { return entry >= 0; });
     require_symmetric(matrix_, "the metric");
+    if (sum(entrywise(std::logical_not<>(), image_)) > 0) refuse();
   }
   default_solver_ = !solver_;
   // PETSc's preconditioners take no VecNest. A program's own may need one.
@@ -165,11 +165,24 @@ void InnerProduct::run_solver(Vec in, Vec out) {
     if (reason > 0) return;
     if (!std::isfinite(norm(in))) throw NotFinite("a product holds NaN or Inf");
   } while (reason != KSP_DIVERGED_INDEFINITE_MAT && fall_back_to_jacobi(solver_));
-  require(reason != KSP_DIVERGED_INDEFINITE_MAT, "the metric is not positive definite", if_seminorm);
-  throw InputError(text("the solve with the metric failed (", KSPConvergedReasons[reason],
-                        "): it is not positive definite, or needs other -ivanov_metric_ksp_* or "
-                        "-ivanov_metric_pc_* options",
-                        if_seminorm));
+  if (reason == KSP_DIVERGED_INDEFINITE_MAT) refuse();
+  const char* prefix = nullptr;
+  check(KSPGetOptionsPrefix(solver_, &prefix));
+  refuse(text("the solve with the metric failed (", KSPConvergedReasons[reason], "): it needs other -",
+              prefix, "ksp_* or -", prefix, "pc_* options"));
+}
+
+void InnerProduct::refuse(const std::string& otherwise) {
+  // The stated null space gets a typical eigenvalue, so that only a further one counts.
+  const Ref<Vec> random = duplicate(like_);
+  fill_normal(random, 6);
+  null_weight_ = norm(ball_image(random)) / norm(random);
+  const Definiteness found = diagnose([this](Vec in, Vec out) { apply(in, out); }, like_);
+  require(found != Definiteness::indefinite, not_definite, ": it has a negative eigenvalue");
+  require(found != Definiteness::singular, not_definite, ": it is singular to working precision",
+          null_space_.empty() ? ". State any directions that it is meant to leave free as its null space"
+                              : ", even beyond the directions that were given as free");
+  throw InputError(otherwise);
 }
 
 Vec InnerProduct::image(Vec in) {
@@ -180,7 +193,7 @@ Vec InnerProduct::image(Vec in) {
 
 double InnerProduct::squared_norm(Vec vector) {
   const double value = dot(vector, image(vector));
-  require(!(value < 0), "the metric is not positive definite", if_seminorm);
+  if (value < 0) refuse();
   return value;
 }
 
@@ -220,8 +233,8 @@ void InnerProduct::probe() {
   fill_normal(random, 3);
   solve(random, solution);
   check(VecAXPY(image(solution), -1, random));
-  require(norm(image_) < 1e-2 * norm(random) && dot(random, solution) > 0,
-          "the metric is not positive definite: it is singular to working precision", if_seminorm);
+  if (!(norm(image_) < 1e-2 * norm(random) && dot(random, solution) > 0))
+    refuse("the metric's solver does not invert it: it leaves more than a hundredth of a right-hand side");
 }
 
 }  // namespace ivanov

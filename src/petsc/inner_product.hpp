@@ -43,6 +43,8 @@ class InnerProduct {
   Ref<Vec> noise(std::uint64_t seed);
   /// Solves with a random right-hand side, which exposes a singular or indefinite M.
   void probe();
+  /// Throws that M is indefinite or singular, if it is found to be, and else the given message.
+  [[noreturn]] void refuse(const std::string& otherwise = not_definite);
 
   /// The most iterations that a solve has taken, if the solver is the default one.
   PetscInt most_iterations() const { return most_iterations_; }
@@ -50,6 +52,8 @@ class InnerProduct {
   double seconds() const { return event_.seconds(); }
 
  private:
+  static constexpr const char* not_definite = "the metric is not positive definite";
+
   void solve_given(Vec in, Vec out);
   void run_solver(Vec in, Vec out);
   void weigh_null_space();

@@ -185,15 +185,23 @@ void require_shape(Mat matrix, const std::string& name, Vec range, const std::st
 }
 
 void require_entries(Vec vector, const std::string& name, const std::string& rule, bool (*holds)(double)) {
-  collectively(comm_of(vector), [&] {
-    const ReadView entries(vector);
-    for (PetscInt i = 0; i < entries.size(); ++i) {
-      if (!std::isfinite(entries[i]) || !holds(entries[i])) {
-        throw InputError(
-            text(name, " must be ", rule, ", but entry ", entries.first() + i + 1, " is ", entries[i]));
+  const auto look = [&](Vec at) {
+    collectively(comm_of(at), [&] {
+      const ReadView entries(at);
+      for (PetscInt i = 0; i < entries.size(); ++i) {
+        if (!std::isfinite(entries[i]) || !holds(entries[i])) {
+          throw InputError(
+              text(name, " must be ", rule, ", but entry ", entries.first() + i + 1, " is ", entries[i]));
+        }
       }
-    }
-  });
+    });
+  };
+  try {
+    look(vector);
+  } catch (const InputError&) {
+    look(in_natural_order(vector));  // Users count a grid's entries in that order.
+    throw;
+  }
 }
 
 void require_finite(Vec vector, const std::string& name) {

@@ -99,7 +99,7 @@ std::uint64_t mix(std::uint64_t bits);
 // The natural order does not depend on the number of ranks. It differs only for a DMDA's vectors.
 
 /// The DMDA of a vector, or null.
-DM grid_of(Vec vector);
+IVANOV_API DM grid_of(Vec vector);
 /// The vector itself, or a copy in natural order.
 Ref<Vec> in_natural_order(Vec vector);
 /// Sets `vector` through `fill`, which gets a vector in natural order.

@@ -3,6 +3,7 @@
 
 #include <petscmat.h>
 
+#include <cerrno>
 #include <string>
 
 namespace ivanov {
@@ -23,6 +24,13 @@ class MessageSlot {
  private:
   const char* message_ = nullptr;
 };
+
+/// PETSc 3.18 reports a failed allocation with the caller's line for a code, and its name for a message.
+inline bool is_out_of_memory(PetscErrorCode code, const std::string& message) {
+  const bool garbled =
+      PETSC_VERSION_LT(3, 19, 0) && errno == ENOMEM && message.find(' ') == std::string::npos;
+  return code == PETSC_ERR_MEM || garbled;
+}
 
 #if defined(PETSC_USE_DEBUG) && !defined(PETSC_HAVE_THREADSAFETY)
 /// A debugging PETSc checks that calls are collective, and keeps a stack of its frames. An error leaves its

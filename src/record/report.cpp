@@ -3,16 +3,29 @@
 #include <cmath>
 #include <iomanip>
 #include <string>
+#include <utility>
 
 #include "petsc/errors.hpp"
 #include "record/reasons.hpp"
 
 namespace ivanov {
 
+namespace {
+
+thread_local Phrasing::Rewrite rewrite_in_force = nullptr;
+
+}  // namespace
+
+Phrasing::Phrasing(Rewrite rewrite) : before_(std::exchange(rewrite_in_force, rewrite)) {}
+Phrasing::~Phrasing() { rewrite_in_force = before_; }
+std::string Phrasing::of(const std::string& message) {
+  return rewrite_in_force ? rewrite_in_force(message) : message;
+}
+
 void print(MPI_Comm comm, const std::string& lines) { check(PetscPrintf(comm, "%s", lines.c_str())); }
 
 void print_notice(MPI_Comm comm, const std::string& sentence) {
-  check(PetscFPrintf(comm, stderr, "ivanov: %s\n", sentence.c_str()));
+  check(PetscFPrintf(comm, stderr, "ivanov: %s\n", Phrasing::of(sentence).c_str()));
 }
 
 std::string monitor_heading() {

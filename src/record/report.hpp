@@ -7,6 +7,22 @@
 
 namespace ivanov {
 
+/// Messages name options and C++ members. While this lives, notices and a run's message use a front end's
+/// names.
+class IVANOV_API Phrasing {
+ public:
+  using Rewrite = std::string (*)(const std::string&);
+  explicit Phrasing(Rewrite rewrite);
+  Phrasing(const Phrasing&) = delete;
+  Phrasing& operator=(const Phrasing&) = delete;
+  ~Phrasing();
+
+  static std::string of(const std::string& message);
+
+ private:
+  Rewrite before_;
+};
+
 void print(MPI_Comm comm, const std::string& lines);
 
 /// What the user must hear even unasked. It goes to the standard error.

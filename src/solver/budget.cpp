@@ -4,8 +4,8 @@
 #include <cmath>
 #include <string>
 
-#include "io/memory.hpp"
 #include "petsc/errors.hpp"
+#include "petsc/memory.hpp"
 #include "trs/engine.hpp"
 
 namespace ivanov {

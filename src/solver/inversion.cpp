@@ -200,6 +200,22 @@ void Inversion::watch_jump(double misfit, double change) {
       "keep the function, as when it ignores hanging nodes."));
 }
 
+/// A full disk must not cost the run, and may have room again after the next step.
+void Inversion::save(Stage& stage) {
+  const Step& step = summary_.history.back();
+  Memo state;
+  state("level", index_);
+  stage.transfer(state);
+  try {
+    save_checkpoint(options_.checkpoint, {fingerprint_, state, summary_, step.misfit},
+                    stage.run().current().offset);
+  } catch (const InputError& error) {
+    if (std::exchange(checkpoint_noticed_, true)) return;
+    notice(text("Warning: the checkpoint of step ", step.step, " was not saved: ", error.what(),
+                ". The run goes on, and tries again after each step."));
+  }
+}
+
 void Inversion::after_step(Stage& stage) {
   const Run& run = stage.run();
   summary_.levels[index_].steps = run.steps();
@@ -208,12 +224,7 @@ void Inversion::after_step(Stage& stage) {
   Step& step = summary_.history.back();
   step.counts = summary_.counts;
   step.final_radius = stage.at_final_radius();
-  if (!options_.checkpoint.empty()) {
-    Memo state;
-    state("level", index_);
-    stage.transfer(state);
-    save_checkpoint(options_.checkpoint, {fingerprint_, state, summary_, step.misfit}, run.current().offset);
-  }
+  if (!options_.checkpoint.empty()) save(stage);
   if (options_.monitor) print(comm_, monitor_line(step));
   if (!solver_.on_step) return;
   const Ref<Vec> x = copy_of(level().point(run.current().offset));

@@ -30,6 +30,7 @@ class Inversion {
   void enter(const Stage& stage, const Ending& ending);
   /// What the next level starts from. Nothing if there is no need to go on.
   std::optional<Heritage> bequeath(const Stage& stage, const Ending& ending);
+  void save(Stage& stage);
   void after_step(Stage& stage);
   void notice(const std::string& sentence);
   void watch_metric();
@@ -52,6 +53,7 @@ class Inversion {
   std::unique_ptr<FactoredSketch> sketch_;  ///< What the last stage knew of the Jacobian at x.
   std::vector<std::string> notices_;
   bool metric_noticed_ = false;
+  bool checkpoint_noticed_ = false;
   Summary earlier_;  ///< The times that a checkpoint carried over.
 };
 

@@ -58,7 +58,8 @@ void read_options(const std::string& prefix, Options& options) {
 void validate(const Options& options, const std::string& prefix) {
   const std::string start = "-" + prefix + "ivanov_";
   const auto demand = [&](const char* name, double value, bool holds, const std::string& rule) {
-    require(holds && std::isfinite(value), start, name, " ", value, ": must be ", rule);
+    require(holds && std::isfinite(value), start, name, " ", value, ": must be ",
+            std::isfinite(value) ? rule : "finite");
   };
   const auto positive = [&](const char* name, const std::optional<double>& value) {
     if (value) demand(name, *value, *value > 0, "positive");

@@ -5,6 +5,7 @@
 #include "io/files.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
+#include "petsc/memory.hpp"
 #include "posterior/laplace.hpp"
 #include "record/report.hpp"
 #include "solver/description.hpp"
@@ -44,6 +45,7 @@ Summary Solver::run(const std::vector<Problem>& levels, Vec x, bool from_guess) 
   if (!options.summary.empty()) check_writable(comm, options.summary);
   if (!options.checkpoint.empty()) check_writable(comm, options.checkpoint);
 
+  reserve_blas_buffer(comm);
   Event event("IvanovSolve");
   const Event::Scope scope(event);
   prediction_ = nullptr;
@@ -68,12 +70,19 @@ Summary Solver::run(const std::vector<Problem>& levels, Vec x, bool from_guess) 
     }
   }
 
+  summary.message = Phrasing::of(summary.message);
+  try {
+    if (!options.summary.empty()) write_summary(comm, options.summary, summary);
+  } catch (const InputError& error) {
+    const std::string warning = text("Warning: the summary was not saved: ", error.what(), ".");
+    print_notice(comm, warning);
+    summary.message += " " + warning;
+  }
   if (options.view) {
     print(comm, text("Ivanov solver on ", ranks_in(comm), " ranks, with ", size(x), " unknowns:\n",
                      list_options(options, prefix, false), result_lines(summary)));
   }
   if (options.converged_reason) print(comm, reason_line(summary));
-  if (!options.summary.empty()) write_summary(comm, options.summary, summary);
   return summary;
 }
 

@@ -20,7 +20,7 @@ constexpr std::size_t tile = 2048;
 
 }  // namespace
 
-Basis::Basis(Vec like, int capacity, Form form) : like_(like), capacity_(capacity), form_(form) {
+Basis::Basis(Vec like, int capacity) : like_(like), capacity_(capacity) {
   ensure_slepc();
   if (!has_type(like, VECNEST)) return;
   like_ = make_local_vector(comm_of(like), local_size(like));
@@ -64,12 +64,22 @@ void Basis::append(Vec vector, double factor) {
 
 // Classical Gram-Schmidt. A pass is repeated only if it cancelled most of the vector.
 Coordinates Basis::absorb(Vec vector, const std::function<Vec(Vec)>& image, double negligible) {
+  return absorb(vector, image, negligible, nullptr);
+}
+
+Coordinates Basis::absorb(Vec vector, InnerProduct& metric, double negligible) {
+  return absorb(
+      vector, [&](Vec v) { return metric.image(v); }, negligible, &metric);
+}
+
+Coordinates Basis::absorb(Vec vector, const std::function<Vec(Vec)>& image, double negligible,
+                          InnerProduct* metric) {
   Coordinates coordinates(size());
   for (int pass = 0; pass < 3; ++pass) {
     double before = 0;
     const Coordinates inside = dots(image(vector), 0, vector, before);
     if (!std::isfinite(before)) throw NotFinite("a product holds NaN or Inf");
-    require(before >= 0 || form_ == Form::semidefinite, "the metric is not positive definite");
+    if (before < 0 && metric) metric->refuse();
     add_scaled(coordinates, 1, inside);
     if (size() == capacity_ || !(std::sqrt(before) > negligible)) break;
     accumulate(-1, inside, vector);

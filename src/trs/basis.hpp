@@ -6,7 +6,7 @@
 #include <functional>
 #include <vector>
 
-#include "ivanov/core.hpp"
+#include "petsc/inner_product.hpp"
 #include "trs/dense.hpp"
 
 namespace ivanov {
@@ -15,10 +15,7 @@ namespace ivanov {
 /// BV is so large that a 32-bit index into it overflows.
 class Basis {
  public:
-  /// What is promised of the inner product.
-  enum class Form { definite, semidefinite };
-
-  Basis(Vec like, int capacity, Form form = Form::definite);
+  Basis(Vec like, int capacity);
 
   int size() const { return size_; }
   int capacity() const { return capacity_; }
@@ -28,6 +25,8 @@ class Basis {
   /// The coordinates of `vector`, in the inner product whose matrix `image` applies. Its part outside the
   /// basis becomes a new column, unless it is below `negligible` or there is no room. Overwrites `vector`.
   Coordinates absorb(Vec vector, const std::function<Vec(Vec)>& image, double negligible);
+  /// The same in a metric, which is refused if it proves not to be definite.
+  Coordinates absorb(Vec vector, InnerProduct& metric, double negligible);
   void copy_column(int column, Vec out) const;
   void add_to_column(int column, double factor, Vec vector);
 
@@ -45,6 +44,8 @@ class Basis {
   void transform(const std::vector<Coordinates>& combinations);
 
  private:
+  Coordinates absorb(Vec vector, const std::function<Vec(Vec)>& image, double negligible,
+                     InnerProduct* metric);
   /// Appends factor times the vector.
   void append(Vec vector, double factor);
   /// Calls visit(panel, offset of its first active column) with the columns [first, last) active.
@@ -58,7 +59,6 @@ class Basis {
   Ref<Vec> spare_;  ///< A BV takes no VecNest. For one, this and `like_` are plain vectors to pass entries
                     ///< through.
   int capacity_;
-  Form form_;
   int size_ = 0;
   long version_ = 0;
   std::vector<Ref<BV>> panels_;

@@ -53,8 +53,7 @@ Coordinates Cache::image_of(const Coordinates& vector) const {
 }
 
 Coordinates Cache::absorb(Vec vector, double negligible) {
-  return basis_.absorb(
-      vector, [this](Vec v) { return metric_.image(v); }, negligible);
+  return basis_.absorb(vector, metric_, negligible);
 }
 
 Coordinates Cache::add(Vec vector, double negligible) {

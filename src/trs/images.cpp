@@ -12,8 +12,7 @@ namespace ivanov {
 Images::Images(Vec range, int capacity)
     : image_(duplicate(range)),
       weighted_(duplicate(range)),
-      basis_(image_, static_cast<int>(std::min<PetscInt>(capacity, size(range))), Basis::Form::semidefinite) {
-}
+      basis_(image_, static_cast<int>(std::min<PetscInt>(capacity, size(range)))) {}
 
 void Images::reset(Factors factors) {
   factors_ = std::move(factors);

@@ -37,8 +37,7 @@ SecantEngine::SecantEngine(Vec like, InnerProduct& metric, const std::optional<B
 Coordinates SecantEngine::absorb(Vec vector) {
   constexpr double drift = 1e-13;
   const double negligible = drift * std::sqrt(metric_.squared_norm(vector));
-  return basis_.absorb(
-      vector, [this](Vec v) { return metric_.image(v); }, negligible);
+  return basis_.absorb(vector, metric_, negligible);
 }
 
 void SecantEngine::forget_oldest() {

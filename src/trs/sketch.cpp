@@ -34,10 +34,7 @@ bool Sketch::has_columns(int count) const {
   return basis_.size() + count <= basis_.capacity() || basis_.capacity() == size(work_);
 }
 
-Coordinates Sketch::absorb(Vec vector) {
-  return basis_.absorb(
-      vector, [this](Vec v) { return metric_->image(v); }, 0);
-}
+Coordinates Sketch::absorb(Vec vector) { return basis_.absorb(vector, *metric_, 0); }
 
 // Taking out what V holds makes the metric solve's error relative to what is new.
 Coordinates Sketch::absorb_dual(Vec dual) {

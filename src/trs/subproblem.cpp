@@ -5,6 +5,7 @@
 #include <optional>
 #include <utility>
 
+#include "petsc/memory.hpp"
 #include "trs/boxed.hpp"
 #include "trs/cached.hpp"
 #include "trs/classic.hpp"
@@ -73,6 +74,7 @@ SubproblemResult solve_subproblem(Mat hessian, Vec gradient, double squared_radi
                                   const SubproblemOptions& options, const Metric& metric) {
   const QuietErrors quiet;
   validate(hessian, gradient, squared_radius, x, options);
+  reserve_blas_buffer(comm_of(x));
   Event event("IvanovSubproblem");
   const Event::Scope scope(event);
   InnerProduct inner(metric, x, options.prefix);

@@ -114,22 +114,45 @@ def test_a_header_beyond_the_memory_is_refused_under_a_cap():
     assert "50000000 x 50000000" in message and "MB are available" in message
 
 
-@pytest.mark.parametrize(
-    "option, name", [("-output", "x.txt"), ("-output", "x.npy"), ("-output", "x.h5"), ("-ivanov_checkpoint", "c.h5")]
-)
-def test_a_write_that_runs_out_of_room_leaves_the_old_file(option, name):
+def test_a_limit_on_memory_ends_the_run_with_its_cause():
+    def ending(megabytes):
+        def limit():
+            resource.setrlimit(resource.RLIMIT_AS, (megabytes << 20,) * 2)
+            resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
+
+        return run("diffusion", "-cells 96 -sources 32 -levels 1 -ivanov_max_it 1", status=None, preexec_fn=limit)
+
+    # From a limit that suffices down to one at which Ivanov has refused twice. Far lower, MPI itself cannot start.
+    refusals = 0
+    for megabytes in range(1000, 0, -50):
+        done = ending(megabytes)
+        assert done.returncode == 1 or done.returncode == 2 and "out of memory" in done.stderr, (megabytes, done.stderr)
+        refusals += done.returncode == 2
+        if refusals == 2:
+            break
+
+
+def little_room():
+    """Open MPI's own files need some megabytes of the limit."""
+    resource.setrlimit(resource.RLIMIT_FSIZE, (10 << 20, 10 << 20))
+
+
+def test_a_checkpoint_that_runs_out_of_room_leaves_the_old_one_and_the_run_goes_on():
+    Path("c.h5").write_text("precious")
+    words = "-n 1500000 -ivanov_max_it 1 -ivanov_summary s.json -ivanov_checkpoint c.h5"
+    done = run("volterra", words, status=1, preexec_fn=little_room)
+    assert done.stderr.count("cannot write c.h5") == 1 and Path("c.h5").read_text() == "precious"
+    assert "(max_iterations) after 1 step" in done.stdout and "was not saved" in Path("s.json").read_text()
+
+
+@pytest.mark.parametrize("name", ["x.txt", "x.npy", "x.h5"])
+def test_a_write_that_runs_out_of_room_leaves_the_old_file(name):
     Path(name).write_text("precious")
-    # Open MPI's own files need some megabytes of the limit.
-    message = refused(
-        "volterra",
-        "-n 1500000 -ivanov_max_it 1 -ivanov_summary s.json",
-        option,
-        name,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10 << 20, 10 << 20)),
-    )
+    words = "-n 1500000 -ivanov_max_it 1 -ivanov_summary s.json -output"
+    message = refused("volterra", words, name, preexec_fn=little_room)
     assert f"cannot write {name}" in message and Path(name).read_text() == "precious"
     assert not list(Path().glob("*.partial"))
-    assert Path("s.json").exists() == (option == "-output")
+    assert Path("s.json").exists()
 
 
 @pytest.mark.parametrize("ranks", [1, 2])

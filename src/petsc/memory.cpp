@@ -1,12 +1,15 @@
-#include "io/memory.hpp"
+#include "petsc/memory.hpp"
 
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <fstream>
 #include <string>
+#include <vector>
 
+#include "petsc/blas.hpp"
 #include "petsc/errors.hpp"
 
 namespace ivanov {
@@ -55,6 +58,28 @@ double available_memory(MPI_Comm comm) {
   }
   MPI_Allreduce(MPI_IN_PLACE, &available, 1, MPI_DOUBLE, MPI_MIN, comm);
   return available;
+}
+
+void reserve_blas_buffer(MPI_Comm comm) {
+  static bool reserved = false;
+  collectively(comm, [] {
+    rlimit space = {};
+    rlimit data = {};
+    getrlimit(RLIMIT_AS, &space);
+    getrlimit(RLIMIT_DATA, &data);
+    if (reserved || (space.rlim_cur == RLIM_INFINITY && data.rlim_cur == RLIM_INFINITY)) return;
+    constexpr PetscInt order = 128;  // Smaller products need no buffer.
+    constexpr std::size_t buffer_bytes = std::size_t{129} << 20U;
+    const std::vector<double> factor(order * order);
+    std::vector<double> product(factor.size());
+    void* room = mmap(nullptr, buffer_bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (room == MAP_FAILED)
+      throw Error("out of memory: its limit (ulimit) leaves less than the 128 MB that BLAS needs");
+    munmap(room, buffer_bytes);
+    multiply(true, order, order, order, {factor.data(), order}, {factor.data(), order}, 0, product.data(),
+             order);
+    reserved = true;
+  });
 }
 
 }  // namespace ivanov
