@@ -37,12 +37,19 @@ PetscErrorCode print_in_python(FILE* file, const char* format, va_list arguments
   return PetscErrorCode(0);
 }
 
+std::string in_python_terms(const std::string& message) {
+  const py::object theirs = py::reinterpret_steal<py::object>(
+      PyUnicode_DecodeUTF8(message.data(), static_cast<py::ssize_t>(message.size()), "replace"));
+  return py::module_::import("ivanov._messages").attr("in_python_terms")(theirs).cast<std::string>();
+}
+
 void translate(
     std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-value-param): pybind11's signature
   // A Mat or a PC that is written in Python has left its own exception.
   if (PyErr_Occurred()) return;
   const auto raise = [](const char* type, const Error& error) {
-    PyErr_SetString(py::module_::import("ivanov._errors").attr(type).ptr(), error.what());
+    PyErr_SetString(py::module_::import("ivanov._errors").attr(type).ptr(),
+                    in_python_terms(error.what()).c_str());
   };
   try {
     std::rethrow_exception(std::move(thrown));
@@ -57,7 +64,8 @@ void translate(
 
 }  // namespace
 
-PrintInPython::PrintInPython() : before_(std::exchange(PetscVFPrintf, print_in_python)) {}
+PrintInPython::PrintInPython()
+    : before_(std::exchange(PetscVFPrintf, print_in_python)), phrasing_(in_python_terms) {}
 
 }  // namespace ivanov::python
 

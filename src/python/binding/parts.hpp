@@ -2,6 +2,7 @@
 #pragma once
 
 #include "python/binding/casters.hpp"
+#include "record/report.hpp"
 
 namespace ivanov::python {
 
@@ -11,7 +12,8 @@ using Matrix = Ref<Mat>;
 void bind_problems(py::module_& module);
 void bind_runs(py::module_& module);
 
-/// While it lives, what PETSc prints goes to `sys.stdout` and `sys.stderr`, where a notebook sees it.
+/// While it lives, what PETSc prints goes to `sys.stdout` and `sys.stderr`, where a notebook sees it,
+/// and messages name Python's keywords.
 class PrintInPython {
  public:
   PrintInPython();
@@ -21,6 +23,7 @@ class PrintInPython {
 
  private:
   decltype(PetscVFPrintf) before_;
+  Phrasing phrasing_;
 };
 
 }  // namespace ivanov::python

@@ -10,6 +10,7 @@
 
 #include "model/misfits.hpp"
 #include "petsc/null_space.hpp"
+#include "petsc/vectors.hpp"
 #include "python/binding/parts.hpp"
 
 namespace ivanov::python {
@@ -135,6 +136,12 @@ void bind_metrics(py::module_& module) {
   });
   module.def("point_observations", [](const Ref<DM>& grid, const std::vector<std::array<double, 3>>& points) {
     return point_observations(grid, points);
+  });
+  module.def("grid_of_vector", [](const Vector& vector) { return Ref<DM>(grid_of(vector)); });
+  module.def("grid_of_matrix", [](const Matrix& matrix) {
+    DM dm = nullptr;
+    check(MatGetDM(matrix, &dm));
+    return Ref<DM>(dm && has_type(dm, DMDA) ? dm : nullptr);
   });
   module.def("use_multigrid",
              [](const Ref<KSP>& solver, const Ref<DM>& grid) { use_multigrid(solver, grid); });

@@ -25,7 +25,10 @@ using Interrupt = std::function<bool()>;
 template <class Member>
 void assign(const char* name, py::handle value, Member& member) {
   try {
-    member = value.cast<Member>();
+    // As in max_it=1e3.
+    const bool whole =
+        std::is_integral_v<Member> && PyFloat_Check(value.ptr()) && value.attr("is_integer")().cast<bool>();
+    member = whole ? value.attr("__int__")().template cast<Member>() : value.cast<Member>();
   } catch (const py::cast_error&) {
     const char* wanted = std::is_same_v<Member, bool>          ? "True or False"
                          : std::is_integral_v<Member>          ? "a whole number below 2^31"
@@ -81,10 +84,12 @@ class Run {
     solver_.on_step = [&](const Step& step, Vec x) { return on_step(to_json(step), x); };
     solver_.interrupt = std::move(interrupt);
     solver_.labels = std::move(labels);
+    const std::shared_ptr<Solver> release(&solver_, [](Solver* solver) {
+      solver->on_step = {};
+      solver->interrupt = {};
+    });
     summary_ = from_guess ? solver_.solve_from(levels_.back(), x_) : solver_.solve(levels_, x_);
     if (summary_.error_bar_counts) posterior_ = solver_.posterior();
-    solver_.on_step = {};
-    solver_.interrupt = {};
     return py::make_tuple(to_json(summary_), result_lines(summary_), Vector(solver_.prediction()));
   }
 
@@ -145,6 +150,15 @@ void bind_runs(py::module_& module) {
       .def(py::init(&make_options))
       .def_property_readonly("poisson", [](const Options& set) { return set.misfit == MisfitType::poisson; });
   module.def("option_names", &option_names);
+  module.def("option_choices", [] {
+    std::map<std::string, Choices> found;
+    Options options;
+    for_each_option(options, [&](const char* name, auto&, const char*, const auto&... choices) {
+      found[name] = Choices(choices...);
+    });
+    return found;
+  });
+  module.def("unread_options", &unread_options);
   module.def("solve_subproblem", &subproblem);
   py::class_<Run, std::shared_ptr<Run>>(module, "Run")
       .def(py::init(&Run::make))

@@ -10,7 +10,7 @@ from types import ModuleType
 
 from ._binding import core
 from ._derivatives import DerivativeReport, check_derivatives, misfit_hessian
-from ._errors import ConvergenceWarning, Error, InputError
+from ._errors import ConvergenceWarning, Error, InputError, RunWarning
 from ._metrics import Metric, grid_metric, mesh_metric
 from ._models import Composed, Misfit, Model, Objective, predict
 from ._pde import Pde, PdePoint, point_observations, use_multigrid
@@ -34,6 +34,7 @@ __all__ = [
     "PdePoint",
     "Problem",
     "Result",
+    "RunWarning",
     "SubproblemResult",
     "check_derivatives",
     "grid_metric",

@@ -1,24 +1,23 @@
 """The compiled module, and what surrounds each call into it."""
 from __future__ import annotations
 
-import difflib
 import importlib
-import os
 import signal
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from petsc4py import PETSc
 
 from ._errors import Error
 
 core: Any = importlib.import_module("._core", __package__)
 
-# What SciPy's solvers call the same thing.
-SYNONYMS = {"bounds": "lower", "callback": "on_step", "disp": "monitor", "verbose": "monitor", "x0": "prior"}
+
+def free_dropped_objects(comm: Any) -> None:
+    """petsc4py holds back the objects that Python has dropped, until all ranks ask. 3.18 does so on one rank too."""
+    PETSc.garbage_cleanup(comm)
+    PETSc.garbage_cleanup(PETSc.COMM_SELF)
 
 
 def collectively(comm: Any, work: Callable[[], Any]) -> Any:
@@ -37,45 +36,6 @@ def anywhere(comm: Any, condition: Callable[[], Any]) -> bool:
         return bool(core.anywhere(like, lambda: bool(condition())))
     finally:
         like.destroy()
-
-
-def require_known(given: Iterable[str], known: Iterable[str], function: str) -> None:
-    known = [name for name in known if not name.startswith("_")]
-    for name in given:
-        if name not in known:
-            word = name.lower().removeprefix("ivanov_")
-            nearest = difflib.get_close_matches(SYNONYMS.get(word, word), known, 1, 0)
-            raise TypeError(f"{function} has no keyword {name!r}. The nearest is {nearest[0]!r}.")
-
-
-def settings(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """Options as the compiled module takes them. None leaves the default."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, (np.generic, np.ndarray)):
-            value = value.tolist()
-        if isinstance(value, float) and value.is_integer():  # As in max_it=1e3.
-            return int(value)
-        return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-    return {name: plain(value) for name, value in keywords.items() if value is not None}
-
-
-@contextmanager
-def petsc_options_set(options: Mapping[str, Any] | None) -> Iterator[None]:
-    """Puts options in PETSc's database, and afterwards what was there before."""
-    database = PETSc.Options()
-    given = {name.lstrip("-"): value for name, value in (options or {}).items()}
-    before = {name: database.getString(name) for name in given if database.hasName(name)}
-    try:
-        for name, value in given.items():
-            database[name] = value
-        yield
-    finally:
-        for name in given:
-            database.delValue(name)
-        for name, value in before.items():
-            database[name] = value
 
 
 class Interruption:

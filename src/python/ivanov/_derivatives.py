@@ -4,7 +4,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ._binding import core, require_known, settings
+from ._binding import core
+from ._options import require_known, settings
 from ._problem import Level, Problem
 
 

@@ -9,6 +9,8 @@ from petsc4py import PETSc
 
 from ._binding import collectively, core
 from ._errors import InputError
+from ._grids import vectors_of
+from ._labels import indices_of
 from ._vectors import Space, real_array, require_real
 
 
@@ -43,7 +45,7 @@ def layouts(value: Any, name: str) -> tuple[Any, Any]:
     if value is None:
         return None, None
     if isinstance(value, PETSc.Mat):
-        return value.createVecLeft(), value.createVecRight()
+        return vectors_of(value)
     rows, columns = checked(value, name).shape
     return int(rows), int(columns)
 
@@ -70,16 +72,22 @@ def from_operator(operator: Any, name: str, rows: Space, columns: Space) -> Any:
 
         fill = target.flat().returning(apply, f"the {method} of {name}", source.flat().view)
         # Inside a KSP, nothing else would tell the other ranks of an exception.
-        return lambda vector, out: collectively(out.comm, lambda: fill(vector, out))
+        return rows.lend(lambda vector, out: collectively(out.comm, lambda: fill(vector, out)))
 
     return core.shell_matrix(
         rows.like, columns.like, product("matvec", columns, rows), product("rmatvec", rows, columns)
     )
 
 
+def own_part(matrix: Any, rows: Space, columns: Space) -> Any:
+    """This rank's rows, with rows and columns in PETSc's order."""
+    part = matrix[rows.own_places()]
+    return part if columns.order is None else part[:, columns.order]
+
+
 def from_sparse(matrix: Any, rows: Space, columns: Space) -> Any:
     comm, sizes = rows.like.comm, (rows.like.sizes, columns.like.sizes)
-    matrix = matrix.tocsr()[slice(*rows.like.owner_range)] if comm.size > 1 else matrix.tocsr()
+    matrix = own_part(matrix.tocsr(), rows, columns) if comm.size > 1 else matrix.tocsr()
     if not matrix.has_canonical_format:
         matrix = matrix.copy()
         matrix.sum_duplicates()
@@ -91,7 +99,7 @@ def from_sparse(matrix: Any, rows: Space, columns: Space) -> Any:
 
 
 def from_dense(array: Any, rows: Space, columns: Space) -> Any:
-    own = np.asfortranarray(array[slice(*rows.like.owner_range)]).reshape(-1, order="F")
+    own = np.asfortranarray(own_part(array, rows, columns)).reshape(-1, order="F")
     matrix = PETSc.Mat().createDense((rows.like.sizes, columns.like.sizes), array=own, comm=rows.like.comm)
     matrix.assemble()
     return matrix
@@ -106,6 +114,8 @@ def as_matrix(value: Any, name: str, rows: Space, columns: Space | None = None, 
         if not isinstance(matrix, PETSc.Mat) and tuple(matrix.shape) != (rows.like.size, domain.like.size):
             sides = {side.name: f"{side.name} has {side.like.size} entries" for side in (rows, domain)}
             raise InputError(f"{name} is {matrix.shape[0]} x {matrix.shape[1]}, but {' and '.join(sides.values())}")
+        for side, index, part in zip((rows, domain), indices_of(value), ("rows", "columns")):
+            side.labels.meet([index], f"the {part} of {name}")
         if finite:
             require_finite(matrix, name)
         return matrix

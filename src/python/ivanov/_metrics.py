@@ -9,7 +9,9 @@ from petsc4py import PETSc
 
 from ._binding import core
 from ._errors import InputError
-from ._matrices import as_matrix, layouts
+from ._grids import mark
+from ._labels import indices_of
+from ._matrices import as_matrix, is_sparse, layouts
 from ._vectors import Space, communicator, real_array
 
 
@@ -36,9 +38,10 @@ def free_directions(nullspace: Any, space: Space) -> list[Any]:
             raise InputError(f"nullspace={nullspace!r}: must be 'constant', an array of columns, or a list of vectors")
         columns: Any = [1]
     elif isinstance(nullspace, (list, tuple)) and len(nullspace) < space.like.size:  # Too short for a list of rows.
-        columns = [each if isinstance(each, PETSc.Vec) else np.ravel(each) for each in nullspace]
+        columns = [each.toarray() if is_sparse(each) else each for each in nullspace]
     else:
-        columns = np.atleast_2d(real_array(nullspace, "nullspace").T)
+        space.labels.meet(indices_of(nullspace)[:1], "nullspace")
+        columns = np.atleast_2d(real_array(nullspace.toarray() if is_sparse(nullspace) else nullspace, "nullspace").T)
     return [space.vector(column, "a column of nullspace") for column in columns]
 
 
@@ -74,7 +77,8 @@ def mesh_metric(stiffness: Any, mass: Any, length: float, smoothness: str = "h1"
     if space is None:
         raise InputError("mesh_metric needs a stiffness and a mass matrix")
     matrices = as_matrix(stiffness, "stiffness", space), as_matrix(mass, "mass", space)
-    return Metric(*core.mesh_metric(*matrices, length, is_squared(smoothness)))
+    matrix, solver, root = core.mesh_metric(*matrices, length, is_squared(smoothness))
+    return Metric(mark(matrix, space.grid, space.grid), solver, root)
 
 
 def grid_metric(grid: Any, length: Any = 0, smoothness: str = "h1") -> Metric:
@@ -82,4 +86,5 @@ def grid_metric(grid: Any, length: Any = 0, smoothness: str = "h1") -> Metric:
     lengths = real_array(length, "length").ravel()
     if lengths.size not in (1, grid.dim):
         raise InputError(f"length has {lengths.size} entries, and the grid has {grid.dim} axes")
-    return Metric(*core.grid_metric(grid, np.resize(lengths, 3).tolist(), is_squared(smoothness)))
+    matrix, solver, root = core.grid_metric(grid, np.resize(lengths, 3).tolist(), is_squared(smoothness))
+    return Metric(mark(matrix, grid, grid), solver, root)

@@ -9,9 +9,11 @@ from typing import Any
 
 from petsc4py import PETSc
 
-from ._binding import collectively, core, petsc_options_set
+from ._binding import collectively, core
 from ._errors import InputError
+from ._labels import indices_of
 from ._matrices import as_matrix, checked, is_function, layouts
+from ._options import petsc_options_set, unread, warn_of_unread
 from ._vectors import Space, communicator, real_array
 
 
@@ -25,6 +27,14 @@ class Forward(ABC):
     def _data_shape(self) -> tuple[int, ...] | None:
         """The one shape that data of several dimensions may have, if there is one."""
         return None
+
+    def _state(self) -> Space | None:
+        """Where a PDE's states live."""
+        return None
+
+    def _state_prefixes(self) -> list[str]:
+        """Those of the options of a PDE's solvers."""
+        return []
 
     @abstractmethod
     def _build(self, data: Space, unknown: Space) -> Any:
@@ -41,7 +51,8 @@ class Forward(ABC):
 
 class Linear(Forward):
     def __init__(self, matrix: Any) -> None:
-        self.matrix = checked(matrix, "the matrix")
+        converted = checked(matrix, "the matrix")
+        self.matrix = matrix if indices_of(matrix) else converted
 
     def _layouts(self) -> tuple[Any, Any]:
         return layouts(self.matrix, "the matrix")
@@ -84,7 +95,8 @@ class Model(Forward):
             return as_matrix(value, "what jacobian returned", data, unknown, finite=False)
 
         second = unknown.returning(self.second_order, "second_order", unknown.view, unknown.view, data.view)
-        return core.Model(jacobian, evaluate=evaluate, second_order=second, linear=constant is not None)
+        lend = unknown.lend
+        return core.Model(lend(jacobian), evaluate=lend(evaluate), second_order=lend(second), linear=bool(constant))
 
     def _predict(self, x: Any, unknown: Space, name: str = "the data") -> tuple[Space, Any]:
         y = self.forward(unknown.copy(x))
@@ -109,10 +121,16 @@ class Composed(Forward):
     def _layouts(self) -> tuple[Any, Any]:
         return as_forward(self.outer)._layouts()[0], as_forward(self.inner)._layouts()[1]
 
+    def _state(self) -> Space | None:
+        return as_forward(self.inner)._state()
+
+    def _state_prefixes(self) -> list[str]:
+        return as_forward(self.inner)._state_prefixes()
+
     def _build(self, data: Space, unknown: Space) -> Any:
         outer, inner = as_forward(self.outer), as_forward(self.inner)
         told = [inner._layouts()[0], outer._layouts()[1], self.size]
-        between = Space.of("the inner model's output", data.like.comm, data.shape is None, told, {}) or data
+        between = Space.of("the inner model's output", data.like.comm, data.shape is None, told, {}, data.lend) or data
         return core.composed_model(outer._build(data, between), inner._build(between, unknown), between.like)
 
     def _predict(self, x: Any, unknown: Space, name: str = "the data") -> tuple[Space, Any]:
@@ -137,6 +155,8 @@ def predict(model: Any, x: Any, petsc_options: Mapping[str, Any] | None = None) 
         raise InputError("x must be an array or a Vec")
     with petsc_options_set(petsc_options):
         data, y = forward._predict(unknown.vector(x, "x"), unknown)
+        idle = unread(petsc_options)
+    warn_of_unread(idle, forward._state_prefixes())
     return data.copy(y) if data.shape is None else data.copy(y).reshape(forward._data_shape() or data.shape)
 
 
@@ -167,9 +187,9 @@ class Objective:
 
     def _build(self, space: Space) -> Any:
         return core.Objective(
-            value=number_from(self.value, space),
-            gradient=space.returning(self.gradient, "gradient", space.copy),
-            hessian=space.returning(self.hessian, "hessian", space.view, space.view),
+            value=space.lend(number_from(self.value, space)),
+            gradient=space.lend(space.returning(self.gradient, "gradient", space.copy)),
+            hessian=space.lend(space.returning(self.hessian, "hessian", space.view, space.view)),
             convex=self.convex,
         )
 
@@ -192,11 +212,12 @@ class Misfit:
     quadratic: bool = False
 
     def _build(self, space: Space) -> Any:
+        safe_hessian = self.safe_hessian or self.hessian
         return core.Misfit(
-            value_at=number_from(self.value, space),
-            gradient_at=space.returning(self.gradient, "gradient", space.copy),
-            hessian_at=space.returning(self.hessian, "hessian", space.view, space.view),
-            safe_hessian_at=space.returning(self.safe_hessian or self.hessian, "safe_hessian", space.view, space.view),
+            value_at=space.lend(number_from(self.value, space)),
+            gradient_at=space.lend(space.returning(self.gradient, "gradient", space.copy)),
+            hessian_at=space.lend(space.returning(self.hessian, "hessian", space.view, space.view)),
+            safe_hessian_at=space.lend(space.returning(safe_hessian, "safe_hessian", space.view, space.view)),
             expected=self.expected,
             is_quadratic=self.quadratic,
         )

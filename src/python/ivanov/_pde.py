@@ -3,14 +3,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
 
 from ._binding import core
+from ._callbacks import Lend, as_it_is
 from ._errors import InputError
+from ._grids import grid_of, mark
 from ._matrices import as_matrix, layouts
 from ._models import Forward
 from ._vectors import Space, real_array
@@ -82,14 +84,25 @@ class Pde(Forward):
         several = isinstance(self.observation, (list, tuple))
         return several and all(isinstance(each, PETSc.Mat) or np.ndim(each) == 2 for each in self.observation)
 
-    def _compiled(self) -> Any:
+    def _matrices(self) -> list[Any]:
         matrices = list(self.matrix) if isinstance(self.matrix, (list, tuple)) else [self.matrix] * max(self.sources, 1)
         if not matrices or not all(isinstance(each, PETSc.Mat) for each in matrices):
             raise InputError("the PDE's matrix must be a petsc4py Mat, or a list of them")
-        state = Space("the state", matrices[0].createVecRight(), None)
+        return matrices
+
+    def _state(self) -> Space:
+        like = layouts(self._matrices()[0], "the PDE's matrix")[1]
+        return Space("the state", like, None, grid_of(like))
+
+    def _state_prefixes(self) -> list[str]:
+        return [self.prefix] if self.linear else [self.prefix, self.prefix + "newton_"]
+
+    def _compiled(self, lend: Lend = as_it_is) -> Any:
+        state = replace(self._state(), lend=lend)
 
         def sensors(observation: Any) -> Any:
-            readings = Space.of("the readings", state.like.comm, True, [layouts(observation, "observation")[0]], {})
+            told = [layouts(observation, "observation")[0]]
+            readings = Space.of("the readings", state.like.comm, True, told, {}, lend)
             return readings and as_matrix(observation, "observation", readings, state)
 
         if self._has_own_sensors():
@@ -98,9 +111,9 @@ class Pde(Forward):
         else:
             observed = {"observation": sensors(self.observation)}
         names = "residual state_jacobian parameter_product parameter_transpose second_order initial_state configure"
-        callbacks = {name: filling(getattr(self, name), name) for name in names.split()}
+        callbacks = {name: lend(filling(getattr(self, name), name)) for name in names.split()}
         kinds = {"sources": self.sources, "linear": self.linear, "symmetric": self.symmetric, "prefix": self.prefix}
-        return core.Pde(matrices=matrices, **observed, **callbacks, **kinds)
+        return core.Pde(matrices=self._matrices(), **observed, **callbacks, **kinds)
 
     def _layouts(self) -> tuple[Any, Any]:
         return core.data_vector(self._compiled()), None
@@ -111,7 +124,7 @@ class Pde(Forward):
         return self._layouts()[0].size // self.sources, self.sources
 
     def _build(self, data: Space, unknown: Space) -> Any:
-        return core.pde_model(self._compiled())
+        return core.pde_model(self._compiled(unknown.lend))
 
 
 def point_observations(grid: Any, points: Sequence[Sequence[float]]) -> Any:
@@ -119,7 +132,8 @@ def point_observations(grid: Any, points: Sequence[Sequence[float]]) -> Any:
     array = real_array(points, "points")
     if array.ndim != 2 and grid.dim > 1 or array.size != len(array) * grid.dim:
         raise InputError(f"points has the shape {array.shape}, and needs a column for each of {grid.dim} axes")
-    return core.point_observations(grid, np.pad(array.reshape(-1, grid.dim), [(0, 0), (0, 3 - grid.dim)]).tolist())
+    padded = np.pad(array.reshape(-1, grid.dim), [(0, 0), (0, 3 - grid.dim)])
+    return mark(core.point_observations(grid, padded.tolist()), None, grid)
 
 
 def use_multigrid(ksp: Any, grid: Any) -> None:

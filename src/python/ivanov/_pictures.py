@@ -7,22 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from petsc4py import PETSc
-
 from ._binding import collectively
-from ._vectors import gathered
 
 DOTS_PER_INCH = 150
-
-
-def whole(vector: Any) -> Any:
-    """On the first rank, and for a DMDA in natural order."""
-    grid = vector.getDM() if hasattr(vector, "getDM") else None
-    if isinstance(grid, PETSc.DMDA):
-        natural = grid.createNaturalVec()
-        grid.globalToNatural(vector, natural)
-        vector = natural
-    return gathered(vector, everywhere=False)
 
 
 def picture(comm: Any, draw: Callable[[Any], Any], path: str | os.PathLike[str] | None) -> Any:
@@ -31,7 +18,7 @@ def picture(comm: Any, draw: Callable[[Any], Any], path: str | os.PathLike[str] 
     def on_first_rank() -> Any:
         import matplotlib.figure
 
-        command = importlib.import_module("._plot.command", __package__)
+        command = importlib.import_module("ivanov_plot.command")
         with matplotlib.rc_context(command.STYLE):
             if path is None:  # Only a figure that is to be shown needs pyplot.
                 return draw(importlib.import_module("matplotlib.pyplot").figure)

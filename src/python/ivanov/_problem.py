@@ -2,17 +2,20 @@
 from __future__ import annotations
 
 import inspect
-from dataclasses import KW_ONLY, dataclass, fields
+import math
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any
 
 from petsc4py import PETSc
 
-from ._binding import core, require_known
+from ._binding import core
+from ._callbacks import Lend, as_it_is
 from ._errors import InputError
 from ._matrices import as_matrix, layouts
 from ._metrics import as_metric, build_metric
-from ._models import Forward, Misfit, Objective, as_forward
-from ._vectors import Space, communicator, without_ones
+from ._models import Forward, Linear, Misfit, Objective, as_forward
+from ._options import require_known
+from ._vectors import Space, communicator, make_vector, real_array, without_ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +65,7 @@ class Problem:
 
 
 KEYWORDS = [each.name for each in fields(Problem)]
+BROADCAST = "sigma", "weights", "lower", "upper"
 
 
 def axes_of(space: Space | None) -> list[Any]:
@@ -72,7 +76,7 @@ def axes_of(space: Space | None) -> list[Any]:
 class Level:
     """A problem with its spaces. `point` is an x that the caller has, such as a start."""
 
-    def __init__(self, problem: Problem, point: Any = None, point_name: str = "start") -> None:
+    def __init__(self, problem: Problem, point: Any = None, point_name: str = "start", lend: Lend = as_it_is) -> None:
         self.problem = problem
         self.metric = as_metric(problem.metric)
         self.forward: Forward | None = None
@@ -87,25 +91,49 @@ class Level:
         grid = problem.dm.createGlobalVec() if problem.dm is not None else None
         sizes = [grid, told[1], layouts(self.metric.matrix, "the metric")[1]]
         sizes.append(layouts(problem.interpolation, "interpolation")[0])
-        unknown = Space.of("x", comm, vecs, sizes, {**self.points, point_name: point})
+        unknown = Space.of("x", comm, vecs, sizes, {**self.points, point_name: point}, lend)
         if unknown is None:
             raise InputError("nothing tells the size of x: give the prior as an array or a Vec")
         self.unknown = unknown
-        self.data = Space.of("the data", comm, vecs, [told[0]], {"the data": problem.data})
+        data = Space.of("the data", comm, vecs, [told[0]], {"the data": problem.data}, lend)
+        self.data = replace(data, extent=self.forward._data_shape()) if data and self.forward else data
         if self.forward and (problem.data is None or self.data is None):
             raise InputError("a model needs data: an array or a Vec")
+
+    def leave_grid(self) -> bool:
+        """Lays out x and the data by plain Vecs, and says whether that changes their order in a file."""
+
+        def plain(space: Space) -> Space:
+            return replace(space, like=space.like if space.order is None else make_vector(space.like.comm, space.like.sizes))
+
+        self.unknown, self.data = plain(self.unknown), self.data and plain(self.data)
+        return any(space and space.order is not None for space in (self.unknown, self.data))
+
+    def vectors(self, *names: str) -> dict[str, Any]:
+        """Those of the problem, as Vecs or None."""
+        spaces = {name: self.unknown if name in self.points else self.data for name in names}
+        return {
+            name: space and space.vector(getattr(self.problem, name), name, broadcast=name in BROADCAST)
+            for name, space in spaces.items()
+        }
 
     def data_keywords(self, forward: Forward, space: Space) -> dict[str, Any]:
         problem, shape = self.problem, forward._data_shape()
         if shape and len(without_ones(space.shape or ())) > 1 and space.shape != shape:
             raise InputError(f"the data have the shape {space.shape}, and (sensors, sources) is {shape}")
+        given = () if isinstance(problem.data, PETSc.Vec) else real_array(problem.data, "the data").shape
+        if given and math.prod(given) != space.like.size:
+            has = f"the shape {given}" if len(given) > 1 else f"{given[0]} entries"
+            model = "the matrix has {} rows" if isinstance(forward, Linear) else "the model predicts {}"
+            advice = ". Solve for one column at a time" if given[0] == space.like.size else ""
+            raise InputError(f"data has {has}, but {model.format(space.like.size)}{advice}")
         if problem.missing not in ("refuse", "skip"):
             raise InputError(f"missing={problem.missing!r}: must be 'refuse' or 'skip'")
         if not isinstance(problem.misfit, (Misfit, type(None))):
             raise InputError("a Problem's misfit must be a Misfit. Give the name of the library's own to solve")
         return {
             "model": forward._build(space, self.unknown),
-            **{name: space.vector(getattr(problem, name), name) for name in ("data", "sigma", "weights")},
+            **self.vectors("data", "sigma", "weights"),
             **{name: as_matrix(getattr(problem, name), name, space) for name in ("covariance", "precision")},
             "skip_missing": problem.missing == "skip",
             "misfit": problem.misfit and problem.misfit._build(space),
@@ -115,7 +143,7 @@ class Level:
     def build(self, coarser: Level | None = None, finest: bool = True) -> Any:
         """The compiled module's problem."""
         problem, unknown = self.problem, self.unknown
-        keywords = {name: unknown.vector(value, name) for name, value in self.points.items()}
+        keywords = self.vectors(*self.points)
         if not finest and problem.prior is None:
             keywords["prior"] = unknown.like  # It lays out x.
         if coarser:

@@ -1,16 +1,24 @@
 """What a run returns."""
 from __future__ import annotations
 
+import copy
 import importlib
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ._binding import Interruption, petsc_options_set
-from ._pictures import picture, whole
+from petsc4py import PETSc
+
+from ._binding import Interruption
+from ._callbacks import Callbacks
+from ._errors import Error
+from ._options import petsc_options_set
+from ._pictures import picture
 from ._problem import Level
-from ._vectors import Space
+from ._vectors import own_entries
+
+PICKLE_VERSION = 1
 
 
 @dataclass
@@ -18,6 +26,7 @@ class Outcome:
     """A finished run, in the library's own vectors."""
 
     run: Any
+    callbacks: Callbacks
     level: Level
     x: Any
     fit: Any
@@ -38,6 +47,20 @@ class Outcome:
             self.deviation = self.ask("deviation")
         return self.deviation
 
+    def arrays(self, with_deviation: bool) -> dict[str, Any]:
+        """What a picture shows, whole on the first rank."""
+        level = self.level
+        deviation = self.found_deviation() if with_deviation else None
+        groups = [(level.unknown, {"solution": self.x, "deviation": deviation, **level.vectors("prior", "truth")})]
+        if level.data:
+            groups.append((level.data, {"fit": self.fit, **level.vectors("data", "sigma")}))
+        return {
+            name: space.whole(vector, everywhere=False)
+            for space, vectors in groups
+            for name, vector in vectors.items()
+            if vector is not None
+        }
+
 
 class Result:
     """The answer, and how the run ended. It prints as a short report.
@@ -47,10 +70,15 @@ class Result:
     converged, reason: docs/reasons.md says what to do for each reason.
     rho, multiplier, misfit: the squared radius, lambda and r(x). None if the model refused the start.
     summary: all that the run reports, with the keys of its JSON file.
+
+    A pickle keeps all of these, but not the model. A Vec or a Function goes into it as an array of this rank's entries.
+    That of a run on one rank also serves `plot`, and `deviation` if that had been found.
     """
 
     def __init__(self, outcome: Outcome) -> None:
-        self._outcome = outcome
+        self._run: Outcome | None = outcome
+        self._report = outcome.report.rstrip()
+        self._arrays: dict[str, Any] = {}
         self.summary = outcome.summary
         self.x = self._shown(outcome.x)
         data = outcome.level.data
@@ -62,20 +90,59 @@ class Result:
         self.misfit: float | None = self.summary["misfit"]
 
     def __repr__(self) -> str:
-        return self._outcome.report.rstrip()
+        return self._report
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: self._pickled(value) for name, value in vars(self).items() if not name.startswith("_")}
+        run = self._run
+        arrays = run.arrays(run.has_deviation()) if run and run.x.comm.size == 1 else self._arrays
+        return {"format_version": PICKLE_VERSION, "attributes": state, "report": self._report, "arrays": arrays}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format_version"] > PICKLE_VERSION:
+            raise Error(f"this result was pickled in the newer format {state['format_version']}")
+        vars(self).update(state["attributes"], _run=None, _report=state["report"], _arrays=state["arrays"])
+
+    def __copy__(self) -> Result:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Result:
+        """It shares the model, which no method changes."""
+        twin = memo[id(self)] = copy.copy(self)
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        vars(twin).update({name: self._copied(value, memo) for name, value in public.items()})
+        return twin
+
+    def _pickled(self, value: Any) -> Any:
+        return own_entries(value).copy() if isinstance(value, PETSc.Vec) else value
+
+    def _copied(self, value: Any, memo: dict[int, Any]) -> Any:
+        return value.copy() if isinstance(value, PETSc.Vec) else copy.deepcopy(value, memo)
+
+    @property
+    def _outcome(self) -> Outcome:
+        if self._run is None:
+            raise Error("this needs the model, which a pickled result does not hold: ask for it before pickling")
+        return self._run
 
     def _shown(self, vector: Any) -> Any:
         return self._outcome.level.unknown.copy(vector)
 
     def _shown_state(self, vector: Any) -> Any:
-        vecs = self._outcome.level.unknown.shape is None
-        return Space("the state", vector, None if vecs else (vector.size,)).copy(vector)
+        level = self._outcome.level
+        state = level.forward and level.forward._state()
+        assert state
+        return replace(state, shape=None if level.unknown.shape is None else (vector.size,)).copy(vector)
 
     def deviation(self) -> Any:
         """The standard deviation of each entry of x. docs/knowledge.md says what it assumes.
 
         It calls the model, unless the run had error_bars=True, which is cheaper as it starts from the run's cache.
         """
+        if "deviation" in self._arrays:
+            return self._arrays["deviation"].reshape(self.x.shape).copy()
         return self._shown(self._outcome.found_deviation())
 
     def sample(self, seed: int = 0) -> Any:
@@ -97,18 +164,14 @@ class Result:
 
         Returns Matplotlib's figure on the first rank, which gathers the vectors, and None on the others.
         """
-        outcome, level = self._outcome, self._outcome.level
-        vectors = {"solution": outcome.x, "fit": outcome.fit}
-        vectors |= {name: level.unknown.vector(level.points[name], name) for name in ("prior", "truth")}
-        if level.data:
-            vectors |= {name: level.data.vector(getattr(level.problem, name), name) for name in ("data", "sigma")}
-        if outcome.has_deviation() or "deviation" in (panels or []):
-            vectors["deviation"] = outcome.found_deviation()
-        arrays = {name: whole(vector) for name, vector in vectors.items() if vector is not None}
+        comm, arrays = PETSc.COMM_SELF, self._arrays
+        if not arrays:
+            outcome = self._outcome
+            comm, arrays = outcome.x.comm, outcome.arrays(outcome.has_deviation() or "deviation" in (panels or []))
 
         def draw(make_figure: Any) -> Any:
-            drawing = importlib.import_module("._plot.figure", __package__)
+            drawing = importlib.import_module("ivanov_plot.figure")
             request = drawing.Request(arrays, panels=panels and list(panels), title=title)
             return drawing.draw(self.summary, request, make_figure)
 
-        return picture(outcome.x.comm, draw, path)
+        return picture(comm, draw, path)

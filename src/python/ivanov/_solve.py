@@ -7,12 +7,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from petsc4py import PETSc
-
-from ._binding import Interruption, core, petsc_options_set, require_known, settings
-from ._errors import InputError, warn_unconverged
+from ._binding import Interruption, core, free_dropped_objects
+from ._callbacks import Callbacks
+from ._errors import ConvergenceWarning, InputError, RunWarning, warn
 from ._matrices import as_matrix
 from ._models import Linear
+from ._options import petsc_options_set, require_known, settings, unread, warn_of_unread
 from ._problem import KEYWORDS, Level, Problem
 from ._result import Outcome, Result
 
@@ -66,7 +66,8 @@ def solve(
     Other keywords are those of `Problem`, and the options of docs/options.md without their "-ivanov_", such as
     noise_norm, estimate_noise, rho, rtol, monitor, error_bars, summary, checkpoint and resume.
 
-    A run that does not converge warns. After Ctrl-C, the KeyboardInterrupt has the run so far as its `result`.
+    A run that does not converge warns, as does one whose message holds a warning.
+    After Ctrl-C, the KeyboardInterrupt has the run so far as its `result`.
     """
     require_known(keywords, [*KEYWORDS, *core.option_names(), *inspect.signature(solve).parameters], "solve")
     problems = problems_of(model, data, keywords)
@@ -74,25 +75,39 @@ def solve(
         raise InputError("start takes one level, and not a hierarchy")
     with petsc_options_set(petsc_options):
         options = core.Options(settings(keywords), prefix)
-        levels = [Level(problem, start) for problem in problems]
+        callbacks = Callbacks()
+        levels = [Level(problem, start, lend=callbacks.lend) for problem in problems]
         finest, comm = levels[-1], levels[-1].unknown.like.comm
-        built = [level.build(below, level is finest) for below, level in zip([None, *levels], levels)]
-        guess = starting_point(finest, start, options) if len(levels) == 1 else None
-        x = (finest.unknown.like if guess is None else guess).copy()
-        run = core.Run(built, x, options, prefix)
 
         def after_step(record: str, point: Any) -> bool:
-            # petsc4py holds back the distributed objects that Python has dropped, until all ranks ask.
-            PETSc.garbage_cleanup(comm)
+            free_dropped_objects(comm)
             step = json.loads(record)
             answer = on_step and on_step(step, levels[step["level"]].unknown.copy(point))
             return answer is None or bool(answer)
 
-        with Interruption(comm, interrupt) as interruption:
+        def invert(requested: Callable[[], bool]) -> Result:
+            built = [level.build(below, level is finest) for below, level in zip([None, *levels], levels)]
+            guess = starting_point(finest, start, options) if len(levels) == 1 else None
+            x = (finest.unknown.like if guess is None else guess).copy()
+            run = core.Run(built, x, options, prefix)
             texts = {name: str(value) for name, value in (labels or {}).items()}
-            summary, report, fit = run.solve(guess is not None, after_step, interruption.requested, texts)
-            result = Result(Outcome(run, finest, x, fit, json.loads(summary), report, petsc_options))
+            summary, report, fit = run.solve(guess is not None, after_step, requested, texts)
+            return Result(Outcome(run, callbacks, finest, x, fit, json.loads(summary), report, petsc_options))
+
+        with Interruption(comm, interrupt) as interruption:
+            try:
+                result = invert(interruption.requested)
+            except InputError as error:
+                # Where only a Mat knew the grid, earlier releases saved checkpoints in PETSc's order.
+                if "is from another problem" not in str(error) or not any([each.leave_grid() for each in levels]):
+                    raise
+                result = invert(interruption.requested)
             interruption.result = result
+        idle = unread(petsc_options)
+    warn_of_unread(idle, finest.forward._state_prefixes() if finest.forward else [], prefix)
     if not result.converged:
-        warn_unconverged(report.splitlines()[0])
+        warn(repr(result).splitlines()[0], ConvergenceWarning)
+    else:
+        for warning in result.summary["message"].split(" Warning: ")[1:]:
+            warn(warning[0].upper() + warning[1:], RunWarning)
     return result

@@ -7,10 +7,11 @@ from typing import Any
 
 from petsc4py import PETSc
 
-from ._binding import Interruption, core, require_known, settings
-from ._errors import InputError, warn_unconverged
+from ._binding import Interruption, core
+from ._errors import ConvergenceWarning, InputError, warn
 from ._matrices import as_matrix, layouts
 from ._metrics import as_metric, build_metric
+from ._options import require_known, settings
 from ._vectors import Space, communicator
 
 OPTIONS = ("rtol", "trs_type", "cache_size", "max_products", "semidefinite", "prefix", "monitor")
@@ -68,5 +69,5 @@ def solve_subproblem(
         )
         interruption.result = result = SubproblemResult(space.copy(x), **found)
     if not result.converged:
-        warn_unconverged(f"The subproblem did not converge in {result.products} products.")
+        warn(f"The subproblem did not converge in {result.products} products.", ConvergenceWarning)
     return result

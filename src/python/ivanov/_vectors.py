@@ -2,20 +2,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
-from ._binding import collectively
+from ._binding import collectively, free_dropped_objects
+from ._callbacks import Lend, as_it_is
 from ._errors import InputError
+from ._grids import grid_of, natural_indices, natural_shape
+from ._labels import Labels, indices_of
 
 
 def real_array(value: Any, name: str) -> Any:
-    """An array of doubles, which is `value` itself if it is one. A masked entry becomes NaN."""
+    """An array of doubles, which is `value` itself if it is one. A masked entry, or pandas' NA, becomes NaN."""
     try:
         array = np.asarray(value)
+        if array.dtype == object and hasattr(value, "isna"):
+            array = np.where(value.isna(), np.nan, array)
         if array.dtype.kind not in "cSUMm" and value is not None:
             array = array.astype(float, copy=False)
     except (TypeError, ValueError) as error:
@@ -33,6 +39,10 @@ def require_real(dtype: Any, name: str) -> None:
 
 def own_entries(vector: Any) -> Any:
     return vector.getArray(readonly=True)
+
+
+def set_own_entries(vector: Any, values: Any) -> None:
+    vector.array[:] = values
 
 
 def gathered(vector: Any, everywhere: bool = True) -> Any:
@@ -67,72 +77,127 @@ def without_ones(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(size for size in shape if size != 1)
 
 
+def broadcasts(shape: tuple[int, ...], to: tuple[int, ...]) -> bool:
+    return len(shape) <= len(to) and all(size in (1, other) for size, other in zip(shape[::-1], to[::-1]))
+
+
 @dataclass(frozen=True)
 class Space:
-    """Where x or the data live. Users see Vecs if `shape` is None, and otherwise whole arrays of that shape."""
+    """Where x or the data live. Users see Vecs if `shape` is None, and otherwise whole arrays of that shape.
+
+    grid: a DMDA whose natural order whole arrays have.
+    extent: the shape that a sigma or a bound broadcasts to, if it is not `shape`.
+    lend: makes from a function what the compiled module may keep.
+    """
 
     name: str
     like: Any
     shape: tuple[int, ...] | None
+    grid: Any = None
+    extent: tuple[int, ...] | None = None
+    lend: Lend = as_it_is
+    labels: Labels = field(default_factory=Labels)
 
     @staticmethod
-    def of(name: str, comm: Any, vecs: bool, layouts: list[Any], values: dict[str, Any]) -> Space | None:
+    def of(
+        name: str, comm: Any, vecs: bool, layouts: list[Any], values: dict[str, Any], lend: Lend = as_it_is
+    ) -> Space | None:
         """Laid out by the first Vec among `values` and `layouts`, or else by the first array. None if there is none."""
+        free_dropped_objects(comm)  # Every call starts here, also one whose input is then refused.
         given = {key: value for key, value in values.items() if value is not None}
         likes = [value for value in (*given.values(), *layouts) if isinstance(value, PETSc.Vec)]
         shapes = [real_array(value, key).shape for key, value in given.items() if not isinstance(value, PETSc.Vec)]
         sizes = [each for each in layouts if isinstance(each, int)] + [int(np.prod(each)) for each in shapes if each]
         if not likes and not sizes:
             return None
-        like = likes[0].duplicate() if likes else make_vector(comm, sizes[0])
+        alike = [each for each in likes if np.array_equal(each.getOwnershipRanges(), likes[0].getOwnershipRanges())]
+        on_grid = [each for each in alike if grid_of(each)]
+        # A Vec of the user's own says what kind of Vec their functions want.
+        own = any(isinstance(value, PETSc.Vec) for value in given.values())
+        like = (likes if own else on_grid + likes)[0].duplicate() if likes else make_vector(comm, sizes[0])
         like.zeroEntries()
         if like.size == 0:
             raise InputError(f"{name} has no entries")
-        grids = [each for each in shapes if len(without_ones(each)) > 1 and np.prod(each) == like.size]
-        return Space(name, like, None if vecs else grids[0] if grids else (like.size,))
+        arrays = [each for each in shapes if len(without_ones(each)) > 1 and np.prod(each) == like.size]
+        shape = None if vecs else arrays[0] if arrays else (like.size,)
+        return Space(name, like, shape, grid_of(on_grid[0]) if on_grid else None, lend=lend)
 
     def flat(self) -> Space:
-        return Space(self.name, self.like, (self.like.size,))
+        return replace(self, shape=(self.like.size,))
+
+    @cached_property
+    def order(self) -> Any:
+        """Picks the entries of a Vec, on all ranks, from a whole array. None if they are in the same order."""
+        return natural_indices(self.grid) if self.grid and self.grid.dim > 1 and self.grid.comm.size > 1 else None
+
+    def own_places(self) -> Any:
+        """Picks this rank's entries from a whole array."""
+        own = slice(*self.like.owner_range)
+        return own if self.order is None else self.order[own]
+
+    def whole(self, vector: Any, everywhere: bool = True) -> Any:
+        """A flat copy of all entries, on every rank or on the first."""
+        entries = gathered(vector, everywhere)
+        if len(entries) and self.order is not None:
+            entries[self.order] = entries.copy()
+        return entries
+
+    def require_orientation(self, shape: tuple[int, ...], name: str) -> None:
+        given, own = without_ones(shape), without_ones(self.shape or ())
+        if min(len(given), len(own)) > 1 and given != own:
+            raise InputError(f"{name} has the shape {shape}, and {self.name} has {self.shape}")
+        natural = without_ones(natural_shape(self.grid)) if self.grid else given
+        if given != natural and sorted(given) == sorted(natural):
+            raise InputError(f"{name} has the shape {shape}, and its grid has {natural}, with the first axis last")
 
     def store(self, value: Any, out: Any, name: str) -> None:
         """Copies a Vec, a whole array, or an array of this rank's entries. Not collective."""
         if isinstance(value, PETSc.Vec):
             if value.sizes != out.sizes:
                 raise InputError(f"{name} has the sizes {value.sizes}, and {self.name} has {out.sizes}")
-            value = own_entries(value)
+            return set_own_entries(out, own_entries(value))
         array = real_array(value, name)
-        grid, own = without_ones(array.shape), without_ones(self.shape or ())
-        if min(len(grid), len(own)) > 1 and grid != own:
-            raise InputError(f"{name} has the shape {array.shape}, and {self.name} has {self.shape}")
         if array.size == out.size:
-            out.array[:] = array.reshape(-1)[slice(*out.owner_range)]
+            self.require_orientation(array.shape, name)
+            self.labels.meet(indices_of(value), name)
+            set_own_entries(out, array.reshape(-1)[self.own_places()])
         elif array.size == out.local_size and self.shape is None:
-            out.array[:] = array.reshape(-1)
+            set_own_entries(out, array.reshape(-1))
         else:
-            raise InputError(f"{name} has {array.size} entries, and {self.name} has {out.size}")
+            self.require_orientation(array.shape, name)
+            has = f"the shape {array.shape}" if array.ndim > 1 else f"{array.size} entries"
+            raise InputError(f"{name} has {has}, and {self.name} has {out.size}")
 
-    def vector(self, value: Any, name: str) -> Any:
+    def vector(self, value: Any, name: str, broadcast: bool = False) -> Any:
         """A Vec or None as it is, or a new Vec from a number or an array."""
         if value is None or isinstance(value, PETSc.Vec):
             return value
         out = self.like.duplicate()
 
         def fill() -> None:
-            array = real_array(value, name)
-            self.store(array if array.ndim else np.broadcast_to(array, out.size), out, name)
+            array, shape = real_array(value, name), self.extent or self.shape or (out.size,)
+            fits = array.size == out.size or array.size == out.local_size and self.shape is None
+            if array.ndim == 0:
+                set_own_entries(out, array)
+            elif broadcast and not fits and broadcasts(array.shape, shape):
+                indices = indices_of(value)
+                self.labels.meet([each if size > 1 else None for each, size in zip(indices, array.shape)], name)
+                self.store(np.broadcast_to(array, shape), out, name)
+            else:
+                self.store(value, out, name)
 
         collectively(out.comm, fill)
         return out
 
     def copy(self, vector: Any) -> Any:
         """What a user may keep and change."""
-        return vector.copy() if self.shape is None else gathered(vector).reshape(self.shape)
+        return vector.copy() if self.shape is None else self.whole(vector).reshape(self.shape)
 
     def view(self, vector: Any) -> Any:
         """What a user may read until the callback returns."""
         if self.shape is None:
             return vector
-        return (own_entries(vector) if vector.comm.size == 1 else gathered(vector)).reshape(self.shape)
+        return (own_entries(vector) if vector.comm.size == 1 else self.whole(vector)).reshape(self.shape)
 
     def returning(self, function: Callable[..., Any] | None, name: str, *shown: Callable[[Any], Any]) -> Any:
         """From a function that returns a vector of this space to a callback that fills its last argument."""

@@ -1,4 +1,6 @@
 """Weak forms, against closed forms and finite differences."""
+import copy
+import pickle
 from pathlib import Path
 
 import ivanov
@@ -208,3 +210,14 @@ def test_bad_input_is_named_on_every_rank():
             call()
     with pytest.raises(TypeError, match="nearest is 'length'"):
         fenicsx.solve(equation, np.ones((25, 4)), lenght=1)
+
+
+def test_a_sigma_for_each_source_a_slip_in_an_option_and_a_pickle():
+    equation, *_ = diffusion()
+    data, sigma = equation.predict(bump), np.linspace(0.01, 0.02, 4)
+    with pytest.warns(ivanov.RunWarning, match="The nearest is 'state_pc_type'"):
+        result = fenicsx.solve(equation, data, sigma=sigma, petsc_options={"state_pc_typ": "lu"})
+    assert result.misfit == pytest.approx(np.sum(((result.prediction - data) / sigma) ** 2) / 2)
+    kept, twin = pickle.loads(pickle.dumps(result)), copy.deepcopy(result)
+    assert kept.x.tolist() == twin.x.x.array[: len(kept.x)].tolist() and twin.x is not result.x
+    assert COMM.allreduce(len(kept.x)) == 121 and kept.prediction.tolist() == result.prediction.tolist()

@@ -4,9 +4,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import ufl
 from dolfinx import fem
+from petsc4py import PETSc
 
 from .._errors import InputError
 from .._models import predict
@@ -88,7 +88,7 @@ class Equation:
     def _data(self, value: Any, name: str) -> Any:
         """Refuses an array that would be read in the wrong order."""
         shape = self._observation.size[0], len(self._terms)
-        if isinstance(value, (np.ndarray, list, tuple)) and min(shape) > 1:
+        if value is not None and not isinstance(value, PETSc.Vec) and min(shape) > 1:
             given = real_array(value, name).shape
             if len(given) > 1 and min(given) > 1 and given != shape:
                 raise InputError(f"{name} has the shape {given}, and (readings, sources) is {shape}")

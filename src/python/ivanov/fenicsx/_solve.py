@@ -6,16 +6,17 @@ import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from petsc4py import PETSc
+from dolfinx import fem
 
 from .. import _result, _solve
-from .._binding import core, require_known
+from .._binding import core
 from .._errors import InputError
+from .._options import require_known
 from .._problem import KEYWORDS
 from .._vectors import Space, gathered
 from ._drawing import draw_fields
 from ._equation import Equation
-from ._functions import as_function
+from ._functions import as_function, as_vector, owned_count
 from ._metric import metric
 
 
@@ -31,6 +32,16 @@ class Result(_result.Result):
         if self.prediction is not None:
             self.prediction = gathered(self.prediction).reshape(-1, len(equation._terms))
 
+    def _pickled(self, value: Any) -> Any:
+        if isinstance(value, fem.Function):
+            return value.x.array[: owned_count(value.function_space)].copy()
+        return super()._pickled(value)
+
+    def _copied(self, value: Any, memo: dict[int, Any]) -> Any:
+        if isinstance(value, fem.Function):
+            return as_function(as_vector(value), value.function_space, value.name)
+        return super()._copied(value, memo)
+
     def _shown(self, vector: Any) -> Any:
         return as_function(vector, self._equation._space, "coefficient")
 
@@ -45,7 +56,7 @@ class Result(_result.Result):
         The truth and the deviation, if it has been found, stand beside it. With `panels`, such as ["residuals",
         "misfit"], it draws those of ivanov-plot instead. Returns the figure on the first rank, and None on the others.
         """
-        if panels is not None:
+        if panels is not None or self._run is None:
             return super().plot(path, panels, title)
         vectors = {"Truth": self._outcome.level.problem.truth, "Solution": self._outcome.x}
         vectors["Deviation"] = self._outcome.found_deviation() if self._outcome.has_deviation() else None
@@ -78,15 +89,15 @@ def solve(
         keywords[name] = equation._vector(keywords.get(name), name)
     if keywords["prior"] is None:
         keywords["prior"] = equation._vector(0, "prior")
-    for name in "sigma", "weights":
-        equation._data(keywords.get(name), name)
     if keywords.get("metric") is None:
         keywords["metric"] = metric(equation._space, length, smoothness)
     elif length is not None or smoothness != "h1":
         raise InputError("length and smoothness make a metric, so they do not go with your own")
     pde = equation.pde(keywords["prior"] if keywords["start"] is None else keywords["start"])
-    if not isinstance(data, PETSc.Vec):
-        data = Space("the survey", pde._layouts()[0], None).vector(equation._data(data, "data"), "data")
+    survey = Space("the survey", pde._layouts()[0], None, extent=pde._data_shape())
+    data = survey.vector(equation._data(data, "data"), "data")
+    for name in "sigma", "weights":
+        keywords[name] = survey.vector(equation._data(keywords.get(name), name), name, broadcast=True)
 
     def after_step(step: dict[str, Any], x: Any) -> bool | None:
         return on_step(step, as_function(x, equation._space, "coefficient")) if on_step else None
