@@ -1,5 +1,14 @@
 # Finds PETSc, SLEPc and MPI as the target Ivanov::petsc, for the build and for the installed package.
 # Sets IVANOV_PETSC_PROBLEM to the reason if they will not do.
+# It looks in PETSC_DIR and SLEPC_DIR, IVANOV_PETSC_HINTS, PKG_CONFIG_PATH, CMAKE_PREFIX_PATH, IVANOV_PETSC_FALLBACKS, an active
+# conda environment and the system, in this order.
+
+macro(ivanov_refuse_petsc reason)
+  set(IVANOV_PETSC_PROBLEM "${reason}. Ivanov needs PETSc and SLEPc 3.18 or later, with MPI and real double scalars. \
+Install petsc=*=real_* and slepc=*=real_* from conda-forge, or libslepc-real-dev on Debian, or name your own by PETSC_DIR, \
+PETSC_ARCH and SLEPC_DIR." PARENT_SCOPE)
+  return()
+endmacro()
 
 function(ivanov_find_petsc)
   set(IVANOV_PETSC_PROBLEM "" PARENT_SCOPE)
@@ -18,14 +27,14 @@ function(ivanov_find_petsc)
       find_path(found NAMES PETSc.pc petsc.pc SLEPc.pc slepc.pc NO_CACHE NO_DEFAULT_PATH
                 PATHS "${${name}}/${PETSC_ARCH}" "${${name}}" PATH_SUFFIXES lib/pkgconfig lib64/pkgconfig)
       if(NOT found)
-        set(IVANOV_PETSC_PROBLEM "${name} is ${${name}}, but it has no lib/pkgconfig; is PETSC_ARCH right?" PARENT_SCOPE)
-        return()
+        ivanov_refuse_petsc("${name} is ${${name}}, but that has no lib/pkgconfig under PETSC_ARCH='${PETSC_ARCH}'")
       endif()
       list(PREPEND folders "${found}")
       unset(found)
     endif()
   endforeach()
 
+  list(APPEND CMAKE_PREFIX_PATH ${IVANOV_PETSC_FALLBACKS} $ENV{CONDA_PREFIX})
   find_package(PkgConfig REQUIRED QUIET)
   set(old_path "$ENV{PKG_CONFIG_PATH}")
   string(JOIN ":" new_path ${folders} "${old_path}")
@@ -39,29 +48,30 @@ function(ivanov_find_petsc)
   if(old_cpath)
     set(ENV{CPATH} "${old_cpath}")
   endif()
-  if(NOT IVANOV_PETSC_FOUND OR NOT IVANOV_SLEPC_FOUND)
-    set(IVANOV_PETSC_PROBLEM "PETSc and SLEPc 3.18 or later were not found: set PETSC_DIR, PETSC_ARCH and SLEPC_DIR" PARENT_SCOPE)
-    return()
-  endif()
   foreach(name PETSc SLEPc)
     string(TOUPPER ${name} upper)
-    if(IVANOV_${upper}_VERSION VERSION_LESS 3.18)
-      set(IVANOV_PETSC_PROBLEM "${name} ${IVANOV_${upper}_VERSION} is too old: Ivanov needs 3.18 or later. \
-Set PETSC_DIR, PETSC_ARCH and SLEPC_DIR to a newer one, and configure a new build folder" PARENT_SCOPE)
-      return()
+    if(NOT IVANOV_${upper}_FOUND)
+      ivanov_refuse_petsc("${name} was not found")
+    elseif(IVANOV_${upper}_VERSION VERSION_LESS 3.18)
+      ivanov_refuse_petsc("${name} ${IVANOV_${upper}_VERSION} is too old")
     endif()
+    string(REGEX MATCH "^[0-9]+\\.[0-9]+" ${upper}_series ${IVANOV_${upper}_VERSION})
   endforeach()
+  set(IVANOV_PETSC_SERIES ${PETSC_series} CACHE INTERNAL "")
+  if(NOT PETSC_series VERSION_EQUAL SLEPC_series)
+    ivanov_refuse_petsc("SLEPc ${IVANOV_SLEPC_VERSION} in ${IVANOV_SLEPC_PREFIX} is not for PETSc ${IVANOV_PETSC_VERSION} in ${IVANOV_PETSC_PREFIX}")
+  endif()
 
   find_file(configuration petscconf.h PATHS ${IVANOV_PETSC_INCLUDE_DIRS} "${IVANOV_PETSC_INCLUDEDIR}" NO_CACHE NO_DEFAULT_PATH REQUIRED)
   set(IVANOV_PETSC_CONFIGURATION "${configuration}" CACHE INTERNAL "")
-  file(STRINGS "${configuration}" uses REGEX "^#define PETSC_USE_")
+  file(STRINGS "${configuration}" uses REGEX "^#define PETSC_(USE_|HAVE_MPIUNI)")
   if(uses MATCHES "PETSC_USE_COMPLEX")
-    set(IVANOV_PETSC_PROBLEM "${configuration} is of a complex PETSc. Ivanov needs real scalars: it orders misfits and eigenvalues" PARENT_SCOPE)
-    return()
+    ivanov_refuse_petsc("${configuration} is of a complex PETSc, and the solver needs real scalars: it orders misfits and eigenvalues")
   elseif(NOT uses MATCHES "PETSC_USE_REAL_DOUBLE")
-    set(IVANOV_PETSC_PROBLEM "${configuration} is of a PETSc in single or another precision. Ivanov needs double precision: \
-its multipliers fall below 1e-7 of the Hessian's norm, and its tolerances and files assume doubles" PARENT_SCOPE)
-    return()
+    ivanov_refuse_petsc("${configuration} is of a PETSc in single or another precision, and the solver needs double precision: \
+its multipliers fall below 1e-7 of the Hessian's norm, and its tolerances and files assume doubles")
+  elseif(uses MATCHES "PETSC_HAVE_MPIUNI")
+    ivanov_refuse_petsc("${configuration} is of a PETSc that was configured without MPI")
   endif()
   if(uses MATCHES "PETSC_USE_64BIT_INDICES")
     set(IVANOV_INDEX_BITS 64 CACHE INTERNAL "")
@@ -74,6 +84,10 @@ its multipliers fall below 1e-7 of the Hessian's norm, and its tolerances and fi
     set(language CXX)
   else()
     set(language C)
+  endif()
+  # An MPI that was installed with PETSc is the one that it runs on.
+  if(EXISTS ${IVANOV_PETSC_PREFIX}/bin/mpicc AND NOT MPI_HOME)
+    set(MPI_HOME ${IVANOV_PETSC_PREFIX})
   endif()
   find_package(MPI REQUIRED QUIET COMPONENTS ${language})
 

@@ -1,12 +1,18 @@
 # What the library needs, and its users do not.
+
+# A process must load only one HDF5 and one zlib, so what was installed with PETSc comes first.
+list(APPEND CMAKE_PREFIX_PATH ${IVANOV_PETSC_PREFIX})
+if(EXISTS ${IVANOV_PETSC_PREFIX}/include/hdf5.h AND NOT HDF5_ROOT)
+  set(HDF5_ROOT ${IVANOV_PETSC_PREFIX})
+endif()
+# The system's libraries were not built for a conda environment's, so there they do not fill a gap.
+set(ivanov_format_places "")
+if(EXISTS ${IVANOV_PETSC_PREFIX}/conda-meta)
+  set(ivanov_format_places NO_SYSTEM_ENVIRONMENT_PATH NO_CMAKE_SYSTEM_PATH)
+endif()
+
 find_package(nlohmann_json 3.9 REQUIRED)
 find_package(Iconv REQUIRED)
-
-# A process must load only one HDF5, so prefer the one that was installed with PETSc.
-find_path(IVANOV_HDF5_INCLUDE hdf5.h PATHS "${IVANOV_PETSC_PREFIX}/include" NO_DEFAULT_PATH)
-if(IVANOV_HDF5_INCLUDE AND NOT HDF5_ROOT)
-  set(HDF5_ROOT "${IVANOV_PETSC_PREFIX}")
-endif()
 set(HDF5_PREFER_PARALLEL ON)
 find_package(HDF5 1.10.5 REQUIRED COMPONENTS C)
 
@@ -16,8 +22,8 @@ function(ivanov_format_library name header library formats)
   string(TOUPPER ${name} upper)
   option(IVANOV_WITH_${upper} "Read ${formats}, if ${name} is found" ON)
   if(IVANOV_WITH_${upper})
-    find_path(IVANOV_${upper}_INCLUDE ${header})
-    find_library(IVANOV_${upper}_LIBRARY ${library})
+    find_path(IVANOV_${upper}_INCLUDE ${header} ${ivanov_format_places})
+    find_library(IVANOV_${upper}_LIBRARY ${library} ${ivanov_format_places})
   endif()
   if(IVANOV_WITH_${upper} AND IVANOV_${upper}_INCLUDE AND IVANOV_${upper}_LIBRARY)
     set(ivanov_format_definitions ${ivanov_format_definitions} IVANOV_HAS_${upper} PARENT_SCOPE)

@@ -1,10 +1,11 @@
 """Finds the log conductivity m in -div(exp(m) grad u) = f on a disc, from 80 sensors and six sources.
 
-    mpirun -n 2 python3 conductivity.py [NODES]
+    mpirun -n 2 python conductivity.py [NODES]
 """
 import sys
 from typing import Any
 
+import basix.ufl
 import ivanov.fenicsx
 import numpy as np
 import ufl
@@ -30,10 +31,10 @@ nodes = np.r_[spiral(count, 1 - count**-0.5), np.c_[np.cos(rim), np.sin(rim)]]
 cells = Delaunay(nodes).simplices.astype(np.int64)
 if MPI.COMM_WORLD.rank > 0:
     nodes, cells = nodes[:0], cells[:0]
-disc = mesh.create_mesh(MPI.COMM_WORLD, cells, nodes, ufl.Mesh(ufl.VectorElement("Lagrange", "triangle", 1)))
+disc = mesh.create_mesh(MPI.COMM_WORLD, cells, basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)), nodes)
 
 # The weak form, with u = 0 on the rim.
-V = fem.FunctionSpace(disc, ("Lagrange", 1))
+V = fem.functionspace(disc, ("Lagrange", 1))
 u, m, v, x = fem.Function(V), fem.Function(V), ufl.TestFunction(V), ufl.SpatialCoordinate(disc)
 residual = ufl.exp(m) * ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx
 grounded = fem.dirichletbc(0.0, fem.locate_dofs_geometrical(V, lambda at: np.hypot(at[0], at[1]) > 1 - 1e-9), V)

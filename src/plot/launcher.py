@@ -2,17 +2,16 @@
 """Starts ivanov-plot from the package beside it, with an interpreter that has Matplotlib."""
 import os
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
+SYSTEM = "/usr/bin/python3"
+
+# A distribution's packages belong to its own interpreter, which need not be first on the PATH.
+if not find_spec("matplotlib") and sys.executable != SYSTEM and os.path.exists(SYSTEM):
+    os.execv(SYSTEM, [SYSTEM, *sys.argv])
 sys.dont_write_bytecode = True
 sys.path.insert(0, str(Path(__file__).resolve().parent / "@bin_to_plot@"))
-try:
-    from ivanov_plot.command import main
-except ImportError as missing:
-    # A distribution's packages belong to its own interpreter, which need not be first on the PATH.
-    if sys.executable != "/usr/bin/python3" and os.path.exists("/usr/bin/python3"):
-        os.execv("/usr/bin/python3", ["/usr/bin/python3", *sys.argv])
-    print(f"error: ivanov-plot needs NumPy and Matplotlib: {missing}", file=sys.stderr)
-    sys.exit(2)
+from ivanov_plot import main  # noqa: E402
 
 sys.exit(main())

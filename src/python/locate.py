@@ -1,11 +1,16 @@
-"""Prints a CMake list: petsc4py's headers, the petscconf.h that it was built for, and the folder for packages."""
+"""Prints a CMake list: the prefix and its folder for packages, then petsc4py's version, headers and PETSc."""
 import sys
 import sysconfig
 from pathlib import Path
 
-import petsc4py
-
-configuration = petsc4py.get_config()
-petsc = Path(configuration["PETSC_DIR"], configuration["PETSC_ARCH"])
 site = Path("lib", "python{}.{}".format(*sys.version_info), Path(sysconfig.get_path("platlib")).name)
-print(petsc4py.get_include(), petsc / "include/petscconf.h", site, sep=";")
+places = [sys.prefix, site]
+try:
+    import petsc4py
+except ImportError:
+    pass
+else:
+    configuration = petsc4py.get_config()
+    petsc = Path(configuration["PETSC_DIR"], configuration["PETSC_ARCH"])
+    places += [petsc4py.__version__, petsc4py.get_include(), petsc]
+print(*places, sep=";")

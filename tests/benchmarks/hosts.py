@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 from harness import table
 
-EXAMPLES = Path("/usr/share/petsc/3.18/share/petsc/examples/src")
+EXAMPLES = max(Path("/usr/share/petsc").glob("*/share/petsc/examples/src"), default=Path("none"))
 # Options that a tutorial needs to run at all, to end within a minute, or to honour its own bounds.
 # Both solvers get them.
 OPTIONS = {

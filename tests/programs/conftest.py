@@ -18,6 +18,10 @@ def cached(name):
     return value.split(";") if value else []
 
 
+ON_DEBIAN = cached("IVANOV_PETSC_PREFIX")[0].startswith("/usr/lib/petscdir")
+SWITCH = ["-dll_append", BUILD / "lib/libivanov.so", "-tao_type", "ivanov"]
+
+
 def command(program, *arguments, ranks=1):
     """Strings are split into words, and paths are not."""
     words = [word for each in arguments for word in (each.split() if isinstance(each, str) else [str(each)])]
@@ -51,6 +55,11 @@ def refused(program, *arguments, **options):
     return done.stderr
 
 
+def page(name):
+    """Its Python blocks, as one program."""
+    return "".join(re.findall(r"```python\n(.*?)```", (ROOT / name).read_text(), re.DOTALL))
+
+
 def in_window(summary):
     return summary["converged"] and summary["delta"] < summary["misfit"] <= summary["tau"] * summary["delta"]
 
@@ -80,14 +89,14 @@ def small():
 
 @pytest.fixture
 def debian_petsc():
-    if os.environ.get("PETSC_DIR"):
-        pytest.skip("this test uses Debian's own PETSc packages, and PETSC_DIR names another")
+    if not ON_DEBIAN:
+        pytest.skip("this test uses Debian's own PETSc packages, and the build has another")
 
 
 @pytest.fixture
 def package(monkeypatch):
     if not list(BUILD.glob("python/ivanov/_core*")):
-        assert os.environ.get("PETSC_DIR"), "with Debian's PETSc, the Python package must have been built"
+        assert os.environ.get("PETSC_DIR"), "with Debian's or conda's PETSc, the Python package must have been built"
         pytest.skip("this build has no Python package")
     monkeypatch.setenv("PYTHONPATH", str(BUILD / "python"))
 

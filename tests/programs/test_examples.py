@@ -111,3 +111,8 @@ def test_the_figures_of_the_paper_come_from_one_command():
     shell(sys.executable, ROOT / "examples/volterra/paper.py", BUILD / "bin/volterra", "figures")
     for name in ("reconstructions", "radii", "curvature", "spikes"):
         assert picture(f"figures/{name}.png") == picture(ROOT / f"docs/figures/{name}.png")
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_a_host_that_knows_only_petsc(ranks):
+    assert run("guest", ranks=ranks).stdout == ""

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import ROOT, shell, solve
+from conftest import ROOT, page, shell, solve
 
 EXAMPLE = ROOT / "examples/fenicsx/conductivity.py"
 pytestmark = pytest.mark.usefixtures("package")
@@ -18,11 +18,6 @@ with_dolfinx = pytest.mark.skipif(not importlib.util.find_spec("dolfinx"), reaso
 
 def python(*arguments, ranks=1):
     return shell("mpirun", "-n", ranks, sys.executable, *arguments, timeout=400)
-
-
-def page(name):
-    """Its Python blocks, as one program."""
-    return "".join(re.findall(r"```python\n(.*?)```", (ROOT / name).read_text(), re.DOTALL))
 
 
 def test_the_readme_gives_the_answer_of_the_program(small):
@@ -38,16 +33,25 @@ def test_the_manuals_examples_run():
     assert "Converged" in python("-W", "error::RuntimeWarning", "-c", page("docs/python.md")).stdout
 
 
+def for_this_dolfinx(program):
+    """The manual has today's calls. Debian 12's DOLFINx 0.5.2 knew two of them by other names."""
+    if importlib.util.find_spec("basix.ufl"):
+        return program
+    element = 'basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)), nodes'
+    program = program.replace(element, 'nodes, ufl.Mesh(ufl.VectorElement("Lagrange", "triangle", 1))')
+    return program.replace("import basix.ufl", "").replace("fem.functionspace", "fem.FunctionSpace")
+
+
 @with_dolfinx
 def test_the_tutorial_is_a_working_program():
-    output = python("-c", page("docs/tutorial.md"), ranks=2).stdout
+    output = python("-c", for_this_dolfinx(page("docs/tutorial.md")), ranks=2).stdout
     assert "Converged (discrepancy)" in output and float(re.search(r"error +(\S+)", output)[1]) < 0.2
 
 
 @with_dolfinx
 def test_the_fenicsx_example_depends_on_neither_ranks_nor_mesh():
     def summary(*arguments, ranks=1):
-        python(EXAMPLE, *arguments, ranks=ranks)
+        python("-c", for_this_dolfinx(EXAMPLE.read_text()), *arguments, ranks=ranks)
         return json.loads(Path("conductivity.json").read_text())
 
     one, two, coarse = summary(), summary(ranks=2), summary(400)

@@ -1,45 +1,9 @@
-"""Other builds of PETSc, the sanitizers, and a host program."""
+"""The unit tests with 64-bit indices, under the sanitizers."""
 import os
-from pathlib import Path
 
-import pytest
-from conftest import BUILD, ROOT, run, shell
+from conftest import BUILD, ROOT, shell
 
 SANITIZERS = "-fsanitize=address,undefined -fno-sanitize-recover=all"
-
-
-@pytest.mark.parametrize("ranks", [1, 2, 3])
-def test_a_host_that_knows_only_petsc(ranks):
-    assert run("guest", ranks=ranks).stdout == ""
-
-
-@pytest.mark.parametrize(
-    "version, defines, reason",
-    [
-        ("3.18.0", ["COMPLEX", "REAL_DOUBLE"], "needs real scalars"),
-        ("3.18.0", ["REAL_SINGLE"], "needs double precision"),
-        ("3.15.5", ["REAL_DOUBLE"], "PETSc 3.15.5 is too old"),
-    ],
-)
-def test_a_petsc_that_will_not_do_is_refused(version, defines, reason):
-    prefix = Path("petsc").resolve()
-    (prefix / "lib/pkgconfig").mkdir(parents=True)
-    (prefix / "include").mkdir()
-    (prefix / "include/petscconf.h").write_text("".join(f"#define PETSC_USE_{name} 1\n" for name in defines))
-    for name in ("PETSc", "SLEPc"):
-        (prefix / f"lib/pkgconfig/{name}.pc").write_text(
-            f"Name: {name}\nDescription: A stand-in\nVersion: {version}\n" f"Cflags: -I{prefix}/include\n"
-        )
-    done = shell(
-        "cmake",
-        "-S",
-        ROOT,
-        "-B",
-        "built",
-        status=1,
-        env={**os.environ, "PETSC_DIR": prefix, "SLEPC_DIR": prefix, "PETSC_ARCH": ""},
-    )
-    assert reason in " ".join(done.stderr.split())
 
 
 def test_64_bit_indices_under_the_sanitizers(debian_petsc):
@@ -56,6 +20,7 @@ def test_64_bit_indices_under_the_sanitizers(debian_petsc):
         "-DIVANOV_TESTS=ON",
         "-DIVANOV_WERROR=ON",
         "-DIVANOV_PRECOMPILE=ON",
+        "-DIVANOV_WITH_PYTHON=OFF",
         "-DCMAKE_BUILD_TYPE=None",
         f"-DCMAKE_CXX_FLAGS={SANITIZERS}",
         f"-DCMAKE_C_FLAGS={SANITIZERS}",
