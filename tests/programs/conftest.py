@@ -19,13 +19,15 @@ def cached(name):
 
 
 ON_DEBIAN = cached("IVANOV_PETSC_PREFIX")[0].startswith("/usr/lib/petscdir")
+# Open MPI frames its own words in dashes, and version 5 has no option to keep quiet.
+LAUNCHER_NOTICE = re.compile(r"^-{70,}\n.*?^-{70,}\n", re.MULTILINE | re.DOTALL)
 SWITCH = ["-dll_append", BUILD / "lib/libivanov.so", "-tao_type", "ivanov"]
 
 
 def command(program, *arguments, ranks=1):
     """Strings are split into words, and paths are not."""
     words = [word for each in arguments for word in (each.split() if isinstance(each, str) else [str(each)])]
-    launcher = ["mpirun", "-q", "-n", str(ranks)] if ranks > 1 else []
+    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
     return [*launcher, str(BUILD / "bin" / program), *words]
 
 
@@ -34,6 +36,7 @@ def shell(*words, status=0, timeout=1200, **options):
         list(map(str, words)), capture_output=True, text=True, errors="replace", timeout=timeout, **options
     )
     assert status is None or done.returncode == status, done.stdout[-4000:] + done.stderr[-4000:]
+    done.stderr = LAUNCHER_NOTICE.sub("", done.stderr)
     return done
 
 

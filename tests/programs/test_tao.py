@@ -58,8 +58,8 @@ tao.compose("ivanov_prior", x)
 tao.setFromOptions()
 try:
     tao.solve(x)
-except KeyError as error:
-    print("caught", error)
+except (KeyError, PETSc.Error) as error:  # Newer versions of petsc4py wrap it, under any TAO type.
+    print("caught", error.__cause__ or error)
 tao.solve(x)
 print(*x.array)
 """
