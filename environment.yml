@@ -26,6 +26,7 @@ dependencies:
   - cmake
   - ninja
   - pkg-config
+  - eigen
   - nlohmann_json
   - pybind11
   - scikit-build-core

@@ -9,7 +9,7 @@ target_compile_definitions(ivanov_objects PRIVATE IVANOV_VERSION="${PROJECT_VERS
 target_include_directories(ivanov_objects PUBLIC ${PROJECT_SOURCE_DIR}/include ${CMAKE_CURRENT_SOURCE_DIR})
 target_include_directories(ivanov_objects SYSTEM PRIVATE ${HDF5_C_INCLUDE_DIRS})
 list(GET HDF5_C_LIBRARIES 0 hdf5_library)  # The others are what HDF5 itself links.
-# The recycled model calls BLAS and LAPACK, which must be the ones that PETSc has.
+# Blocks of long vectors call BLAS, which must be the one that PETSc has.
 set(lapack "")
 if(EXISTS ${IVANOV_PETSC_LIBDIR}/petsc/conf/petscvariables)
   file(STRINGS ${IVANOV_PETSC_LIBDIR}/petsc/conf/petscvariables lapack REGEX "^BLASLAPACK_LIB *=")
@@ -19,10 +19,12 @@ separate_arguments(lapack UNIX_COMMAND "${lapack}")
 set(private_libraries ${hdf5_library} Iconv::Iconv ${ivanov_format_libraries} ${lapack})
 target_compile_definitions(ivanov_objects PRIVATE ${ivanov_format_definitions})
 target_include_directories(ivanov_objects SYSTEM PRIVATE ${ivanov_format_includes})
-target_link_libraries(ivanov_objects PUBLIC Ivanov::petsc ${private_libraries} PRIVATE nlohmann_json::nlohmann_json)
+target_link_libraries(ivanov_objects PUBLIC Ivanov::petsc Eigen3::Eigen ${private_libraries} PRIVATE nlohmann_json::nlohmann_json)
+# Eigen would otherwise ask the processor for its cache, and round its products by the answer.
+target_compile_definitions(ivanov_objects PUBLIC EIGEN_NO_CPUID EIGEN_DEFAULT_DENSE_INDEX_TYPE=std::int64_t)
 ivanov_warnings(ivanov_objects)
 if(IVANOV_PRECOMPILE)
-  target_precompile_headers(ivanov_objects PRIVATE <petscdmda.h> <petscksp.h> <algorithm> <cmath> <functional> <map> <memory>
+  target_precompile_headers(ivanov_objects PRIVATE <petscdmda.h> <petscksp.h> <Eigen/Core> <algorithm> <cmath> <functional> <map> <memory>
                             <optional> <sstream> <vector>)
 endif()
 

@@ -59,6 +59,9 @@ struct Options {
 
   bool error_bars = false;       ///< Whether the run prepares Solver::posterior.
   double error_bar_rtol = 0.05;  ///< The relative error of the deviation, in norm.
+
+  /// Whether a Solver keeps the products of a linear model for its next solve, with other data.
+  bool share_subspace = false;
 };
 
 }  // namespace ivanov

@@ -18,7 +18,7 @@ class Laplace;
 /// An eigenvector of the Gauss-Newton matrix, relative to the metric.
 struct Direction {
   double eigenvalue = 0;  ///< Infinite in the metric's null space.
-  Ref<Vec> vector;        ///< Of length one in the metric.
+  Ref<Vec> vector;        ///< Of length one in the metric, or in its null space in the plain norm.
 };
 
 /// The Gaussian about a solution x whose covariance is (J^T J + lambda M)^-1, times the noise's variance.

@@ -3,6 +3,7 @@
 
 #include <functional>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -49,6 +50,8 @@ class IVANOV_API Solver {
   Ref<Vec> prediction_;
   std::optional<Posterior> posterior_;
   std::string why_no_posterior_;
+  struct Shared;
+  std::shared_ptr<Shared> shared_;
 };
 
 /// r''(x) as a MatShell, with the misfit that `options` names; Gauss-Newton if the model has no second

@@ -13,6 +13,7 @@ namespace {
 constexpr const char* help =
     R"(ivanov solve -matrix A -data y [-sigma FILE_OR_NUMBER] [-metric M] [-prior FILE_OR_NUMBER] -output x
   Minimises the misfit of A x = y in a ball around the prior, with the radius found from the noise level.
+  -series FILE                    in place of -data: a data set in each column; -output x.txt gives x.1.txt, ...
   -start FILE_OR_NUMBER           a starting guess
   -truth FILE                     report the error against it
   -lower, -upper FILE_OR_NUMBER   bounds on x

@@ -14,14 +14,10 @@
 namespace ivanov {
 namespace {
 
-constexpr const char* vector_outputs[] = {"-output",          "-output_fit",   "-output_data",
-                                          "-output_truth",    "-output_prior", "-output_sigma",
-                                          "-output_deviation"};
-
 /// The solver itself first meets these after some products.
 void check_eigensolver_options(const std::string& prefix) {
   if (!is_set("-" + prefix + "ivanov_eps_type")) return;
-  Eigensolver(make_vector(PETSC_COMM_SELF, 1), {}).read_options(prefix, true);
+  Eigensolver(make_vector(PETSC_COMM_SELF, 1), {}).read_options(prefix);
 }
 
 }  // namespace

@@ -11,6 +11,10 @@
 
 namespace ivanov {
 
+inline constexpr const char* vector_outputs[] = {"-output",          "-output_fit",   "-output_data",
+                                                 "-output_truth",    "-output_prior", "-output_sigma",
+                                                 "-output_deviation"};
+
 class Frame {
  public:
   explicit Frame(Program& program) : program_(program) {}

@@ -95,8 +95,8 @@ void Inputs::report(const std::string& option, const Reading& reading, const std
   print(PETSC_COMM_WORLD, text("read ", shown(option), ": ", reading.description, more, "\n"));
 }
 
-Ref<Mat> Inputs::system_matrix(const std::string& option) {
-  Wanted asked = wanted(option);
+Ref<Mat> Inputs::system_matrix(const std::string& option, const ReadOptions& gaps) {
+  Wanted asked = wanted(option, gaps);
   asked.matrix = true;
   Input input(PETSC_COMM_WORLD, path(option), asked);
   Ref<Mat> matrix = to_matrix(input);
@@ -220,14 +220,14 @@ Ref<Mat> Inputs::symmetric_matrix(const std::string& option, const std::string& 
   return matrix;
 }
 
-std::vector<Ref<Vec>> Inputs::columns(const std::string& option, const Side& side) {
+std::vector<Ref<Vec>> Inputs::columns(const std::string& option, const Side& side, const std::string& each) {
   Wanted asked = wanted(option);
   asked.matrix = true;
   Input input(PETSC_COMM_WORLD, path(option), asked);
   const Shape shape = input.reading().shape;
   const bool is_row = shape.rows == 1 && shape.columns == size(side.like);
   require(shape.rows == size(side.like) || is_row, shown(option), " is ", shape.rows, " x ", shape.columns,
-          ", but ", side.origin, ": it needs a row for each, and a column for each direction");
+          ", but ", side.origin, ": it needs a row for each, and a column for each ", each);
   const Ref<Mat> matrix = to_matrix(input);
   report(option, input.reading());
   std::vector<Ref<Vec>> found;

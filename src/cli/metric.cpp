@@ -3,10 +3,11 @@
 #include <string>
 #include <vector>
 
+#include "ball/free_directions.hpp"
+#include "ball/inner_product.hpp"
 #include "ivanov/mesh.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
-#include "petsc/inner_product.hpp"
 #include "petsc/vectors.hpp"
 
 namespace ivanov {
@@ -38,7 +39,7 @@ Metric read_metric(Inputs& inputs, const Side& side) {
   if (is_set("-nullspace")) {
     free = inputs.path("-nullspace") == "constant"
                ? std::vector{entrywise([](double) { return 1; }, side.like)}
-               : inputs.columns("-nullspace", side);
+               : inputs.columns("-nullspace", side, "direction");
   }
   try {
     if (!free.empty()) set_null_space(metric.matrix, free);

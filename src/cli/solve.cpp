@@ -6,29 +6,49 @@
 #include "cli/commands.hpp"
 #include "cli/frame.hpp"
 #include "cli/metric.hpp"
+#include "cli/series.hpp"
 #include "model/misfits.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 
 namespace ivanov {
+namespace {
+
+/// With -missing skip, the matrix may have gaps too, but only in the rows of data that are left out.
+void require_rows_of_kept_data(Mat matrix, const Problem& problem, const std::string& name) {
+  const Ref<Vec> zeros = duplicate(problem.data);
+  check(MatMult(matrix, duplicate(domain_vector(matrix)), zeros));
+  const auto kept = [](double zero, double datum, double sigma) {
+    return std::isnan(datum) || sigma == infinity ? 0 : zero;
+  };
+  require_finite(entrywise(kept, zeros, problem.data, problem.sigma ? problem.sigma : problem.data),
+                 "the rows of " + name + " whose data are not missing");
+}
+
+}  // namespace
 
 int solve_command(Program& program) {
   const std::vector<std::string> optional = {"-sigma", "-covariance", "-metric", "-stiffness", "-mass",
                                              "-prior", "-lower",      "-upper",  "-start",     "-truth"};
   std::vector<std::string> known = Inputs::options_of(optional);
-  for (const std::string& option : Inputs::options_of({"-matrix", "-data", "-nullspace"}))
+  for (const std::string& option : Inputs::options_of({"-matrix", "-data", "-series", "-nullspace"}))
     known.push_back(option);
   known.insert(known.end(), {"-missing", "-length", "-smoothness"});
+  const bool series = is_set("-series");
+  program.solver.options.share_subspace = series;
   Frame(program).check(true, known);
+  require(!series || !is_set("-data"), "-series takes the place of -data: give only one of them");
   Inputs inputs(program.solver.labels);
-  inputs.require_files({"-matrix", "-data"}, optional);
+  inputs.require_files({"-matrix", series ? "-series" : "-data"}, optional);
   if (find_text("-nullspace").value_or("constant") != "constant") inputs.require_files({"-nullspace"}, {});
   const bool has_sigma = is_set("-sigma") || is_set("-sigma_column");
   require(!has_sigma || !is_set("-covariance"),
           "-covariance takes the place of -sigma: give only one of them");
   const bool skips = find_choice("-missing", {"refuse", "skip"}).value_or(0) == 1;
-  const Ref<Mat> matrix = inputs.system_matrix("-matrix");
+  ReadOptions gaps;
+  gaps.keep_missing = skips;
+  const Ref<Mat> matrix = inputs.system_matrix("-matrix", gaps);
   Ref<Vec> x = domain_vector(matrix);
   const Ref<Vec> range = range_vector(matrix);
   Side rows{range, text(inputs.shown("-matrix"), " has ", size(range), " rows")};
@@ -36,11 +56,12 @@ int solve_command(Program& program) {
 
   Problem problem;
   problem.model = linear_model(matrix);
-  ReadOptions gaps;
-  problem.skip_missing = gaps.keep_missing = skips;
-  problem.data = inputs.data("-data", rows, gaps);
+  problem.skip_missing = skips;
+  const std::vector<Ref<Vec>> sets =
+      series ? inputs.columns("-series", rows, "data set") : std::vector{inputs.data("-data", rows, gaps)};
+  problem.data = sets.front();
   gaps.keep_infinite = true;
-  problem.sigma = inputs.vector_or_number("-sigma", rows, gaps, "-data");
+  problem.sigma = inputs.vector_or_number("-sigma", rows, gaps, series ? "" : "-data");
   if (problem.sigma) {
     const auto checked = [](double sigma, double datum) {
       return sigma == infinity || std::isnan(datum) ? 1 : sigma;
@@ -48,6 +69,7 @@ int solve_command(Program& program) {
     require_entries(entrywise(checked, problem.sigma, problem.data), inputs.shown("-sigma") + ": sigma",
                     "positive", [](double sigma) { return sigma > 0; });
   }
+  if (skips) require_rows_of_kept_data(matrix, problem, inputs.shown("-matrix"));
   if (is_set("-covariance"))
     problem.covariance =
         inputs.symmetric_matrix("-covariance", inputs.path("-covariance") + ": the covariance", &rows);
@@ -60,9 +82,13 @@ int solve_command(Program& program) {
   Ref<Vec> start = inputs.vector_or_number("-start", columns);
   program.solution_layout = columns.layout;
   program.data_layout = rows.layout;
-  if (!start && !problem.prior && program.solver.options.misfit == MisfitType::poisson)
-    start = flat_start(matrix, problem.data);
-  return program.solve(problem, start ? start : x, start);
+  const bool flat = !start && !problem.prior && program.solver.options.misfit == MisfitType::poisson;
+  const auto solve = [&](int index) {
+    problem.data = sets[index];
+    const Ref<Vec> guess = flat ? flat_start(matrix, problem.data) : start ? copy_of(start) : nullptr;
+    return program.solve(problem, guess ? guess : x, guess);
+  };
+  return series ? solve_series(program, static_cast<int>(sets.size()), solve) : solve(0);
 }
 
 }  // namespace ivanov

@@ -26,7 +26,8 @@ using MatVariable = std::shared_ptr<matvar_t>;
 class MatFile {
  public:
   explicit MatFile(const std::string& path) {
-    // matio would print its complaints, and abort on some. Its versions differ in the constness of the message.
+    // matio would print its complaints, and abort on some. Its versions differ in the constness of the
+    // message.
     Mat_LogInitFunc("ivanov", [](int, auto*) {});
     file_.reset(Mat_Open(path.c_str(), MAT_ACC_RDONLY));
     require(file_ != nullptr, path, " has a damaged MAT header");

@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "petsc/errors.hpp"
 #include "petsc/krylov.hpp"
@@ -41,7 +42,8 @@ Ref<Mat> restricted(const Ref<Mat>& matrix, const Ref<Vec>& mask) {
     });
   }
   Ref<Mat> copy = sparse_copy(matrix);
-  check(MatDiagonalScale(copy, mask, mask));
+  const std::vector<PetscInt> rows = zeros_of(mask);
+  check(MatZeroRowsColumns(copy, static_cast<PetscInt>(rows.size()), rows.data(), 0, nullptr, nullptr));
   check(MatAXPY(copy, 1, diagonal_matrix(others), DIFFERENT_NONZERO_PATTERN));
   return copy;
 }
@@ -152,8 +154,8 @@ std::shared_ptr<Misfit> correlated_misfit(const Problem& problem, const Data& da
   const Ref<Mat> matrix = problem.covariance ? problem.covariance : problem.precision;
   const std::string name = problem.covariance ? "the covariance" : "the precision";
   require_shape(matrix, name, data.values, "the data", data.values, "the data");
-  require_symmetric(matrix, name);
   const Ref<Vec> mask = data.weights ? data.weights : entrywise([](double) { return 1; }, data.values);
+  require_symmetric(problem.covariance && data.left_out > 0 ? restricted(matrix, mask) : matrix, name);
   if (problem.covariance)
     return std::make_shared<Correlated>(data, inverse_of(matrix, mask, "covariance", prefix));
   if (data.left_out > 0) return std::make_shared<Correlated>(data, marginal(matrix, mask, prefix));

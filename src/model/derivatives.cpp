@@ -6,9 +6,9 @@
 #include <string>
 #include <vector>
 
+#include "ball/box.hpp"
 #include "model/forward.hpp"
 #include "model/taylor.hpp"
-#include "petsc/box.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 

@@ -4,7 +4,7 @@
 #include <functional>
 #include <optional>
 
-#include "petsc/box.hpp"
+#include "ball/box.hpp"
 
 namespace ivanov {
 

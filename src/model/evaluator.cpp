@@ -14,25 +14,6 @@
 #include "petsc/vectors.hpp"
 
 namespace ivanov {
-namespace {
-
-/// Whoever else calls the model finds it exact.
-class ScopedFidelity {
- public:
-  ScopedFidelity(const Model& model, Fidelity fidelity) : recycler_(model.recycler.get()) {
-    if (recycler_) recycler_->set_fidelity(fidelity);
-  }
-  ScopedFidelity(const ScopedFidelity&) = delete;
-  ScopedFidelity& operator=(const ScopedFidelity&) = delete;
-  ~ScopedFidelity() {
-    if (recycler_) recycler_->set_fidelity(Fidelity::exact);
-  }
-
- private:
-  Recycler* recycler_;
-};
-
-}  // namespace
 
 Evaluator::Evaluator(const Problem& problem, const Options& options, Vec like, const std::string& prefix,
                      Poll poll)
@@ -50,6 +31,7 @@ Evaluator::Evaluator(const Problem& problem, const Options& options, Vec like, c
   }
   data_ = Data(problem);
   misfit_ = make_misfit(problem, data_, options, prefix);
+  sharp_ = dynamic_cast<SharpMisfit*>(misfit_.get());
   require(options.hessian != HessianType::full || has_full_hessian(),
           "-ivanov_hessian full needs second derivatives, which the model does not give");
   for (Ref<Vec>* vector : {&prediction_, &misfit_gradient_, &tangent_, &weighted_})
@@ -60,7 +42,13 @@ Evaluator::Evaluator(const Problem& problem, const Options& options, Vec like, c
 void Evaluator::reset() {
   value_.reset();
   counts_ = {};
+  if (sharp_) sharp_->forget();
   if (problem_.model.solves) earlier_solves_ = problem_.model.solves();
+}
+
+void Evaluator::set_poll(Poll poll) {
+  poll_ = std::move(poll);
+  stop_request_.reset();
 }
 
 bool Evaluator::guarded(Event& event, const std::function<bool()>& work) {
@@ -113,17 +101,22 @@ std::optional<double> Evaluator::value(Vec x) {
 
 void Evaluator::gradient(Vec out) {
   ++counts_.adjoint;
+  if (!linearised_x_ || !equal(x_, linearised_x_)) {
+    linearised_x_ = copy_of(x_);
+    ++linearisations_;
+  }
   value_error_ = 64 * epsilon * std::abs(value_.value());
   if (!misfit_) return call([&] { problem_.objective.gradient(x_, out); });
   call_misfit([&] { misfit_->gradient(prediction_, misfit_gradient_); });
   {
     const Event::Scope scope(evaluations_);
-    jacobian_.move_to(x_, prediction_);
+    jacobian_.move_to(x_, prediction_, data_.left_out > 0 ? data_.weights : nullptr);
   }
   call([&] { jacobian_.apply_transpose(misfit_gradient_, out); });
 
   double sensitivity = 0;
   check(VecPointwiseMult(weighted_, misfit_gradient_, prediction_));
+  clear_gaps(weighted_);
   check(VecNorm(weighted_, NORM_1, &sensitivity));
   value_error_ += std::max(8 * epsilon, 0.1 * value_accuracy_) * sensitivity;
 }
@@ -134,16 +127,39 @@ bool Evaluator::semidefinite(Curvature curvature) const {
   return curvature != Curvature::full || problem_.model.linear || !problem_.model.second_order;
 }
 
+void Evaluator::accept() {
+  if (sharp_) sharp_->step_to(prediction_);
+}
+
+void Evaluator::clear_gaps(Vec z) const {
+  if (data_.left_out == 0) return;
+  check(VecCopy(
+      entrywise([](double entry, double weight) { return weight > 0 ? entry : 0; }, z, data_.weights), z));
+}
+
 void Evaluator::apply_jacobian(Vec v, Vec out) {
   ++counts_.jacobian;
   call([&] { jacobian_.apply(v, out); });
+  clear_gaps(out);
 }
 
-void Evaluator::apply_weight(Curvature curvature, Vec z, Vec out) {
+Ref<Vec> Evaluator::tangent(Vec v) {
+  Ref<Vec> out = duplicate(prediction_);
+  apply_jacobian(v, out);
+  return out;
+}
+
+void Evaluator::apply_weight(Curvature curvature, Vec prediction, Vec z, Vec out) {
   call_misfit([&] {
-    if (curvature == Curvature::safe) return misfit_->safe_hessian(prediction_, z, out);
-    misfit_->hessian(prediction_, z, out);
+    if (curvature == Curvature::safe) return misfit_->safe_hessian(prediction, z, out);
+    misfit_->hessian(prediction, z, out);
   });
+}
+
+Ref<Vec> Evaluator::weighted(Curvature curvature, Vec z) {
+  Ref<Vec> out = duplicate(z);
+  apply_weight(curvature, prediction_, z, out);
+  return out;
 }
 
 void Evaluator::apply_transpose(Vec w, Vec out) {
@@ -151,13 +167,10 @@ void Evaluator::apply_transpose(Vec w, Vec out) {
   call([&] { jacobian_.apply_transpose(w, out); });
 }
 
-void Evaluator::count_product(Fidelity fidelity) {
-  ++counts_.products;
-  if (fidelity == Fidelity::recycled) ++counts_.model_products;
-}
-
 Ref<Vec> Evaluator::coloured(Vec white) {
-  const Product weight = [this](Vec z, Vec out) { apply_weight(Curvature::gauss_newton, z, out); };
+  const Product weight = [this](Vec z, Vec out) {
+    apply_weight(Curvature::gauss_newton, prediction_, z, out);
+  };
   Ref<Vec> out = duplicate(white);
   if (!problem_.misfit && !problem_.covariance && !problem_.precision) {
     weight(entrywise([](double) { return 1; }, white), out);
@@ -172,41 +185,10 @@ Ref<Vec> Evaluator::coloured(Vec white) {
   return out;
 }
 
-std::pair<double, double> Evaluator::sample_error(Vec v) {
-  const auto image = [&](Fidelity fidelity) {
-    const ScopedFidelity scope(problem_.model, fidelity);
-    Ref<Vec> out = duplicate(prediction_);
-    apply_jacobian(v, out);
-    return out;
-  };
-  const auto square = [&](Vec z) {
-    apply_weight(Curvature::safe, z, weighted_);
-    return dot(z, weighted_);
-  };
-  const Ref<Vec> recycled = image(Fidelity::recycled);
-  return {square(recycled), square(displaced(image(Fidelity::sampled), -1, recycled))};
-}
-
-std::optional<Factors> Evaluator::factors(Curvature curvature, Fidelity fidelity) {
-  // A program's own curvature may dip below zero, and would then be no inner product.
-  if (!misfit_ || !semidefinite(curvature) || (problem_.misfit && !misfit_->quadratic())) return std::nullopt;
-  return Factors{prediction_,
-                 [this, fidelity](Vec v, Vec out) {
-                   const ScopedFidelity scope(problem_.model, fidelity);
-                   count_product(fidelity);
-                   apply_jacobian(v, out);
-                 },
-                 [this, curvature](Vec z, Vec out) { apply_weight(curvature, z, out); },
-                 [this, fidelity](Vec w, Vec out) {
-                   const ScopedFidelity scope(problem_.model, fidelity);
-                   apply_transpose(w, out);
-                 }};
-}
-
 void Evaluator::model_hessian(Curvature curvature, Vec v, Vec out) {
   const Model& model = problem_.model;
   apply_jacobian(v, tangent_);
-  apply_weight(curvature, tangent_, weighted_);
+  apply_weight(curvature, prediction_, tangent_, weighted_);
   if (semidefinite(curvature)) return apply_transpose(weighted_, out);
   ++counts_.adjoint;
   ++counts_.hessian;
@@ -220,11 +202,6 @@ void Evaluator::model_hessian(Curvature curvature, Vec v, Vec out) {
 }
 
 double Evaluator::difference_step() const { return std::sqrt(std::max(epsilon, accuracy_.state)); }
-
-double Evaluator::product_error(Curvature curvature) const {
-  constexpr double margin = 100;  // For third derivatives and cancellation, which the step cannot know of.
-  return by_differences(curvature) ? margin * difference_step() : 0;
-}
 
 Product Evaluator::differenced_hessian() {
   const Ref<Vec> origin = copy_of(x_);
@@ -253,19 +230,42 @@ Product Evaluator::differenced_hessian() {
       if (norm(part) > 0 && !add_difference(part, side * unit, out) && !box_)
         add_difference(part, -unit, out);
     }
+    // An entry that equal bounds fix has no column, and so for symmetry no row.
+    if (box_) check(VecPointwiseMult(out, out, entrywise(std::less<>(), box_->lower, box_->upper)));
   };
 }
 
-Product Evaluator::hessian(Curvature curvature, Fidelity fidelity) {
-  if (by_differences(curvature)) return differenced_hessian();
-  return [this, curvature, fidelity](Vec v, Vec out) {
-    const ScopedFidelity scope(problem_.model, fidelity);
-    count_product(fidelity);
+Hessian Evaluator::hessian(Curvature curvature) {
+  Hessian hessian;
+  hessian.semidefinite = semidefinite(curvature);
+  if (by_differences(curvature)) {
+    constexpr double margin = 100;  // For third derivatives and cancellation, which the step cannot know of.
+    hessian.product = differenced_hessian();
+    hessian.error = margin * difference_step();
+    return hessian;
+  }
+  const bool reweighted = misfit_ && curvature == Curvature::safe && !misfit_->quadratic();
+  const long kind = reweighted ? 0 : hessian.semidefinite || !misfit_ ? 1 : 2;
+  hessian.key = quadratic() ? 1 : 3 * linearisations_ + kind;
+  hessian.product = [this, curvature](Vec v, Vec out) {
+    ++counts_.products;
     if (misfit_) return model_hessian(curvature, v, out);
     ++counts_.hessian;
     update_ghosts(v);
     call([&] { problem_.objective.hessian(x_, v, out); });
   };
+  if (!has_factors()) return hessian;
+  if (!hessian.semidefinite) hessian.tangent = tangent_;
+  const Ref<Vec> prediction = misfit_->quadratic() ? prediction_ : copy_of(prediction_);
+  hessian.factors =
+      Factors{prediction_,
+              [this](Vec v, Vec out) {
+                ++counts_.products;
+                apply_jacobian(v, out);
+              },
+              [this, curvature, prediction](Vec z, Vec out) { apply_weight(curvature, prediction, z, out); },
+              [this](Vec w, Vec out) { apply_transpose(w, out); }};
+  return hessian;
 }
 
 Counts Evaluator::counts() const {

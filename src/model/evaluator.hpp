@@ -7,14 +7,14 @@
 #include <string>
 #include <utility>
 
+#include "ball/box.hpp"
 #include "ivanov/options.hpp"
 #include "ivanov/summary.hpp"
 #include "model/data.hpp"
 #include "model/forward.hpp"
-#include "model/recycler.hpp"
-#include "petsc/box.hpp"
+#include "model/misfits.hpp"
 #include "petsc/event.hpp"
-#include "petsc/factors.hpp"
+#include "petsc/hessian.hpp"
 
 namespace ivanov {
 
@@ -39,24 +39,27 @@ class Evaluator {
 
   // These are about the latest point, which must not have been refused.
   void gradient(Vec out);
-  /// Valid once `gradient` has been called.
-  Product hessian(Curvature curvature, Fidelity fidelity = Fidelity::exact);
-  /// The same matrix as J^T W J, where it has that form.
-  std::optional<Factors> factors(Curvature curvature, Fidelity fidelity = Fidelity::exact);
+  /// Tells the misfit that a step has led here.
+  void accept();
+  /// Valid once `gradient` has been called. The weight of its factors stays valid at other points.
+  Hessian hessian(Curvature curvature);
+  /// J v, and the misfit's curvature times z.
+  Ref<Vec> tangent(Vec v);
+  Ref<Vec> weighted(Curvature curvature, Vec z);
+  /// Sets the entries of the data that are left out to zero, as the model may give anything for them.
+  void clear_gaps(Vec z) const;
   /// R white, where R R^T is the misfit's curvature S''. Only where there are factors.
   Ref<Vec> coloured(Vec white);
-  /// The recycled |J v|^2, and the square of its error in the readings of one source.
-  std::pair<double, double> sample_error(Vec v);
   /// How far rounding and inexact solves may have moved the value. Valid once `gradient` has been called.
   double value_error() const { return value_error_; }
   Vec prediction() const { return prediction_; }
 
   /// Starts the counts afresh, and forgets the latest point, after others have used the model.
   void reset();
+  /// Also forgets any request to stop.
+  void set_poll(Poll poll);
   void set_accuracy(const Accuracy& accuracy);
   const Accuracy& accuracy() const { return accuracy_; }
-  /// Relative to the matrix. Zero unless its products are differences.
-  double product_error(Curvature curvature) const;
   bool inexact() const { return static_cast<bool>(problem_.model.set_accuracy); }
   bool quadratic() const { return problem_.model.linear && misfit_ && misfit_->quadratic(); }
   bool has_full_hessian() const {
@@ -69,6 +72,10 @@ class Evaluator {
   bool semidefinite(Curvature curvature) const;
   /// Whether the misfit is the built-in sum of squares.
   bool squares() const { return misfit_ && !problem_.misfit && misfit_->quadratic(); }
+  /// Whether the misfit's curvature has no bound near a perfect fit of a datum.
+  bool sharp() const { return sharp_; }
+  /// Whether the misfit has a Gauss-Newton matrix J^T W J. A program's own curvature may dip below zero.
+  bool has_factors() const { return misfit_ && (!problem_.misfit || misfit_->quadratic()); }
   /// Null for an objective.
   Misfit* misfit() const { return misfit_.get(); }
   /// Empty for an objective.
@@ -85,9 +92,8 @@ class Evaluator {
   bool guarded(Event& event, const std::function<bool()>& work);
   void call(const std::function<void()>& work);
   void call_misfit(const std::function<void()>& work);
-  void count_product(Fidelity fidelity);
   void apply_jacobian(Vec v, Vec out);
-  void apply_weight(Curvature curvature, Vec z, Vec out);
+  void apply_weight(Curvature curvature, Vec prediction, Vec z, Vec out);
   void apply_transpose(Vec w, Vec out);
   bool by_differences(Curvature curvature) const {
     return curvature == Curvature::differenced || gradient_only();
@@ -101,9 +107,12 @@ class Evaluator {
   std::optional<Box> box_;
   Data data_;
   std::shared_ptr<Misfit> misfit_;
-  Product root_;  ///< Of a constant curvature that is not diagonal.
+  SharpMisfit* sharp_ = nullptr;  ///< The same, if it is one.
+  Product root_;                  ///< Of a constant curvature that is not diagonal.
   Jacobian jacobian_;
   Ref<Vec> x_;
+  Ref<Vec> linearised_x_;  ///< That of the last gradient.
+  long linearisations_ = 0;
   Ref<Vec> work_;
   Ref<Vec> prediction_;
   Ref<Vec> misfit_gradient_;

@@ -1,7 +1,10 @@
 #include "model/forward.hpp"
 
+#include <cmath>
+#include <vector>
+
 #include "petsc/errors.hpp"
-#include "petsc/vectors.hpp"
+#include "petsc/matrices.hpp"
 
 namespace ivanov {
 
@@ -34,7 +37,7 @@ void validate_callbacks(const Problem& problem) {
   }
 }
 
-void Jacobian::move_to(Vec x, Vec y) {
+void Jacobian::move_to(Vec x, Vec y, Vec weights) {
   x_ = x;
   if (!model_.jacobian) return;
   Mat matrix = nullptr;
@@ -44,6 +47,14 @@ void Jacobian::move_to(Vec x, Vec y) {
   });
   require_shape(matrix, "the Jacobian", y, "the data", x, "x");
   matrix_ = matrix;
+  if (!weights || !is_assembled(matrix)) return;
+  // Zero times NaN is NaN, so such rows would spoil every product with the transpose.
+  const Ref<Vec> spoilt = duplicate(x);
+  check(MatMultTranspose(matrix, duplicate(y), spoilt));
+  if (std::isfinite(norm(spoilt))) return;
+  const std::vector<PetscInt> rows = zeros_of(weights);
+  check(MatDuplicate(matrix, MAT_COPY_VALUES, matrix_.out()));
+  check(MatZeroRows(matrix_, static_cast<PetscInt>(rows.size()), rows.data(), 0, nullptr, nullptr));
 }
 
 void Jacobian::apply(Vec v, Vec out) const {

@@ -13,8 +13,9 @@ class Jacobian {
  public:
   explicit Jacobian(const Model& model) : model_(model) {}
 
-  /// Call after the model was evaluated at x, and before any product. `y` is laid out like F(x).
-  void move_to(Vec x, Vec y);
+  /// Call after the model was evaluated at x, and before any product. `y` is laid out like F(x). The rows
+  /// of an assembled matrix may hold anything where `weights`, if given, is zero.
+  void move_to(Vec x, Vec y, Vec weights = nullptr);
   void apply(Vec v, Vec out) const;
   void apply_transpose(Vec w, Vec out) const;
 

@@ -69,8 +69,8 @@ struct Power {
   double mean() const { return std::pow(2.0, p / 2) * std::tgamma((p + 1) / 2) / std::sqrt(M_PI) / p; }
 };
 
-template <class Term>
-class Sum : public Misfit {
+template <class Term, class Base = Misfit>
+class Sum : public Base {
  public:
   Sum(const Data& data, Term term)
       : term_(term), data_(data.values), sigma_(data.sigma), weights_(data.weights), terms_(data.terms) {}
@@ -98,12 +98,12 @@ class Sum : public Misfit {
 
   std::optional<double> expected_value() override {
     if (!sigma_ && !std::is_same_v<Term, Poisson>) return std::nullopt;
-    return terms_ * term_.mean();
+    return agreed(comm_of(data_.get()), terms_ * term_.mean());
   }
 
   bool quadratic() const override { return std::is_same_v<Term, Squares>; }
 
- private:
+ protected:
   template <class Visit>
   void for_each(Vec y, Visit visit) const {
     const ReadView prediction(y);
@@ -139,6 +139,64 @@ class Sum : public Misfit {
   double typical_ = 0;
 };
 
+/// |y - d|^p / p for p < 2.
+class SharpPower : public Sum<Power, SharpMisfit> {
+ public:
+  using Sum::Sum;
+
+  void step_to(Vec y) override {
+    if (last_ && equal(y, last_)) return;
+    Ref<Vec> secants = duplicate(y);
+    const double p = term_.p;
+    {
+      const WriteView next(secants);
+      const ReadView last(last_ ? last_.get() : y);
+      const ReadView used(secants_ ? secants_.get() : y);
+      const bool reweighted = reweighted_ || !secants_;
+      const double least = 4 * epsilon;
+      for_each(y, [&](PetscInt i, double weight, double scale, double prediction, double datum) {
+        if (weight == 0) return;
+        const double before = scale * last[i];
+        const double curvature = reweighted ? term_.curvature(before, datum, true, last_typical_) : used[i];
+        const double slope = last_ ? term_.slope(before, datum) + curvature * (prediction - before) : 0;
+        const double error = prediction - datum;
+        // The predicted slope is trusted no further out than the errors that there are.
+        const double size = std::min(std::pow(std::abs(slope), 1 / (p - 1)), std::abs(error) + typical_);
+        const double other = std::copysign(size, slope);
+        const double resolution = least * (std::abs(datum) + typical_) + 1e-100;
+        next[i] = std::abs(error - other) > std::max(1e-6 * size, resolution)
+                      ? (term_.slope(error, 0) - term_.slope(other, 0)) / (error - other)
+                      : (p - 1) * std::pow(std::max(size, resolution), p - 2);
+      });
+    }
+    secants_ = secants;
+    last_ = copy_of(y);
+    last_typical_ = typical_;
+  }
+  void forget() override { last_ = secants_ = nullptr; }
+
+  void hessian(Vec y, Vec v, Vec out) override {
+    reweighted_ = false;
+    if (!secants_) return Sum::hessian(y, v, out);
+    const ReadView direction(v);
+    const ReadView secants(secants_);
+    const WriteView result(out);
+    for_each(y, [&](PetscInt i, double weight, double scale, double, double) {
+      result[i] = weight * scale * scale * secants[i] * direction[i];
+    });
+  }
+  void safe_hessian(Vec y, Vec v, Vec out) override {
+    reweighted_ = true;
+    Sum::safe_hessian(y, v, out);
+  }
+
+ private:
+  Ref<Vec> last_;
+  Ref<Vec> secants_;
+  double last_typical_ = 0;
+  bool reweighted_ = false;  ///< Whether the last step took the safe curvature.
+};
+
 }  // namespace
 
 std::shared_ptr<Misfit> make_misfit(const Problem& problem, const Data& data, const Options& options,
@@ -165,6 +223,7 @@ std::shared_ptr<Misfit> make_misfit(const Problem& problem, const Data& data, co
     case MisfitType::huber:
       return std::make_shared<Sum<Huber>>(data, Huber{options.huber_threshold});
     case MisfitType::lp:
+      if (options.lp_exponent < 2) return std::make_shared<SharpPower>(data, Power{options.lp_exponent});
       return std::make_shared<Sum<Power>>(data, Power{options.lp_exponent});
     default:
       return std::make_shared<Sum<Squares>>(data, Squares{});

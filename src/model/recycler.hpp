@@ -1,6 +1,8 @@
 // What the solver asks of a model that can answer products from the solutions that it has met.
 #pragma once
 
+#include <memory>
+
 #include "ivanov/problem.hpp"
 
 namespace ivanov {
@@ -8,12 +10,13 @@ namespace ivanov {
 /// How a model answers products. Its values and its gradients are always exact.
 enum class Fidelity {
   exact,
-  teaching,  ///< Exact, and the solutions join the recycled space.
-  sampled,   ///< `teaching` for the tangent of one source, in turn, and `recycled` for the others.
-  recycled,  ///< From the space, with no solve.
+  enriching,  ///< Exact, and the solutions join the recycled basis.
+  sampled,    ///< `enriching` for the tangent of one source, in turn, and `recycled` for the others.
+  recycled,   ///< From the basis, with no solve.
 };
 
-/// It acts on the model's own callbacks, so a program may wrap those.
+/// It acts on the model's own callbacks, so a program may wrap those. Every member that is not const is
+/// collective.
 class Recycler {
  public:
   struct Profile {
@@ -23,16 +26,21 @@ class Recycler {
     double unknowns = 0;  ///< Of the state.
     double readings = 0;  ///< Of an operator's distinct sensors, on average.
   };
+  /// The solutions, for each operator. The caller owns it, and the model only borrows it.
+  struct Basis {
+    virtual ~Basis() = default;
+  };
 
   virtual ~Recycler() = default;
   virtual Profile profile() const = 0;
-  /// Starts an empty space of at most so many vectors for each operator. Zero ends the recycling. Collective.
-  virtual void set_capacity(int vectors) = 0;
-  /// Fills the empty spaces with a coarser level's. False if the interpolation does not fit the states.
-  virtual bool inherit(Recycler& coarser, Mat interpolation) = 0;
-  /// The largest ratio of the skew part of a projected dc/du to its symmetric part. Collective.
+  /// An empty basis of at most so many vectors for each operator.
+  virtual std::shared_ptr<Basis> make_basis(int vectors) = 0;
+  /// From now on, true solves start from this basis and enrich it, for as long as it lives. It may be null.
+  virtual void use(const std::shared_ptr<Basis>& basis, Fidelity fidelity) = 0;
+  /// Fills an empty basis with a coarser level's. False if the interpolation does not fit the states.
+  virtual bool inherit(Basis& basis, const Basis& coarser, Mat interpolation) = 0;
+  /// The largest ratio of the skew part of a projected dc/du to its symmetric part, on the basis in use.
   virtual double skewness() = 0;
-  virtual void set_fidelity(Fidelity fidelity) = 0;
 };
 
 }  // namespace ivanov

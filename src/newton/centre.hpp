@@ -9,7 +9,9 @@ namespace ivanov {
 /// `offset` itself if the model refuses that. The model is left at another point.
 Ref<Vec> fit_null_space(Level& level, Ref<Vec> offset);
 
-/// Throws if the misfit has no curvature along some direction of the null space, at the model's latest point.
-void require_null_space_seen(Level& level);
+/// Has the metric weigh each free direction by its curvature, as if it were the stiffest that the ball holds.
+/// Lengths and residuals then do not depend on the units of the null space. With `must_be_seen`, throws if
+/// the misfit has no curvature along one. The model must hold a point with this gradient.
+void weigh_null_space(Level& level, Vec gradient, bool must_be_seen);
 
 }  // namespace ivanov

@@ -8,17 +8,10 @@ namespace ivanov {
 namespace {
 
 /// A search outwards starts at this share of x's size, and moves by a stride until it is at the inverse
-/// share.
-constexpr double first_share = 1e-3;
+/// share. Further out, x's size was no guide, and the strides are far longer. It looks for a dip between a
+/// flat stretch and a wall until the gap is this share of the distance.
+constexpr double share = 1e-3;
 constexpr double stride = 4;
-/// Further out, x's size was no guide, and the stride is this.
-constexpr double long_stride = 1e4;
-/// With no ball, it ends at this multiple of x's size, or of one.
-constexpr double furthest = 1e15;
-/// It looks for a dip between a flat stretch and a wall until they are this close, relative to the distance,
-constexpr double finest_gap = 1e-3;
-/// and for one before the first wall down to this share of x's size.
-constexpr double least_share = 1e-9;
 
 /// The misfit along a line, pulled back into the box and the ball.
 class Line {
@@ -26,13 +19,13 @@ class Line {
   Line(Position& position, Vec direction, double squared_radius)
       : position_(position), direction_(direction), squared_radius_(squared_radius) {
     const double extent = position.current().extent;
-    reach_ = std::min(std::sqrt(squared_radius), furthest * std::max(extent, 1.0));
+    reach_ = std::min(std::sqrt(squared_radius), std::max(extent, 1.0) / (stride * epsilon));
     size_ = std::min(extent > 0 ? extent : 1, reach_);
   }
 
   Ref<Vec> offset(double distance) const {
-    Level& level = position_.level;
-    return level.confined(level.moved(position_.current().offset, distance, direction_), squared_radius_);
+    return position_.ball.confined(position_.ball.moved(position_.current().offset, distance, direction_),
+                                   squared_radius_);
   }
   double gain(double distance) const {
     if (position_.level.evaluator.stop_request()) return -infinity;
@@ -65,13 +58,13 @@ double extend(const Line& line, double distance, double gain) {
 std::optional<double> explore(const Line& line, double side, double least_gain) {
   double flat = 0;
   double wall = infinity;
-  double length = first_share * line.size();
-  while (flat < line.reach() && flat < (1 - finest_gap) * wall && wall > least_share * line.size()) {
+  double length = share * line.size();
+  while (flat < line.reach() && flat < (1 - share) * wall && wall > share * share * share * line.size()) {
     const double gain = line.gain(side * length);
     if (gain > least_gain) return extend(line, side * length, gain);
     (gain >= -least_gain ? flat : wall) = length;
     if (wall == infinity) {
-      length = std::min(line.reach(), flat * (first_share * flat < line.size() ? stride : long_stride));
+      length = std::min(line.reach(), flat * (share * flat < line.size() ? stride : stride / share));
     } else {
       length = flat > 0 ? std::sqrt(flat * wall) : wall / stride;
     }

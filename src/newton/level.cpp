@@ -7,16 +7,16 @@
 #include <utility>
 
 #include "model/counts.hpp"
+#include "newton/budget.hpp"
 #include "petsc/errors.hpp"
 #include "trs/box_search.hpp"
 
 namespace ivanov {
 
-Level::Level(const Problem& definition, const Options& options, Vec like, const std::string& prefix,
-             Poll poll)
-    : problem(definition),
+Level::Level(Problem definition, const Options& options, Vec like, const std::string& prefix, Poll poll)
+    : problem(std::move(definition)),
       layout(like),
-      metric(problem.metric, like, prefix),
+      ball(std::make_shared<InnerProduct>(problem.metric, like, prefix, spare_bytes(options, comm_of(like)))),
       evaluator(problem, options, like, prefix, std::move(poll)),
       recycling(problem.model, options, evaluator) {
   require(size(like) > 0, "x has no entries");
@@ -30,45 +30,15 @@ Level::Level(const Problem& definition, const Options& options, Vec like, const 
   if (!evaluator.box()) return;
   require(options.trs_type == SubproblemType::cached, "-", prefix,
           "ivanov_trs_type classic cannot honour bounds");
-  offsets = prior ? evaluator.box()->relative_to(prior) : evaluator.box();
-  const Ref<Vec> zero = duplicate(like);
-  if (equal(offsets->clamped(zero), zero)) return;
-  nearest = nearest_point(metric, *offsets);
-  least_squared_norm = metric.ball_squared_norm(nearest);
-  require(!options.rho || least_squared_norm <= *options.rho,
-          "the bounds leave no point of the ball: the box lies at "
-          "the distance ",
-          std::sqrt(least_squared_norm), " from the prior, so -", prefix, "ivanov_rho ",
-          options.rho.value_or(0), " must be at least ", least_squared_norm);
+  ball.box = prior ? evaluator.box()->relative_to(prior) : evaluator.box();
+  if (norm(ball.clamped(duplicate(like))) == 0) return;
+  ball.nearest = nearest_point(ball);
+  ball.least_squared_norm = ball.squared_norm(ball.nearest);
 }
 
 Ref<Vec> Level::point(Vec offset) const {
   if (!prior) return offset;
-  return offsets ? evaluator.box()->moved(prior, 1, offset) : displaced(offset, 1, prior);
-}
-
-Ref<Vec> Level::offset(Vec x) const {
-  const Ref<Vec> difference = prior ? displaced(x, -1, prior) : copy_of(x);
-  return offsets ? offsets->clamped(difference) : difference;
-}
-
-Ref<Vec> Level::moved(Vec offset, double length, Vec direction) const {
-  return offsets ? offsets->moved(offset, length, direction) : displaced(offset, length, direction);
-}
-
-// It moves straight towards a point of least norm, so it stays in the box.
-Ref<Vec> Level::confined(Ref<Vec> offset, double squared_radius) {
-  const double squared_norm = metric.ball_squared_norm(offset);
-  if (squared_norm <= squared_radius) return offset;
-  if (!constrained()) return scaled(std::sqrt(squared_radius / squared_norm), offset);
-  const Ref<Vec> hub = nearest   ? nearest
-                       : offsets ? duplicate(offset)
-                                 : displaced(offset, -1, metric.ball_part(offset));
-  const Ref<Vec> way = displaced(offset, -1, hub);
-  const double slope = dot(way, metric.ball_image(hub));
-  const double room = std::max(0.0, squared_radius - least_squared_norm);
-  const double root = slope + std::sqrt(slope * slope + room * metric.ball_squared_norm(way));
-  return moved(hub, root > 0 ? room / root : 0, way);
+  return ball.box ? evaluator.box()->moved(prior, 1, offset) : displaced(offset, 1, prior);
 }
 
 std::optional<double> Level::relative_error(Vec offset) const {
@@ -79,7 +49,8 @@ std::optional<double> Level::relative_error(Vec offset) const {
 
 Counts Level::counts() const {
   Counts counts = evaluator.counts();
-  counts.metric_solves = metric.solves();
+  counts.metric_solves = ball.metric.solves();
+  counts.model_products = recycling.products();
   return counts += other_counts;
 }
 

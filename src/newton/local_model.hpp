@@ -1,48 +1,73 @@
-// The quadratic model of the misfit in the ball's own metric, and how well its subproblems are solved.
+// The quadratic model of the misfit at the current point, and how well its subproblems are solved.
 #pragma once
 
-#include <memory>
+#include <optional>
 
-#include "newton/step_model.hpp"
+#include "newton/optimality.hpp"
+#include "petsc/event.hpp"
+#include "trs/subproblem.hpp"
 
 namespace ivanov {
 
 /// Looseness for steps near a solution: the share of lambda |d| that a subproblem may leave of its residual.
 constexpr double careful = 0.1;
+/// An exact model's residual is the next point's, so it need only just meet the tolerance. Any other leaves
+/// half of it to the model's error.
+constexpr double exact_margin = 0.9;
+/// A cap on the products of a subproblem keeps checkpoints coming. The next goes on from the same subspace if
+/// the misfit is quadratic.
+constexpr long products_of_a_step = 500;
+/// A solve on which the verdict depends may take more.
+constexpr long products_of_a_proof = 2000;
 
-class LocalModel : public StepModel {
+class LocalModel {
  public:
-  LocalModel(Position& position, SubproblemType type);
+  /// In the level's own ball and subspace.
+  LocalModel(Position& position, SubproblemType type)
+      : LocalModel(position, position.ball, *position.level.subspace, type) {}
+  virtual ~LocalModel() = default;
 
-  void anchor(Curvature curvature) override { anchor(curvature, Fidelity::exact); }
-  void anchor(Curvature curvature, Fidelity fidelity);
-  ModelStep solve_in_ball(double squared_radius, double max_length, bool retry) override;
-  Gauge gauge(double squared_radius) const override;
+  /// Builds the model at the current point.
+  virtual void pose(Curvature curvature, Fidelity fidelity);
+  /// The same with Gauss-Newton's curvature and no preconditioner. The subspace then grows along the largest
+  /// curvatures first, and holds the path for larger multipliers too.
+  void pose_plainly() { pose_with(Curvature::gauss_newton, Fidelity::exact, {}); }
   /// Solves to at most `looseness` times lambda |d|, with no fewer products than a step may take.
-  ModelStep solve(Request request, double looseness);
-
-  /// Builds the model with Gauss-Newton's curvature and no preconditioner, unless it is that already. The
-  /// cache then grows along the largest curvatures first, and holds the path for larger multipliers too.
-  void anchor_plainly();
+  virtual ModelStep solve(Request request, double looseness);
   /// Solves with the request's own tolerance and limit on products.
-  ModelStep solve_as_asked(const Request& request);
-  Engine& engine() { return *engine_; }
-  /// The engine's sketch, if it is that of Gauss-Newton's matrix at the current point.
-  std::unique_ptr<FactoredSketch> surrender();
+  ModelStep solve_as_asked(Request request);
+  /// The last request again, for a shorter step. It does not call the model, which has moved on.
+  ModelStep shorten(double max_length);
+  /// The step of the last solve, as a change of x.
+  virtual Ref<Vec> step() { return subproblem.step(); }
+  /// Whether it was last built at the current point, and the multiplier of its last solve.
+  bool posed_here() const { return posed_gradient_.get() == position_.gradient(); }
+  double last_multiplier() const { return last_.min_multiplier; }
+  virtual Gauge gauge(double squared_radius) const;
 
+  Subproblem subproblem;
   /// Optional. It starts from `expected_multiplier`.
   Preconditioner preconditioner;
   double expected_multiplier = 0;
+  /// The longest step in a ball that the model is trusted for, in its own norm. Zero for no limit.
+  double trusted_length = 0;
+
+ protected:
+  LocalModel(Position& position, const Ball& ball, Subspace& subspace, SubproblemType type);
+
+  Position& position_;
+  Level& level_;
 
  private:
-  void build(Curvature curvature, bool preconditioned, Fidelity fidelity = Fidelity::exact);
-  Request completed(Request request, double looseness) const;
+  void pose_with(Curvature curvature, Fidelity fidelity, const Preconditioner& with);
   double forcing(const ModelStep& step, double looseness, double squared_radius) const;
 
+  Subspace& subspace_;
   SubproblemType type_;
-  bool ever_anchored_ = false;
   bool recycled_ = false;
-  long plain_version_ = -1;  ///< Of the position, if the last anchor was a plain one.
+  Ref<Vec> posed_gradient_;
+  Request last_;
+  Event event_{"IvanovSubproblem"};
 };
 
 }  // namespace ivanov

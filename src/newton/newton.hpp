@@ -2,12 +2,10 @@
 #pragma once
 
 #include <functional>
-#include <memory>
 #include <optional>
 #include <string>
 #include <utility>
 
-#include "newton/local_model.hpp"
 #include "newton/quasi_newton.hpp"
 #include "newton/scaled_model.hpp"
 
@@ -20,17 +18,17 @@ class Newton {
  public:
   explicit Newton(Position& position);
 
-  /// A step inside the ball, damped about the iterate until the misfit falls.
-  Outcome ball_step(double squared_radius);
-  /// A step whose multiplier `request` sets, shortened until r + lambda/2 |d|^2 falls. The subproblem is
-  /// solved to at most `looseness` times lambda |d|. With `may_settle`, evidence can take the step's place.
-  Outcome penalty_step(const Request& request, double looseness, bool may_settle);
-  /// For when steps in this ball gain nothing: looks for evidence with all care. If there is none, returns
+  /// A step that lowers the merit: the misfit r if the request has a ball, and otherwise r + lambda/2 |d|^2,
+  /// for the multiplier that the request leads to. A step that falls short is bent, and then damped about the
+  /// iterate. The subproblem is solved to at most `looseness` times lambda |d|. With `may_settle`, a passed
+  /// optimality test can take the step's place.
+  Outcome step(const Request& request, double looseness = careful, bool may_settle = true);
+  /// For when steps in this ball gain nothing: tests optimality with all care. If the point fails, returns
   /// sentences that say what the model still promises.
   std::optional<std::string> settle(double squared_radius);
 
-  /// The model for looking ahead without moving. It has a cache, whatever the subproblem solver.
-  LocalModel& surveyor();
+  /// The model for looking along the path without moving. It has the default solver, whatever the steps have.
+  LocalModel& scanner();
 
   void set_preconditioner(Preconditioner preconditioner) {
     model_.preconditioner = std::move(preconditioner);
@@ -50,9 +48,6 @@ class Newton {
   /// are no more to ask for.
   bool tighten();
 
-  /// See LocalModel::surrender. No step may follow.
-  std::unique_ptr<FactoredSketch> surrender() { return model_.surrender(); }
-
   void transfer(Memo& state);
 
  private:
@@ -60,29 +55,26 @@ class Newton {
   struct Trial {
     Ref<Vec> offset;
     double misfit = infinity;
+    double rise = infinity;  ///< Of the merit.
+    bool contracts = false;  ///< Whether a bend was short beside the step, and brought the merit down.
   };
 
   Curvature choose_curvature() const;
-  /// Nothing if there are second derivatives, or if it could not move.
-  std::optional<Outcome> quasi_newton_step(const Request& request, double looseness);
-  /// Anchors the model, with recycled products if they serve, and sets the outcome's step to that of `solve`.
-  void propose(StepModel& model, Curvature curvature, const std::function<ModelStep()>& solve,
-               Outcome& outcome);
-  /// Whether a step that could not move is worth another try, with exact products.
-  bool retries_exactly(const Outcome& outcome);
-  ScaledModel* scaled_model(double squared_radius);
-  bool proves(StepModel& model, const ModelStep& step, double squared_radius, bool stuck);
-  Trial evaluate(const Ref<Vec>& offset);
-  Trial bent(StepModel& model, const ModelStep& step, Trial trial, double squared_radius);
-  double slack(const StepModel& model, const ModelStep& step) const;
+  LocalModel& model_for(double squared_radius, LocalModel& usual);
+  ModelStep solve(LocalModel& model, Request request, double looseness);
+  Outcome propose(LocalModel& model, const Request& request, double looseness);
+  bool passes_test(LocalModel& model, const ModelStep& step, double squared_radius, bool stuck);
+  double slack(const LocalModel& model, const ModelStep& step) const;
+  Trial evaluate(LocalModel& model, double squared_radius, double weight);
+  Trial bent_trial(LocalModel& model, const ModelStep& step, double squared_radius, double weight);
+  void search(LocalModel& model, double squared_radius, Outcome& outcome);
   void take(const Trial& trial, Outcome& outcome);
 
   Position& position_;
   Level& level_;
   const Options& options_;
   LocalModel model_;
-  std::optional<LocalModel> surveyor_;
-  InnerProduct identity_;
+  std::optional<LocalModel> scanner_;
   std::optional<ScaledModel> scaled_;
   std::optional<QuasiNewton> quasi_newton_;
   bool near_target_ = false;

@@ -9,40 +9,23 @@
 #include "newton/centre.hpp"
 
 namespace ivanov {
-namespace {
-
-/// A smaller offset counts as none: the squares of its parts would underflow.
-constexpr double least_squared_norm = 1e-200;
-/// Each request for more digits asks for three.
-constexpr double tightening_step = 1e-3;
-/// After two requests the inner tolerances are near rounding error.
-constexpr double last_tightening = 1e-4;
-
-}  // namespace
-
-bool on_sphere(double squared_norm, double squared_radius) {
-  constexpr double slack = 1e-9;  // The cache's basis is orthonormal to far better than this.
-  return squared_norm >= squared_radius * (1 - slack);
-}
 
 Position::Position(Level& on_level, const Options& with_options, const std::string& options_prefix)
-    : level(on_level), options(with_options), prefix(options_prefix) {}
+    : level(on_level), ball(level.ball), options(with_options), prefix(options_prefix) {}
 
 Vec Position::centre() {
   if (centre_) return centre_;
-  const Ref<Vec> nearest = level.nearest ? level.nearest : duplicate(level.layout);
-  return centre_ = level.metric.null_space().empty() ? nearest : fit_null_space(level, nearest);
+  const Ref<Vec> nearest = ball.nearest ? ball.nearest : duplicate(level.layout);
+  return centre_ = ball.metric.null_space().empty() ? nearest : fit_null_space(level, nearest);
 }
 
 // In a box, only the entries on no bound tell the multiplier.
 Ref<Vec> Position::balance(Iterate& point, Vec gradient) {
-  Ref<Vec> along = level.metric.ball_part(point.offset);
+  Ref<Vec> along = ball.metric.ball_part(point.offset);
   double squared_length = point.squared_norm;
-  if (level.offsets && squared_length > 0) {
-    const Ref<Vec> inside = level.offsets->inside(point.offset);
-    const Ref<Vec> normal = masked(level.metric.image(along), inside);
-    level.metric.solve(normal, along = duplicate(normal));
-    along = masked(along, inside);
+  if (const Ref<Vec> inside = squared_length > 0 ? ball.inside(point.offset) : nullptr) {
+    const Ref<Vec> normal = masked(ball.normal(along), inside);
+    along = masked(ball.metric.solved(normal), inside);
     squared_length = dot(normal, along);
   }
   const double outward = dot(gradient, along);
@@ -50,10 +33,10 @@ Ref<Vec> Position::balance(Iterate& point, Vec gradient) {
   Ref<Vec> lagrangian = copy_of(gradient);
   if (outward < 0 && squared_length > 0 && !point.central) {
     point.multiplier = -outward / squared_length;
-    check(VecAXPY(lagrangian, point.multiplier, level.metric.ball_image(point.offset)));
+    check(VecAXPY(lagrangian, point.multiplier, ball.normal(point.offset)));
   }
-  return level.offsets ? masked(lagrangian, level.offsets->unblocked(point.offset, -1, lagrangian))
-                       : lagrangian;
+  const Ref<Vec> free = ball.free_entries(point.offset, lagrangian);
+  return free ? masked(lagrangian, free) : lagrangian;
 }
 
 Position::Sample Position::sample(Vec offset, double misfit) {
@@ -61,16 +44,17 @@ Position::Sample Position::sample(Vec offset, double misfit) {
   Iterate& next = taken.point;
   level.evaluator.gradient(taken.gradient);
   next.noise = level.evaluator.value_error();
-  next.squared_norm = level.metric.ball_squared_norm(offset);
-  const bool seminorm = !level.metric.null_space().empty();
-  const bool at_centre = level.constrained() && centre_ && equal(offset, centre_);
-  if (next.squared_norm < least_squared_norm || (at_centre && !level.nearest)) next.squared_norm = 0;
+  next.squared_norm = ball.squared_norm(offset);
+  const bool seminorm = !ball.metric.null_space().empty();
+  const bool at_centre = !ball.plain() && centre_ && equal(offset, centre_);
+  // A tiny offset counts as none: the squares of its parts would underflow.
+  if (next.squared_norm < 1e-200 || (at_centre && !ball.nearest)) next.squared_norm = 0;
   next.central = at_centre || (next.squared_norm == 0 && !seminorm);
-  next.extent = seminorm ? std::sqrt(level.metric.squared_norm(offset)) : next.norm();
+  next.extent = seminorm ? std::sqrt(ball.metric.squared_norm(offset)) : next.norm();
   if (level.problem.prior)
-    next.extent = std::max(next.extent, std::sqrt(level.metric.squared_norm(level.point(offset))));
+    next.extent = std::max(next.extent, std::sqrt(ball.metric.squared_norm(level.point(offset))));
   const Ref<Vec> gradient = balance(next, taken.gradient);
-  level.metric.solve(gradient, taken.residual);
+  ball.metric.solve(gradient, taken.residual);
   next.residual_norm = std::sqrt(std::abs(dot(gradient, taken.residual)));
   next.gradient_norm = std::hypot(next.residual_norm, next.multiplier * next.norm());
   if (level.evaluator.prediction()) next.prediction = copy_of(level.evaluator.prediction());
@@ -82,7 +66,19 @@ void Position::adopt(Sample sample) {
   current_ = std::move(sample.point);
   gradient_ = std::move(sample.gradient);
   residual_ = std::move(sample.residual);
-  ++version_;
+  level.evaluator.accept();
+}
+
+Anchor Position::anchor(double expected_multiplier) const {
+  const bool away = current_.squared_norm > 0 || (ball.box && current_.extent > 0);
+  const double negligible = options.rtol * current_.multiplier * current_.norm() / 100;
+  return {away ? current_.offset : nullptr,
+          gradient_,
+          residual_,
+          current_.multiplier,
+          negligible,
+          std::sqrt(2 * std::abs(current_.misfit)),
+          expected_multiplier};
 }
 
 bool Position::move_to(Vec offset) {
@@ -93,9 +89,9 @@ bool Position::move_to(Vec offset) {
 
 void Position::return_to_current() {
   if (model_holds_current()) return;
-  const auto evidence = current_.evidence;
+  const auto optimality = current_.optimality;
   if (!move_to(current_.offset)) throw NotFinite("the model refuses a point that it accepted before");
-  current_.evidence = evidence;
+  current_.optimality = optimality;
 }
 
 // A residual R leaves a convex misfit at most R^2 / (2 lambda) above its minimum, which eta bounds.
@@ -105,7 +101,7 @@ double Position::rtol(double multiplier, double squared_norm) const {
 }
 
 double Position::proven_multiplier() const {
-  if (current_.evidence) return current_.evidence->multiplier;
+  if (current_.optimality) return current_.optimality->multiplier;
   const double scale = current_.multiplier * current_.norm();
   const bool small = current_.residual_norm <= rtol(current_.multiplier, current_.squared_norm) * scale;
   return small ? current_.multiplier : 0;
@@ -121,8 +117,11 @@ void Position::set_accuracy(double multiplier, double squared_norm) {
 }
 
 bool Position::tighten() {
-  if (!level.evaluator.inexact() || tightening_ < last_tightening) return false;
-  tightening_ *= tightening_step;
+  // Each request asks for three more digits. After two, the inner tolerances are near rounding error.
+  constexpr double more_digits = 1e-3;
+  if (!level.evaluator.inexact() || tightening_ < more_digits) return false;
+  tightening_ *= more_digits;
+  level.subspace->forget();
   set_accuracy(current_.multiplier, current_.squared_norm);
   return move_to(current_.offset);
 }

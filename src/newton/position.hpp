@@ -2,16 +2,18 @@
 #pragma once
 
 #include <cmath>
+#include <functional>
 #include <optional>
 #include <string>
 
 #include "newton/level.hpp"
 #include "record/memo.hpp"
+#include "trs/request.hpp"
 
 namespace ivanov {
 
-/// What the Newton step from a point proves, where the test on the residual does not apply.
-struct Evidence {
+/// A passed optimality test on the Newton step from a point, where the test on the residual does not apply.
+struct Optimality {
   double multiplier = 0;  ///< Zero for a minimiser inside the ball.
   double gain = 0;        ///< The most that is left to gain.
   double distance = 0;    ///< The step's length, relative to |d|.
@@ -30,14 +32,11 @@ struct Iterate {
   double gradient_norm = 0;
   double extent = 0;  ///< The larger of |x| and |d|.
   double noise = 0;   ///< How far rounding and inexact solves may have moved the misfit.
-  std::optional<Evidence> evidence;
+  std::optional<Optimality> optimality;
   bool central = false;  ///< Whether it is the centre, where the path starts.
 
   double norm() const { return std::sqrt(squared_norm); }
 };
-
-/// Whether a point of this squared norm is on the sphere, but for rounding.
-bool on_sphere(double squared_norm, double squared_radius);
 
 class Position {
  public:
@@ -53,8 +52,8 @@ class Position {
   // Those of the current point's sample.
   Vec residual() const { return residual_; }
   Vec gradient() const { return gradient_; }
-  /// Changes whenever the current point, or its gradient, does.
-  long version() const { return version_; }
+  /// The current point, as a subproblem takes it.
+  Anchor anchor(double expected_multiplier) const;
 
   /// The offset that an infinite multiplier gives: zero, or the nearest point of the box, with any null space
   /// fitted. The first call may leave the model at another point.
@@ -77,7 +76,7 @@ class Position {
   bool stationary() const { return proven_multiplier() > 0; }
   /// Its multiplier if so, and else zero.
   double proven_multiplier() const;
-  void vouch(const Evidence& evidence) { current_.evidence = evidence; }
+  void mark_optimal(const Optimality& optimality) { current_.optimality = optimality; }
 
   /// The first gradient, or the first model's at the centre if larger. Zero until it is known.
   double gradient_scale() const { return gradient_scale_; }
@@ -88,9 +87,16 @@ class Position {
   /// Asks an inexact model for more digits. False if there are no more to ask for.
   bool tighten();
 
-  void transfer(Memo& state) { state("gradient_scale", gradient_scale_); }
+  void transfer(Memo& state) {
+    state("gradient_scale", gradient_scale_);
+    state("tightening", tightening_);
+  }
+
+  /// Hears of the candidates for a step during a long subproblem.
+  std::function<void(const ModelStep&)> on_progress = [](const ModelStep&) {};
 
   Level& level;
+  const Ball& ball;
   const Options& options;
   const std::string& prefix;
 
@@ -102,7 +108,6 @@ class Position {
   Ref<Vec> centre_;
   Ref<Vec> gradient_;
   Ref<Vec> residual_;
-  long version_ = 0;
   long evaluations_ = 0;  ///< Their count when the current point was accepted.
   double gradient_scale_ = 0;
   double tightening_ = 1;

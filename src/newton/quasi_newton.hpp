@@ -3,7 +3,7 @@
 
 #include "newton/outcome.hpp"
 #include "newton/position.hpp"
-#include "trs/secant.hpp"
+#include "newton/secant.hpp"
 
 namespace ivanov {
 
@@ -12,18 +12,23 @@ namespace ivanov {
 /// fails.
 class QuasiNewton {
  public:
-  explicit QuasiNewton(Position& position);
+  static bool suits(const Level& level, const Options& options) {
+    return level.evaluator.gradient_only() && options.hessian != HessianType::full &&
+           level.ball.metric.null_space().empty();
+  }
 
-  /// It has not moved if its model promises nothing. That is no evidence, as the model is only a guess.
+  explicit QuasiNewton(Position& position)
+      : position_(position), model_(position.ball, position.options.cache_size) {}
+
+  /// It has not moved if its model promises nothing. That proves nothing, as the model is only a guess.
   Outcome step(Request request, double looseness, double expected_multiplier);
 
  private:
-  ModelStep propose(const Request& request, double expected_multiplier);
   /// Tries the proposal, and returns whether it has become the current point.
   bool attempt(const ModelStep& step, bool in_ball);
 
   Position& position_;
-  SecantEngine engine_;
+  SecantModel model_;
   double trusted_length_ = infinity;
 };
 

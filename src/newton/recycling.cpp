@@ -2,44 +2,33 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <utility>
+
+#include "petsc/errors.hpp"
 
 namespace ivanov {
 namespace {
 
-// Where `auto` recycles, in sources an operator.
-/// With fewer, the metric solves of the added products cost more than the PDE solves that are saved.
-constexpr double fewest_sources = 3;
-/// A nonlinear PDE projects a matrix for each source, which with more costs as much as the solves.
-constexpr double most_nonlinear_sources = 8;
+/// Recycling adds products, with their metric solves, and steps. That costs more than it saves with fewer
+/// sources an operator than this, or where a step takes no more products.
+constexpr double few = 3;
+/// Fewer sources than this fill the basis so slowly that exact products are better for the first step, and
+/// for any that a coarser level preconditions. With more, a nonlinear PDE has too many matrices to project.
+constexpr double many = 8;
 /// Where advection outweighs this, tangents and adjoints have too little in common.
 constexpr double most_skewness = 0.5;
-/// After a step of so few products, the steps that a rougher model adds would cost more than the products.
-constexpr long easy_products = 3;
-/// It gives up after so many steps that had to be solved exactly.
-constexpr int most_failures = 2;
-
-/// Fewer sources than this fill the space so slowly that exact products are better for the first step, and
-/// for any step that a coarser level preconditions.
-constexpr double many_sources = 8;
 /// A step is solved anew at most this often.
-constexpr int most_lessons = 4;
-
+constexpr int most_enrichments = 4;
+/// So many failed or slow steps are no chance.
+constexpr int no_chance = 2;
 // A subproblem is solved as well as the model is known, but within these shares of its residual.
 constexpr double loosest_share = 0.2;
 constexpr double tightest_share = 1e-3;
-
-/// An error below this does not explain a slow step.
-constexpr double small_error = 0.1;
-/// A step that leaves this share of the residual is slow,
-constexpr double slow_share = 0.5;
-/// and so many in a row are no chance.
-constexpr int slow_steps = 2;
+/// A recycled product is rougher than this, so its metric solve need be no better.
+constexpr double metric_tolerance = 0.05;
 
 }  // namespace
-
-Recycling::Recycling(const Model& model, const Options& options, Evaluator& evaluator)
-    : recycler_(model.recycler.get()), choice_(options.recycle), evaluator_(evaluator) {}
 
 double Recycling::sources_an_operator() const {
   const Recycler::Profile profile = recycler_->profile();
@@ -48,8 +37,7 @@ double Recycling::sources_an_operator() const {
 
 bool Recycling::wanted() const {
   if (!recycler_ || choice_ != Recycle::automatic) return recycler_ && choice_ == Recycle::always;
-  const double sources = sources_an_operator();
-  return sources >= fewest_sources && (recycler_->profile().linear || sources <= most_nonlinear_sources);
+  return sources_an_operator() >= few && (recycler_->profile().linear || sources_an_operator() <= many);
 }
 
 double Recycling::bytes_a_vector() const {
@@ -58,68 +46,110 @@ double Recycling::bytes_a_vector() const {
   return profile.operators * (sizeof(float) * profile.unknowns + sizeof(double) * profile.readings);
 }
 
+void Recycling::favour() {
+  if (recycler_ && choice_ == Recycle::automatic && recycler_->profile().linear && sources_an_operator() > 1)
+    choice_ = Recycle::always;
+}
+
 void Recycling::start(int capacity) {
-  active_ = wanted() && capacity > 0;
-  if (!active_) return;
-  recycler_->set_capacity(capacity);
-  primed_ = sources_an_operator() >= many_sources;
+  if (wanted() && capacity > 0) basis_ = recycler_->make_basis(capacity);
+  lend(true);
+  primed_ = active() && sources_an_operator() >= many;
+}
+
+void Recycling::lend(bool lent) {
+  if (recycler_) recycler_->use(lent ? basis_ : nullptr, Fidelity::exact);
 }
 
 void Recycling::inherit(Recycling& coarser, Mat interpolation, bool preconditioned) {
-  const bool choosy = active_ && choice_ == Recycle::automatic && preconditioned;
-  const bool pays = !choosy || sources_an_operator() >= many_sources;
+  const bool choosy = active() && choice_ == Recycle::automatic && preconditioned;
+  const bool pays = !choosy || sources_an_operator() >= many;
   const bool inherited =
-      active_ && pays && coarser.active_ && recycler_->inherit(*coarser.recycler_, interpolation);
+      active() && pays && coarser.active() && recycler_->inherit(*basis_, *coarser.basis_, interpolation);
   primed_ = primed_ || inherited;
   if (choosy && !inherited) stop();
   coarser.stop();
 }
 
 void Recycling::stop() {
-  if (std::exchange(active_, false)) recycler_->set_capacity(0);
+  if (std::exchange(basis_, nullptr)) lend(false);
+}
+
+/// Whoever else calls the model finds it exact.
+void Recycling::with(Fidelity fidelity, const std::function<void()>& work) {
+  recycler_->use(basis_, active() ? fidelity : Fidelity::exact);
+  DeferredError error;
+  error.guard(work);
+  lend(true);
+  error.rethrow();
+}
+
+Hessian Recycling::hessian(Curvature curvature, Fidelity fidelity) {
+  Hessian hessian = evaluator_.hessian(curvature);
+  if (fidelity == Fidelity::exact) return hessian;
+  const bool recycled = fidelity == Fidelity::recycled;
+  const auto wrap = [&](Product& product, bool counts) {
+    product = [this, fidelity, counts, plain = product](Vec in, Vec out) {
+      recycled_products_ += counts ? 1 : 0;
+      with(fidelity, [&] { plain(in, out); });
+    };
+  };
+  wrap(hessian.product, recycled);
+  if (hessian.factors) wrap(hessian.factors->forward, recycled);
+  if (hessian.factors) wrap(hessian.factors->backward, false);
+  if (!recycled) return hessian;
+  hessian.key = 0;  // It changes with the basis.
+  hessian.metric_tolerance = metric_tolerance;
+  return hessian;
 }
 
 Fidelity Recycling::fidelity() {
-  if (active_ && choice_ == Recycle::automatic && !(recycler_->skewness() <= most_skewness)) stop();
-  if (!active_) return Fidelity::exact;
+  if (active() && choice_ == Recycle::automatic && !(recycler_->skewness() <= most_skewness)) stop();
+  if (!active()) return Fidelity::exact;
   const long products = evaluator_.counts().products;
-  const bool easy = products_ >= 0 && products - products_ <= easy_products && choice_ == Recycle::automatic;
-  products_ = products;
-  return std::exchange(primed_, true) && !easy ? Fidelity::recycled : Fidelity::teaching;
+  const long before = std::exchange(products_, products);
+  const bool easy =
+      choice_ == Recycle::automatic && before >= 0 && static_cast<double>(products - before) <= few;
+  return std::exchange(primed_, true) && !easy ? Fidelity::recycled : Fidelity::enriching;
 }
 
 // The error must stay below the step's own size, and below the residual that the step aims at.
-Recycling::Audit Recycling::audit(const ModelStep& step, Vec direction, Curvature curvature, double misfit) {
-  const auto [modelled, sampled] = evaluator_.sample_error(direction);
-  const double squared_error = sampled * recycler_->profile().sources;
-  error_ =
-      std::sqrt(squared_error / (modelled + (step.multiplier + step.damping) * step.length * step.length));
+Recycling::Check Recycling::check_step(const ModelStep& step, Vec direction, Curvature curvature,
+                                       double misfit) {
+  Ref<Vec> recycled;
+  Ref<Vec> sampled;
+  with(Fidelity::recycled, [&] { recycled = evaluator_.tangent(direction); });
+  with(Fidelity::sampled, [&] { sampled = evaluator_.tangent(direction); });
+  const auto square = [&](Vec z) { return dot(z, evaluator_.weighted(Curvature::safe, z)); };
+  const double squared_error = square(displaced(sampled, -1, recycled)) * recycler_->profile().sources;
+  const double penalty = (step.multiplier + step.damping) * step.length * step.length;
+  error_ = std::sqrt(squared_error / (square(recycled) + penalty));
   if (!std::isfinite(error_)) {
     stop();
-    return Audit::failed;
+    return Check::failed;
   }
-  if (error_ <= 1 && squared_error <= 2 * std::abs(misfit + step.change)) return Audit::passed;
-  if (lessons_++ < most_lessons) {
-    evaluator_.hessian(curvature, Fidelity::teaching)(direction, duplicate(direction));
-    return Audit::taught;
+  if (error_ <= 1 && squared_error <= 2 * std::abs(misfit + step.change)) return Check::passed;
+  if (enrichments_++ < most_enrichments) {
+    hessian(curvature, Fidelity::enriching).product(direction, duplicate(direction));
+    return Check::enriched;
   }
-  lessons_ = 0;
-  if (choice_ == Recycle::automatic && ++failures_ >= most_failures) stop();
-  return Audit::failed;
+  enrichments_ = 0;
+  if (choice_ == Recycle::automatic && ++failures_ >= no_chance) stop();
+  return Check::failed;
 }
 
 double Recycling::least_share() const { return std::clamp(error_, tightest_share, loosest_share); }
 
 void Recycling::moved(double share_left, bool near_target) {
-  lessons_ = 0;
-  const bool slow = near_target && error_ < small_error && share_left > slow_share;
+  enrichments_ = 0;
+  const bool slow = near_target && 2 * error_ < loosest_share && 2 * share_left > 1;
   if (!wants_full_hessian()) slow_steps_ = slow ? slow_steps_ + 1 : 0;
 }
 
-bool Recycling::wants_full_hessian() const { return slow_steps_ >= slow_steps; }
+bool Recycling::wants_full_hessian() const { return slow_steps_ >= no_chance; }
 
 void Recycling::transfer(Memo& state) {
-  bool stopped = wanted() && !active_;
+  bool stopped = wanted() && !active();
   state("recycling_stopped", stopped);
   if (stopped) stop();
 }

@@ -1,40 +1,52 @@
-// When a level's steps take recycled products, and when they go back to exact ones. See docs/method.md.
+// Products from a PDE's earlier solutions, and when a level's steps take them. See docs/method.md.
 #pragma once
 
+#include <functional>
+#include <memory>
+
 #include "model/evaluator.hpp"
+#include "model/recycler.hpp"
 #include "record/memo.hpp"
-#include "trs/engine.hpp"
+#include "trs/request.hpp"
 
 namespace ivanov {
 
-/// The model recycles from `start` until `stop`, or the end of this. It decides by counts and by the model's
-/// errors, never by the clock. Every member that is not const is collective.
+/// It owns the recycled basis, from `start` until `stop`, and lends it to the model. It decides by counts and
+/// by the model's errors, never by the clock. Every member that is not const is collective.
 class Recycling {
  public:
-  enum class Audit {
+  enum class Check {
     passed,
-    taught,  ///< The model has learned from its error, so the step is to be solved anew.
-    failed,  ///< This step needs exact products.
+    enriched,  ///< The basis has taken in what it lacked, so the step is to be solved anew.
+    failed,    ///< This step needs exact products.
   };
 
-  Recycling(const Model& model, const Options& options, Evaluator& evaluator);
-  Recycling(const Recycling&) = delete;
-  Recycling& operator=(const Recycling&) = delete;
-  ~Recycling() { stop(); }
+  Recycling(const Model& model, const Options& options, Evaluator& evaluator)
+      : recycler_(model.recycler.get()), choice_(options.recycle), evaluator_(evaluator) {}
 
-  /// What each vector of the capacity takes on all ranks. Zero if the options or the survey rule recycling
+  /// What each vector of the capacity takes on all ranks. Zero if the options or the sources rule recycling
   /// out.
   double bytes_a_vector() const;
+  /// For work that takes so many products at one point that recycling pays as soon as sources share an
+  /// operator.
+  void favour();
   void start(int capacity);
-  /// Goes on from the next coarser level's space, if it can, and ends that.
+  /// Goes on from the next coarser level's basis, if it can, and ends that.
   void inherit(Recycling& coarser, Mat interpolation, bool preconditioned);
   void stop();
-  bool active() const { return active_; }
+  bool active() const { return basis_ != nullptr; }
+  /// Lends the basis to the model's true solves, or takes it back.
+  void lend(bool lent);
+
+  /// The Hessian at the model's latest point, with its products answered in this way.
+  Hessian hessian(Curvature curvature, Fidelity fidelity);
+  /// Those of them that took no solve.
+  long products() const { return recycled_products_; }
 
   /// How the next step's products are to be answered. The model must hold the step's point.
   Fidelity fidelity();
   /// Tests a recycled step, from a point with this misfit, against a true solve.
-  Audit audit(const ModelStep& step, Vec direction, Curvature curvature, double misfit);
+  Check check_step(const ModelStep& step, Vec direction, Curvature curvature, double misfit);
   /// The share of a subproblem's residual that is lost in the model's error.
   double least_share() const;
   /// Hears of each recycled step taken, and of the share of the residual that it left.
@@ -47,15 +59,17 @@ class Recycling {
  private:
   bool wanted() const;
   double sources_an_operator() const;
+  void with(Fidelity fidelity, const std::function<void()>& work);
 
   Recycler* recycler_;
   Recycle choice_;
   Evaluator& evaluator_;
-  bool active_ = false;
+  std::shared_ptr<Recycler::Basis> basis_;
   bool primed_ = false;
-  double error_ = 1;    ///< Relative to the last step, by its audit.
-  int lessons_ = 0;     ///< At the present point.
-  long products_ = -1;  ///< Their count at the start of the last step.
+  double error_ = 1;     ///< Relative to the last step, by its check.
+  int enrichments_ = 0;  ///< At the present point.
+  long products_ = -1;   ///< Their count at the start of the last step.
+  long recycled_products_ = 0;
   int failures_ = 0;
   int slow_steps_ = 0;
 };

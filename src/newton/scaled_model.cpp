@@ -8,98 +8,80 @@ namespace {
 
 /// The columns cost a product each, which for so few is no more than the subproblem takes.
 constexpr PetscInt most_unknowns = 50;
-/// A point lies far inside the ball if it could grow this much and stay there.
-constexpr double room = 2;
 /// The first step may change x by its own size, but no less than would change the residual by this share.
 constexpr double least_first_share = 1e-3;
 /// Stands for no ball. Its square is finite.
 constexpr double boundless = 1e100;
-/// Restarts of a small cache aside, a solve takes a product for each unknown.
-constexpr long most_products = 10 * most_unknowns;
 
 }  // namespace
 
 // With fewer data than unknowns the minimisers are many, and the metric should choose among them.
 bool ScaledModel::suits(const Position& position, double squared_radius) {
-  Level& level = position.level;
+  const Level& level = position.level;
   const double extent = position.current().extent;
-  return position.options.trs_type == SubproblemType::cached && !level.evaluator.quadratic() &&
-         !level.constrained() && level.evaluator.factors(Curvature::safe) &&
-         size(level.layout) <= std::min(most_unknowns, size(level.problem.data)) && extent > 0 &&
-         room * extent <= std::sqrt(squared_radius);
+  const bool nonlinear_fit = level.evaluator.has_factors() && !level.evaluator.quadratic();
+  const bool far_inside = extent > 0 && 2 * extent <= std::sqrt(squared_radius);
+  return position.options.trs_type == SubproblemType::cached && level.ball.plain() && nonlinear_fit &&
+         size(level.layout) <= std::min(most_unknowns, size(level.problem.data)) && far_inside;
 }
 
-ScaledModel::ScaledModel(Position& position, InnerProduct& identity)
-    : StepModel(position, identity, SubproblemType::cached),
-      largest_(duplicate(level_.layout)),
-      scale_(duplicate(level_.layout)) {}
+ScaledModel::ScaledModel(Position& position)
+    : PlainSpace(position.level.layout, position.options.cache_size),
+      LocalModel(position, plain_ball, plain_subspace, SubproblemType::cached),
+      largest_(duplicate(level_.layout)) {}
 
 void ScaledModel::measure_columns() {
-  const Factors factors = level_.evaluator.factors(Curvature::safe).value();
-  const Ref<Vec> unit = duplicate(scale_);
+  const Factors factors = level_.evaluator.hessian(Curvature::safe).factors.value();
   const Ref<Vec> column = duplicate(factors.range);
-  const Ref<Vec> weighted = duplicate(factors.range);
-  PetscInt first = 0;
-  PetscInt last = 0;
-  check(VecGetOwnershipRange(unit, &first, &last));
-  for (PetscInt j = 0; j < size(unit); ++j) {
-    const bool mine = j >= first && j < last;
-    check(VecZeroEntries(unit));
+  const Ref<Vec> lengths = duplicate(largest_);
+  for (PetscInt j = 0; j < size(largest_); ++j) {
+    const Ref<Vec> unit = duplicate(largest_);
     add_to_entry(unit, j, 1);
     factors.forward(unit, column);
-    factors.weight(column, weighted);
-    const double length = std::sqrt(std::abs(dot(column, weighted)));
+    const double length =
+        std::sqrt(std::abs(dot(column, level_.evaluator.weighted(Curvature::safe, column))));
     if (!std::isfinite(length)) throw NotFinite("a product holds NaN or Inf");
-    const WriteView largest(largest_);
-    const WriteView scale(scale_);
-    if (!mine) continue;
-    largest[j - first] = std::max(largest[j - first], length);
-    scale[j - first] = largest[j - first] > 0 ? largest[j - first] : 1;
+    add_to_entry(lengths, j, length);
   }
+  largest_ = entrywise([](double old, double length) { return std::max(old, length); }, largest_, lengths);
 }
 
 Ref<Vec> ScaledModel::unscaled(Vec vector) const {
-  Ref<Vec> result = duplicate(vector);
-  check(VecPointwiseDivide(result, vector, scale_));
-  return result;
+  return entrywise([](double entry, double scale) { return scale > 0 ? entry / scale : entry; }, vector,
+                   largest_);
 }
 
-void ScaledModel::anchor(Curvature curvature) {
+void ScaledModel::pose(Curvature curvature, Fidelity /*fidelity*/) {
   position_.return_to_current();
   measure_columns();
-  Anchor anchor = matrix(curvature);
   const auto before = [this](const Product& product) -> Product {
     return [this, product](Vec in, Vec out) { product(unscaled(in), out); };
   };
   const auto after = [this](const Product& product) -> Product {
     return [this, product](Vec in, Vec out) {
       product(in, out);
-      check(VecPointwiseDivide(out, out, scale_));
+      check(VecCopy(unscaled(out), out));
     };
   };
-  anchor.product = after(before(anchor.product));
-  if (anchor.factors) {
-    anchor.factors->forward = before(anchor.factors->forward);
-    anchor.factors->backward = after(anchor.factors->backward);
-  }
-  const Ref<Vec> gradient = unscaled(position_.gradient());
-  anchor.residual = gradient;
-  set_anchor(anchor);
+  Hessian hessian = level_.evaluator.hessian(curvature);
+  hessian.key = 0;
+  hessian.product = after(before(hessian.product));
+  if (hessian.factors) hessian.factors->forward = before(hessian.factors->forward);
+  if (hessian.factors) hessian.factors->backward = after(hessian.factors->backward);
+  Anchor at{nullptr, unscaled(position_.gradient())};
+  at.residual = at.gradient;
+  at.misfit_norm = position_.anchor(0).misfit_norm;
+  subproblem.pose(hessian, at);
 
-  const Ref<Vec> x = copy_of(level_.point(position_.current().offset));
-  check(VecPointwiseMult(x, x, largest_));
-  extent_ = norm(x);
-  if (trusted_length == 0) trusted_length = std::max(extent_, least_first_share * anchor.misfit_norm);
+  extent_ = norm(masked(level_.point(position_.current().offset), largest_));
+  if (trusted_length == 0) trusted_length = std::max(extent_, least_first_share * at.misfit_norm);
 }
 
-ModelStep ScaledModel::solve_in_ball(double /*squared_radius*/, double max_length, bool retry) {
-  Request request;
+ModelStep ScaledModel::solve(Request request, double /*looseness*/) {
   request.squared_radius = boundless * boundless;
-  request.max_length = max_length;
-  request.fill_hard_case = position_.options.hard_case;
-  request.max_products = retry ? 0 : most_products;
+  request.max_products = products_of_a_step;
   request.tolerance = [](const ModelStep&) { return 0.0; };
-  return run(request);
+  return solve_as_asked(request);
 }
 
 Gauge ScaledModel::gauge(double /*squared_radius*/) const { return {extent_, extent_, boundless, extent_}; }

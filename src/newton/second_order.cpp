@@ -5,13 +5,11 @@
 #include <functional>
 #include <optional>
 
-#include "trs/curvature.hpp"
+#include "newton/local_model.hpp"
 
 namespace ivanov {
 namespace {
 
-/// A search that only feeds a count gets this many products.
-constexpr long products_of_a_short_search = 200;
 /// Each product by differences costs an evaluation and a gradient, and they are only so accurate.
 constexpr long products_by_differences = 50;
 constexpr long products_of_a_search = 5000;
@@ -24,22 +22,23 @@ struct Probe {
   Ref<Vec> direction;
 };
 
-EigenvalueSearch search_for(Position& position, const Product& hessian, double shift, bool sign_only) {
-  return {hessian,         shift,
-          sign_only,       position.options.cache_size,
-          position.prefix, [&position] { return position.level.evaluator.stop_request().has_value(); }};
+LowestEigenvalue find_lowest(Position& position, const Product& hessian, EigenvalueSearch search) {
+  Level& level = position.level;
+  search.prefix = position.prefix;
+  search.interrupted = [&] { return level.evaluator.stop_request().has_value(); };
+  Subspace subspace(level.ball.metric, position.options.cache_size);
+  subspace.hold({hessian});
+  return lowest_eigenvalue(subspace, search);
 }
 
 Probe probe(Position& position, const Product& hessian, bool sign_only) {
   const double multiplier = position.proven_multiplier();
-  Level& level = position.level;
   Event event("IvanovCertify");
   const Event::Scope scope(event);
-  const Ref<Vec> direction = duplicate(level.layout);
-  EigenvalueSearch search = search_for(position, hessian, multiplier, sign_only);
-  search.max_products = level.evaluator.has_full_hessian() ? products_of_a_search : products_by_differences;
-  const LowestEigenvalue lowest = lowest_eigenvalue(search, level.metric, direction);
-  level.other_counts.eigensolves += lowest.eigensolves;
+  const long products =
+      position.level.evaluator.has_full_hessian() ? products_of_a_search : products_by_differences;
+  const LowestEigenvalue lowest = find_lowest(position, hessian, {multiplier, sign_only, false, products});
+  position.level.other_counts.eigensolves += lowest.eigensolves;
   // lambda itself is known only to rtol.
   const double doubt = std::max(lowest.resolution, position.options.rtol * multiplier);
   const bool positive = lowest.value > doubt && lowest.value >= lowest.uncertainty * (1 - 1e-12);
@@ -47,43 +46,39 @@ Probe probe(Position& position, const Product& hessian, bool sign_only) {
           positive                ? Sign::positive
           : lowest.value < -doubt ? Sign::negative
                                   : Sign::unclear,
-          direction};
+          lowest.vector};
 }
 
-/// The entries that no bound holds. Null without a box.
+/// The entries that no bound holds. Null if that is all.
 Ref<Vec> free_entries(Position& position) {
-  Level& level = position.level;
-  if (!level.offsets) return nullptr;
   const Iterate& point = position.current();
-  return level.offsets->unblocked(
-      point.offset, -1,
-      displaced(position.gradient(), point.multiplier, level.metric.ball_image(point.offset)));
+  return position.ball.free_entries(
+      point.offset, displaced(position.gradient(), point.multiplier, position.ball.normal(point.offset)));
 }
 
 /// The matrix whose sum with lambda M is the Lagrangian's Hessian L, but for `change` applied to L.
 Product altered(Position& position, const Product& hessian,
                 const std::function<void(const Product& lagrangian, Vec in, Vec out)>& change) {
-  InnerProduct& metric = position.level.metric;
+  InnerProduct& metric = position.ball.metric;
   const double multiplier = position.proven_multiplier();
   const Product lagrangian = [=, &metric](Vec in, Vec out) {
     hessian(in, out);
-    check(VecAXPY(out, multiplier, metric.image(in)));
+    check(VecAXPY(out, multiplier, metric.ball_image(in)));
   };
   return [=, &metric](Vec in, Vec out) {
     change(lagrangian, in, out);
-    check(VecAXPY(out, -multiplier, metric.image(in)));
+    check(VecAXPY(out, -multiplier, metric.ball_image(in)));
   };
 }
 
 /// L becomes P^T L P + stiffness n n^T / |d|^2, where n = M d, and P projects on the sphere's tangent space.
 Product on_tangent_space(Position& position, const Product& hessian, double stiffness) {
-  InnerProduct& metric = position.level.metric;
+  InnerProduct& metric = position.ball.metric;
   Ref<Vec> outward = metric.ball_part(position.current().offset);
   Ref<Vec> normal = copy_of(metric.image(outward));
   if (const Ref<Vec> free = free_entries(position)) {
     normal = masked(normal, free);
-    metric.solve(normal, outward = duplicate(normal));
-    outward = masked(outward, free);
+    outward = masked(metric.solved(normal), free);
   }
   const double squared_norm = dot(normal, outward);
   if (!(squared_norm > 0)) return hessian;
@@ -96,7 +91,7 @@ Product on_tangent_space(Position& position, const Product& hessian, double stif
 
 /// The entries that bounds hold are cut off from the others, and get a curvature of the free entries' size.
 Product on_face(Position& position, const Product& hessian, const Ref<Vec>& free) {
-  InnerProduct& metric = position.level.metric;
+  InnerProduct& metric = position.ball.metric;
   const Ref<Vec> held = entrywise([](double entry) { return 1 - entry; }, free);
   const Ref<Vec> random = duplicate(free);
   fill_normal(random, 10);
@@ -115,18 +110,10 @@ Product on_face(Position& position, const Product& hessian, const Ref<Vec>& free
 Product full_hessian(Position& position) {
   position.return_to_current();
   Evaluator& evaluator = position.level.evaluator;
-  InnerProduct& metric = position.level.metric;
-  Product hessian =
-      evaluator.hessian(evaluator.has_full_hessian() ? Curvature::full : Curvature::differenced);
-  if (!metric.null_space().empty()) {
-    hessian = [&metric, whole = hessian, unheld = position.proven_multiplier() * metric.null_weight()](
-                  Vec in, Vec out) {
-      whole(in, out);
-      metric.null_space().accumulate(-unheld, metric.null_space().coordinates(in), out);
-    };
-  }
+  const Product hessian =
+      evaluator.hessian(evaluator.has_full_hessian() ? Curvature::full : Curvature::differenced).product;
   const Ref<Vec> free = free_entries(position);
-  return free && sum(free) < static_cast<double>(size(free)) ? on_face(position, hessian, free) : hessian;
+  return free ? on_face(position, hessian, free) : hessian;
 }
 
 }  // namespace
@@ -137,11 +124,8 @@ std::optional<double> lagrangian_eigenvalue(Position& position) {
 }
 
 bool has_negative_curvature(Position& position) {
-  EigenvalueSearch search = search_for(position, full_hessian(position), 0, true);
-  search.max_products = products_of_a_short_search;
-  search.convexity_only = true;
   const LowestEigenvalue lowest =
-      lowest_eigenvalue(search, position.level.metric, duplicate(position.level.layout));
+      find_lowest(position, full_hessian(position), {0, true, true, products_of_a_step});
   return lowest.value < -lowest.resolution;
 }
 

@@ -1,4 +1,4 @@
-// Second-order evidence about a stationary point.
+// The second-order conditions at a stationary point.
 #pragma once
 
 #include <optional>

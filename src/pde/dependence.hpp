@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "pde/columns.hpp"
+#include "linalg/block.hpp"
 
 namespace ivanov {
 
@@ -21,24 +21,24 @@ class Dependence {
   void complete(const std::vector<Vec>& solutions, bool lasting);
 
  private:
-  void pivot(const Small& gram);
-  void weigh(const Small& gram, double amplification);
+  void pivot(const Matrix& gram);
+  void weigh(const Matrix& gram, double amplification);
   void verify(double accuracy);
 
   MPI_Comm comm_;
   /// The independent right-hand sides, at length one, and their solutions.
-  Columns sides_;
-  Columns solutions_;
-  Small gram_;
-  int lasting_ = 0;
+  Block sides_;
+  Block solutions_;
+  Matrix gram_;
+  Index lasting_ = 0;
   double accuracy_ = 0;
 
   // Of the present batch.
-  Columns batch_;
+  Block batch_;
   std::vector<double> lengths_;
   std::vector<int> independent_;
   std::vector<int> dependent_;
-  Small weights_;  ///< Those of the sides in each dependent one.
+  Matrix weights_;  ///< Those of the sides in each dependent one.
 };
 
 }  // namespace ivanov

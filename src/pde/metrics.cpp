@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <array>
 
+#include "ball/sparse_solver.hpp"
 #include "pde/smoothness.hpp"
 #include "pde/uniform_grid.hpp"
 #include "petsc/errors.hpp"

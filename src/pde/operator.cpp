@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <memory>
 #include <utility>
 #include <vector>
 
@@ -21,7 +22,7 @@ constexpr double iterative_amplification = 10;
 constexpr double direct_amplification = 1e4;
 
 Batch part_of(const Batch& batch, const std::vector<int>& places) {
-  Batch part{{}, {}, {}, batch.purpose, batch.transpose, batch.accuracy, batch.teach};
+  Batch part{{}, {}, {}, batch.purpose, batch.transpose, batch.accuracy, batch.enrich};
   for (const int place : places) {
     part.sources.push_back(batch.sources[place]);
     part.right_sides.push_back(batch.right_sides[place]);
@@ -49,8 +50,8 @@ Operator::Operator(const Pde& pde, std::vector<int> sources, const Ref<Mat>& sto
       sources_(std::move(sources)),
       jacobians_{storage},
       work_(domain_vector(pde.matrix)),
-      block_(local_size(work_)),
-      guesses_(local_size(work_)) {
+      block_(work_),
+      guesses_(work_) {
   check(KSPCreate(comm_of(work_.get()), solver_.out()));
   check(KSPSetOptionsPrefix(solver_, pde.prefix.c_str()));
   // PETSc chooses the default preconditioner by the matrix, and without one takes it for sequential.
@@ -83,7 +84,7 @@ void Operator::linearise(const std::function<PdePoint(int)>& at) {
   }
   clear_failure(solver_);
   check(KSPSetOperators(solver_, jacobians_[0], jacobians_[0]));
-  if (space_) space_->move_to({jacobians_.begin(), jacobians_.end()});
+  if (const auto space = space_.lock()) space->move_to({jacobians_.begin(), jacobians_.end()});
   // Dependence comes from the survey's design. If a whole point shows none, the search is not worth its
   // memory.
   if (std::exchange(took_gradient_, false) && !std::exchange(found_dependence_, false)) dependence_.clear();
@@ -99,32 +100,34 @@ std::vector<Mat> Operator::sensors_of(const Sensors& sensors) const {
   return matrices;
 }
 
-void Operator::recycle(const Sensors& sensors, int capacity) {
-  space_.reset();
-  block_.release();
-  guesses_.release();
-  if (capacity == 0) return;
-  space_.emplace(work_, pde_.symmetric, sensors_of(sensors), capacity);
-  space_->move_to({jacobians_.begin(), jacobians_.end()});
+bool Operator::use(const std::shared_ptr<Space>& space) {
+  if (!space) {
+    block_.release();
+    guesses_.release();
+  }
+  if (std::exchange(space_, space).lock() == space) return false;
+  if (space) space->move_to({jacobians_.begin(), jacobians_.end()});
+  return true;
 }
 
 Space* Operator::space() {
-  if (space_) space_->prepare();
-  return space_ ? &*space_ : nullptr;
+  const auto space = space_.lock();
+  if (space) space->prepare();
+  return space.get();
 }
 
-void Operator::solve_in_space(Small& columns, const std::vector<int>& sources, bool transpose) {
+void Operator::solve_in_space(Matrix& columns, const std::vector<int>& sources, bool transpose) {
   std::vector<int> matrices(sources.size());
   std::transform(sources.begin(), sources.end(), matrices.begin(),
                  [&](int each) { return jacobian_index(each); });
-  space_->solve(columns, matrices, transpose);
+  space()->solve(columns, matrices, transpose);
 }
 
 /// Sets `guesses_` to the space's solutions for the right-hand sides in `block_`.
 void Operator::project(const std::vector<int>& sources, bool transpose) {
-  Small coordinates = space()->basis().dots(block_);
+  Matrix coordinates = space()->basis().local_dots(block_);
   solve_in_space(coordinates, sources, transpose);
-  space_->basis().combine(coordinates.finite() ? coordinates : Small(0, block_.count()), guesses_);
+  space()->basis().expand(coordinates.allFinite() ? coordinates : Matrix(0, block_.count()), guesses_);
 }
 
 /// Leaves the guesses in the solutions, and in `guesses_`.
@@ -148,13 +151,13 @@ void Operator::learn(const Batch& batch) {
     guesses_.add(j, -1, batch.solutions[j]);
     guesses_.scale(j, length > 0 ? 1 / length : 0);
   }
-  space_->learn(guesses_, batch.accuracy);
+  space()->learn(guesses_, batch.accuracy);
 }
 
 void Operator::learn_states(const std::vector<int>& sources, const std::vector<Vec>& states,
                             double accuracy) {
   if (!space()) return;
-  block_.resize(static_cast<int>(states.size()));
+  block_.resize(static_cast<Index>(states.size()));
   for (int j = 0; j < block_.count(); ++j) {
     check(MatMult(jacobians_[jacobian_index(sources[j])], states[j], work_));
     block_.set(j, work_);
@@ -186,12 +189,12 @@ void Operator::refine(Vec right_side, Vec solution) {
 /// MUMPS and CHOLMOD then read their factor once for all sources, which is several times faster.
 bool Operator::solve_as_block(const Batch& batch) {
   block_.assign(batch.right_sides);
-  Columns solutions(block_.rows());
+  Block solutions(work_);
   solutions.resize(block_.count());
-  const auto as_matrix = [&](const Columns& columns) {
+  const auto as_matrix = [&](const Block& columns) {
     Ref<Mat> matrix;
-    check(MatCreateDense(comm_of(work_.get()), columns.rows(), PETSC_DECIDE, size(work_), columns.count(),
-                         columns.column(0), matrix.out()));
+    check(MatCreateDense(comm_of(work_.get()), columns.rows(), PETSC_DECIDE, size(work_),
+                         static_cast<PetscInt>(columns.count()), columns.column(0), matrix.out()));
     return matrix;
   };
   check(KSPSetInitialGuessNonzero(solver_, PETSC_FALSE));
@@ -205,8 +208,8 @@ bool Operator::solve_all(const Batch& batch) {
     if (!std::isfinite(norm(right_side))) return false;
   }
   const bool warm = batch.purpose == Purpose::state;
-  const bool teach = batch.teach && space_ && !batch.sources.empty();
-  if (teach) guess(batch);
+  const bool enrich = batch.enrich && !space_.expired() && !batch.sources.empty();
+  if (enrich) guess(batch);
   const bool as_block =
       direct() && has_factor(solver_) && batch.sources.size() > 1 && (pde_.symmetric || !batch.transpose);
   if (as_block) {
@@ -217,11 +220,11 @@ bool Operator::solve_all(const Batch& batch) {
     ++solves_;
     if (!pde_.linear)
       check(KSPSetOperators(solver_, jacobians_[jacobian_index(batch.sources[j])], jacobians_[0]));
-    if (!solve_one(batch.right_sides[j], batch.solutions[j], batch.transpose, warm || teach, batch.accuracy))
+    if (!solve_one(batch.right_sides[j], batch.solutions[j], batch.transpose, warm || enrich, batch.accuracy))
       return false;
     if (warm) refine(batch.right_sides[j], batch.solutions[j]);
   }
-  if (teach) learn(batch);
+  if (enrich) learn(batch);
   return true;
 }
 

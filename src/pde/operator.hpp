@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <optional>
 #include <vector>
 
@@ -24,7 +25,7 @@ struct Batch {
   Purpose purpose = Purpose::product;
   bool transpose = false;
   double accuracy = 0;
-  bool teach = false;  ///< Whether the recycled space gives the first guesses, and learns their errors.
+  bool enrich = false;  ///< Whether the recycled space gives the first guesses, and learns their errors.
 };
 
 /// Sets a Krylov solver's defaults, and then the program's choices.
@@ -47,16 +48,16 @@ class Operator {
   /// False if a solve fails, or a right-hand side is not finite.
   bool solve(const Batch& batch);
 
-  /// Starts a space of at most so many vectors. Zero ends it.
-  void recycle(const Sensors& sensors, int capacity);
-  void inherit(const Operator& coarser, Mat interpolation) {
-    space_.value().inherit(coarser.space_.value(), interpolation);
+  std::shared_ptr<Space> make_space(const Sensors& sensors, int capacity) const {
+    return std::make_shared<Space>(work_, pde_.symmetric, sensors_of(sensors), capacity);
   }
+  /// Borrows a space, or with null none. Returns whether that is a change.
+  bool use(const std::shared_ptr<Space>& space);
   /// Ready for use at the present point. Null if there is none.
   Space* space();
   /// See Space::solve.
-  void solve_in_space(Small& columns, const std::vector<int>& sources, bool transpose);
-  /// Teaches the space states that were found without it.
+  void solve_in_space(Matrix& columns, const std::vector<int>& sources, bool transpose);
+  /// Enriches the space with states that were found without it.
   void learn_states(const std::vector<int>& sources, const std::vector<Vec>& states, double accuracy);
   /// The distinct matrices that read its sources.
   std::vector<Mat> sensors_of(const Sensors& sensors) const;
@@ -86,9 +87,9 @@ class Operator {
   bool found_dependence_ = false;
   bool took_gradient_ = false;
 
-  std::optional<Space> space_;
-  Columns block_;
-  Columns guesses_;
+  std::weak_ptr<Space> space_;
+  Block block_;
+  Block guesses_;
 };
 
 }  // namespace ivanov

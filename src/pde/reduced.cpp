@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <functional>
+#include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -11,6 +12,10 @@
 
 namespace ivanov {
 namespace {
+
+struct Spaces : Recycler::Basis {
+  std::vector<std::shared_ptr<Space>> each;  ///< For each operator.
+};
 
 /// The sources' vectors, each made when it is first needed.
 std::vector<Vec> kept_for(const std::vector<int>& sources, std::vector<Ref<Vec>>& store, Vec like) {
@@ -31,7 +36,7 @@ ReducedModel::ReducedModel(Pde pde)
       weight_(duplicate(sensors_.layout())),
       adjoints_(pde_.sources),
       tangents_(pde_.sources),
-      block_(local_size(state_.at(0).u)) {}
+      block_(state_.at(0).u) {}
 
 void ReducedModel::call(const std::function<void()>& work) const {
   collectively(comm_of(weight_.get()), work);
@@ -54,13 +59,13 @@ bool ReducedModel::evaluate(Vec x, Vec y) {
 void ReducedModel::solve(const Group& group, Batch& batch) {
   const bool gradient = batch.purpose == Batch::Purpose::gradient;
   batch.accuracy = gradient ? accuracy.state : accuracy.product;
-  batch.teach = gradient || fidelity_ != Fidelity::exact;
+  batch.enrich = gradient || fidelity_ != Fidelity::exact;
   if (group.solver->solve(batch)) return;
   for (Vec solution : batch.solutions) check(VecSet(solution, infinity));
 }
 
-void ReducedModel::expand(const Group& group, const Small& coordinates, const std::vector<Vec>& out) {
-  group.solver->space()->basis().combine(coordinates, block_);
+void ReducedModel::expand(const Group& group, const Matrix& coordinates, const std::vector<Vec>& out) {
+  group.solver->space()->basis().expand(coordinates, block_);
   for (int j = 0; j < block_.count(); ++j) block_.get(j, out[j]);
 }
 
@@ -80,14 +85,14 @@ void ReducedModel::true_tangents(const Group& group, Vec v) {
   for (std::size_t j = 0; j < group.sources.size(); ++j) sensors_.read(group.sources[j], batch.solutions[j]);
 }
 
-Small ReducedModel::recycled_tangents(const Group& group, Vec v) {
+Matrix ReducedModel::recycled_tangents(const Group& group, Vec v) {
   const Space& space = *group.solver->space();
   block_.assign(tangent_batch(group.sources, v).right_sides);
-  Small coordinates = space.basis().dots(block_);
+  Matrix coordinates = space.basis().local_dots(block_);
   group.solver->solve_in_space(coordinates, group.sources, false);
-  for (int j = 0; j < coordinates.columns; ++j) {
+  for (int j = 0; j < coordinates.cols(); ++j) {
     const int source = group.sources[j];
-    space.sensed(sensors_.matrix(source)).combine(coordinates.column(j), sensors_.readings(source));
+    space.sensed(sensors_.matrix(source)).expand(coordinates.col(j), sensors_.readings(source));
   }
   return coordinates;
 }
@@ -119,12 +124,12 @@ void ReducedModel::solve_adjoints(const Group& group, Batch& batch, bool has_ext
   }
   const Space& space = *group.solver->space();
   if (has_extra) block_.assign(batch.right_sides);
-  Small coordinates = has_extra ? space.basis().dots(block_) : Small(space.size(), count);
+  Matrix coordinates = has_extra ? space.basis().local_dots(block_) : Matrix::Zero(space.size(), count);
   for (int j = 0; j < count; ++j) {
     const int source = group.sources[j];
-    space.sensed(sensors_.matrix(source)).add_dots(sensors_.readings(source), coordinates.column(j));
+    coordinates.col(j) += space.sensed(sensors_.matrix(source)).local_dots(sensors_.readings(source));
   }
-  for (double& entry : coordinates.entries) entry = -entry;
+  coordinates = -coordinates;
   group.solver->solve_in_space(coordinates, group.sources, true);
   expand(group, coordinates, batch.solutions);
 }
@@ -231,16 +236,14 @@ Recycler::Profile ReducedModel::profile() const {
 }
 
 // Any basis serves Galerkin's method, so a match of the layouts by chance does no harm.
-bool ReducedModel::inherit(Recycler& coarser, Mat interpolation) {
-  const State& other = dynamic_cast<ReducedModel&>(coarser).state_;
+bool ReducedModel::inherit(Basis& basis, const Basis& coarser, Mat interpolation) {
+  const auto& own = static_cast<Spaces&>(basis).each;
+  const auto& other = static_cast<const Spaces&>(coarser).each;
   const Ref<Vec> from = domain_vector(interpolation);
   const Ref<Vec> to = range_vector(interpolation);
-  const bool fits = local_size(from) == local_size(other.at(0).u) &&
-                    local_size(to) == local_size(state_.at(0).u) &&
-                    other.operators().size() == state_.operators().size();
-  if (agree_on_flags(comm_of(to.get()), [&] { return fits ? 0U : 1U; })) return false;
-  for (std::size_t i = 0; i < state_.operators().size(); ++i)
-    state_.operators()[i].inherit(other.operators()[i], interpolation);
+  const bool fits = own.size() == other.size() && other[0]->fits(from) && own[0]->fits(to);
+  if (agree_on_flags(comm_of(interpolation), [&] { return fits ? 0U : 1U; })) return false;
+  for (std::size_t i = 0; i < own.size(); ++i) own[i]->inherit(*other[i], interpolation);
   return true;
 }
 
@@ -250,9 +253,16 @@ double ReducedModel::skewness() {
   return largest;
 }
 
-void ReducedModel::set_capacity(int vectors) {
-  state_.recycle(sensors_, vectors);
-  block_.release();
+std::shared_ptr<Recycler::Basis> ReducedModel::make_basis(int vectors) {
+  auto basis = std::make_shared<Spaces>();
+  for (const Operator& each : state_.operators()) basis->each.push_back(each.make_space(sensors_, vectors));
+  return basis;
+}
+
+void ReducedModel::use(const std::shared_ptr<Basis>& basis, Fidelity fidelity) {
+  state_.use(basis ? static_cast<Spaces&>(*basis).each : Spaces().each);
+  fidelity_ = fidelity;
+  if (!basis) block_.release();
 }
 
 }  // namespace ivanov

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <vector>
 
 #include "model/recycler.hpp"
@@ -29,10 +30,10 @@ class ReducedModel : public Recycler {
   long solves() const { return state_.solves(); }
 
   Profile profile() const override;
-  void set_capacity(int vectors) override;
-  bool inherit(Recycler& coarser, Mat interpolation) override;
+  std::shared_ptr<Basis> make_basis(int vectors) override;
+  void use(const std::shared_ptr<Basis>& basis, Fidelity fidelity) override;
+  bool inherit(Basis& basis, const Basis& coarser, Mat interpolation) override;
   double skewness() override;
-  void set_fidelity(Fidelity fidelity) override { fidelity_ = fidelity; }
 
   Accuracy accuracy;
 
@@ -43,9 +44,9 @@ class ReducedModel : public Recycler {
   Batch tangent_batch(const std::vector<int>& sources, Vec v);
   void solve(const Group& group, Batch& batch);
   void true_tangents(const Group& group, Vec v);
-  Small recycled_tangents(const Group& group, Vec v);
+  Matrix recycled_tangents(const Group& group, Vec v);
   void solve_adjoints(const Group& group, Batch& batch, bool has_extra);
-  void expand(const Group& group, const Small& coordinates, const std::vector<Vec>& out);
+  void expand(const Group& group, const Matrix& coordinates, const std::vector<Vec>& out);
   void keep_adjoints(Vec w);
   void add_parameter_transposes(const std::vector<int>& sources, const std::vector<Vec>& adjoints, Vec out);
 
@@ -60,8 +61,8 @@ class ReducedModel : public Recycler {
 
   Fidelity fidelity_ = Fidelity::exact;
   int samples_ = 0;
-  Columns block_;
-  std::vector<Small> tangent_coordinates_;  ///< For each group, after a recycled product.
+  Block block_;
+  std::vector<Matrix> tangent_coordinates_;  ///< For each group, after a recycled product.
 };
 
 }  // namespace ivanov

@@ -3,6 +3,8 @@
 #include <cmath>
 #include <functional>
 
+#include "ball/face_solver.hpp"
+#include "ball/sparse_solver.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/krylov.hpp"
 #include "petsc/matrices.hpp"
@@ -42,14 +44,6 @@ Ref<KSP> squared_solver(Mat metric, const Ref<KSP>& inner, const Ref<Vec>& lumpe
 
 }  // namespace
 
-void use_algebraic_multigrid(KSP solver) {
-  PetscReal weak_coupling =
-      0.02;  // Stretched cells and unequal lengths leave such couplings, which must not aggregate.
-  PC multigrid = preconditioner_of(solver);
-  check(PCSetType(multigrid, PCGAMG));
-  check(PCGAMGSetThreshold(multigrid, &weak_coupling, 1));
-}
-
 void require_length(double length) {
   require(length >= 0 && length < infinity, "the metric's length is ", length, ": must be zero or positive");
 }
@@ -66,6 +60,7 @@ Metric smooth_metric(const Ref<Mat>& matrix, const Ref<Vec>& lumped, Smoothness 
     check(MatMult(matrix, masked(times(matrix, in), inverse), out));
   };
   const Ref<Mat> metric = shell_matrix(lumped, lumped, square, square);
+  declare_square(metric, matrix, root);
   return {metric, squared_solver(metric, solver, lumped),
           [=](Vec in, Vec out) { check(MatMult(matrix, masked(in, root), out)); }};
 }

@@ -11,8 +11,6 @@ namespace ivanov {
 Metric smooth_metric(const Ref<Mat>& matrix, const Ref<Vec>& lumped, Smoothness smoothness,
                      const std::function<void(KSP)>& precondition);
 
-void use_algebraic_multigrid(KSP solver);
-
 /// Refuses a length that is negative or not finite.
 void require_length(double length);
 

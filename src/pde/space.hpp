@@ -4,7 +4,8 @@
 #include <map>
 #include <vector>
 
-#include "pde/rounded.hpp"
+#include "linalg/rounded.hpp"
+#include "petsc/vectors.hpp"
 
 namespace ivanov {
 
@@ -15,10 +16,12 @@ class Space {
   /// It keeps C W for each of the `sensors`.
   Space(Vec like, bool symmetric, const std::vector<Mat>& sensors, int capacity);
 
-  int size() const { return basis_.count(); }
-  const RoundedColumns& basis() const { return basis_; }
-  const Columns& sensed(Mat sensors) const { return sensed_.at(sensors).columns; }
+  Index size() const { return basis_.count(); }
+  const RoundedBlock& basis() const { return basis_; }
+  const Block& sensed(Mat sensors) const { return sensed_.at(sensors).columns; }
 
+  /// Whether its vectors are laid out like this one, on this rank.
+  bool fits(Vec like) const { return local_size(like) == basis_.rows(); }
   /// See Recycler::skewness.
   double skewness() const;
 
@@ -30,38 +33,38 @@ class Space {
   void prepare();
   /// Takes this rank's part of W^T b in each column, and leaves the solution's coordinates there.
   /// `matrices` says whose each column is. One reduction.
-  void solve(Small& columns, const std::vector<int>& matrices, bool transpose);
+  void solve(Matrix& columns, const std::vector<int>& matrices, bool transpose);
   /// Takes in what matters of the guesses' errors, each relative to its solution. Below `noise`, nothing
   /// does. Overwrites them.
-  void learn(Columns& errors, double noise);
+  void learn(Block& errors, double noise);
 
  private:
   struct Sensed {
-    Columns columns;
+    Block columns;
     Ref<Vec> range;
   };
 
   void clear();
-  void append(const Columns& vectors, int index);
-  void project_from(int first);
-  void apply(Mat matrix, bool transpose, int first, int last);
+  void append(const Block& vectors, Index index);
+  void project_from(Index first);
+  void apply(Mat matrix, bool transpose, Index first, Index last);
   void factor();
-  void shrink_to(int size);
+  void shrink_to(Index size);
 
   bool symmetric_;
-  int capacity_;
+  Index capacity_;
   Ref<Vec> in_;
   Ref<Vec> out_;
-  RoundedColumns basis_;
-  Columns images_;
+  RoundedBlock basis_;
+  Block images_;
   std::vector<Mat> sensors_;
   std::map<Mat, Sensed> sensed_;
   std::vector<Mat> matrices_;
-  std::vector<Small> projected_;
-  std::vector<SmallLu> factors_;
+  std::vector<Matrix> projected_;
+  std::vector<Lu> factors_;
   bool prepared_ = false;
   /// The sum of y y^T over the solves' coordinates y, each of length one. It fades from point to point.
-  Small usage_;
+  Matrix usage_;
 };
 
 }  // namespace ivanov

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <memory>
 #include <vector>
 
 #include "petsc/database.hpp"
@@ -91,7 +92,7 @@ bool State::solve_linear(const Group& group, double accuracy) {
   Batch work = batch(group.sources);
   work.purpose = Batch::Purpose::state;
   work.accuracy = accuracy;
-  work.teach = true;
+  work.enrich = true;
   for (std::size_t j = 0; j < work.sources.size(); ++j) {
     check(VecZeroEntries(work.solutions[j]));
     collectively(comm_, [&] {
@@ -144,18 +145,19 @@ const std::vector<Group>& State::groups() {
     for (Operator& solver : operators_) solver.linearise([this](int source) { return at(source); });
     linearised_ = true;
   }
-  for (std::size_t i = 0; !states_taught_ && i < groups_.size(); ++i) {
+  for (std::size_t i = 0; !states_learned_ && i < groups_.size(); ++i) {
     std::vector<Vec> states;
     for (const int source : groups_[i].sources) states.push_back(states_[source]);
     groups_[i].solver->learn_states(groups_[i].sources, states, accuracy_);
   }
-  states_taught_ = true;
+  states_learned_ = true;
   return groups_;
 }
 
-void State::recycle(const Sensors& sensors, int capacity) {
-  for (Operator& solver : operators_) solver.recycle(sensors, capacity);
-  states_taught_ = false;
+void State::use(const std::vector<std::shared_ptr<Space>>& spaces) {
+  for (std::size_t i = 0; i < operators_.size(); ++i) {
+    if (operators_[i].use(spaces.empty() ? nullptr : spaces[i])) states_learned_ = false;
+  }
 }
 
 bool State::move_to(Vec x, double accuracy) {
@@ -166,7 +168,7 @@ bool State::move_to(Vec x, double accuracy) {
   if (!same) x_ = copy_of(x);
   update_ghosts(x_);
   if (!pde_.linear || !same) linearised_ = false;
-  states_taught_ = pde_.linear;  // Linear solves teach as they go.
+  states_learned_ = pde_.linear;  // Linear solves enrich as they go.
   if (pde_.linear) {
     for (const Group& group : groups()) {
       if (!solve_linear(group, accuracy)) return false;

@@ -4,6 +4,7 @@
 #include <petscsnes.h>
 
 #include <deque>
+#include <memory>
 #include <vector>
 
 #include "pde/operator.hpp"
@@ -29,8 +30,8 @@ class State {
   void forget() { accuracy_ = 0; }
   PdePoint at(int source) const { return {source, states_[source], x_}; }
 
-  /// See Operator::recycle.
-  void recycle(const Sensors& sensors, int capacity);
+  /// Lends each operator its space. There are none if the list is empty.
+  void use(const std::vector<std::shared_ptr<Space>>& spaces);
   std::deque<Operator>& operators() { return operators_; }
   const std::deque<Operator>& operators() const { return operators_; }
   /// Each source is in one. Their operators are linearised at the present point.
@@ -61,7 +62,7 @@ class State {
   std::vector<Ref<Vec>> spare_;
   double accuracy_ = 0;  ///< Of the states. Zero if there are none.
   bool linearised_ = false;
-  bool states_taught_ = false;
+  bool states_learned_ = false;
   int source_ = 0;  ///< The one that the SNES is solving for.
   DeferredError error_;
   long version_ = 0;

@@ -161,6 +161,11 @@ int ranks_in(MPI_Comm comm) {
   return ranks;
 }
 
+double agreed(MPI_Comm comm, double value) {
+  MPI_Bcast(&value, 1, MPI_DOUBLE, 0, comm);
+  return value;
+}
+
 void broadcast(MPI_Comm comm, std::string& message, int root) {
   int length = static_cast<int>(message.size());
   MPI_Bcast(&length, 1, MPI_INT, root, comm);

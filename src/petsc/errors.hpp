@@ -44,6 +44,9 @@ PetscErrorCode as_host_error(MPI_Comm comm, const std::function<void()>& work);
 int rank_in(MPI_Comm comm);
 int ranks_in(MPI_Comm comm);
 void broadcast(MPI_Comm comm, std::string& message, int root = 0);
+/// Rank 0's value. For one that came from LAPACK or from a function such as log, whose last bit depends on
+/// the processor.
+double agreed(MPI_Comm comm, double value);
 
 /// Keeps PETSc from printing a traceback while it lives: the exception carries the message.
 class IVANOV_API QuietErrors {

@@ -1,6 +1,8 @@
 // Short names for making and asking assembled matrices.
 #pragma once
 
+#include <vector>
+
 #include "petsc/vectors.hpp"
 
 namespace ivanov {
@@ -32,6 +34,16 @@ inline Ref<Mat> diagonal_matrix(Vec entries) {
     check(MatSetValue(matrix, values.first() + i, values.first() + i, values[i], INSERT_VALUES));
   assemble(matrix);
   return matrix;
+}
+
+/// The global indices of this rank's entries that are zero.
+inline std::vector<PetscInt> zeros_of(Vec vector) {
+  const ReadView entries(vector);
+  std::vector<PetscInt> indices;
+  for (PetscInt i = 0; i < entries.size(); ++i) {
+    if (entries[i] == 0) indices.push_back(entries.first() + i);
+  }
+  return indices;
 }
 
 inline Ref<Vec> diagonal_of(Mat matrix) {

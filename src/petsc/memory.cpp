@@ -1,5 +1,6 @@
 #include "petsc/memory.hpp"
 
+#include <petscblaslapack.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -9,7 +10,6 @@
 #include <string>
 #include <vector>
 
-#include "petsc/blas.hpp"
 #include "petsc/errors.hpp"
 
 namespace ivanov {
@@ -68,7 +68,7 @@ void reserve_blas_buffer(MPI_Comm comm) {
     getrlimit(RLIMIT_AS, &space);
     getrlimit(RLIMIT_DATA, &data);
     if (reserved || (space.rlim_cur == RLIM_INFINITY && data.rlim_cur == RLIM_INFINITY)) return;
-    constexpr PetscInt order = 128;  // Smaller products need no buffer.
+    constexpr PetscBLASInt order = 128;  // Smaller products need no buffer.
     constexpr std::size_t buffer_bytes = std::size_t{129} << 20U;
     const std::vector<double> factor(order * order);
     std::vector<double> product(factor.size());
@@ -76,8 +76,9 @@ void reserve_blas_buffer(MPI_Comm comm) {
     if (room == MAP_FAILED)
       throw Error("out of memory: its limit (ulimit) leaves less than the 128 MB that BLAS needs");
     munmap(room, buffer_bytes);
-    multiply(true, order, order, order, {factor.data(), order}, {factor.data(), order}, 0, product.data(),
-             order);
+    const double one = 1;
+    BLASgemm_("T", "N", &order, &order, &order, &one, factor.data(), &order, factor.data(), &order, &one,
+              product.data(), &order);
     reserved = true;
   });
 }

@@ -33,6 +33,7 @@ std::pair<double, double> extremes(const Product& matrix, Vec like) {
   double highest = 0;
   double lowest = 0;
   check(KSPComputeExtremeSingularValues(solver, &highest, &lowest));
+  for (double* value : {&lowest, &highest}) *value = agreed(comm_of(like), *value);
   require(lowest > 0 && degree_factor * std::sqrt(highest / lowest) <= most_degree,
           "random vectors need the root of a matrix whose condition number is ", highest / lowest,
           ", which is too large. For a metric, give Metric::root");

@@ -57,20 +57,6 @@ double sum(Vec vector) {
   return total;
 }
 
-std::vector<double> dots(const std::vector<Ref<Vec>>& columns, Vec vector) {
-  const std::vector<Vec> handles(columns.begin(), columns.end());
-  std::vector<double> values(handles.size());
-  if (!values.empty())
-    check(VecMDot(vector, static_cast<PetscInt>(handles.size()), handles.data(), values.data()));
-  return values;
-}
-
-void accumulate(double factor, const std::vector<Ref<Vec>>& columns, const std::vector<double>& weights,
-                Vec out) {
-  for (std::size_t j = 0; j < std::min(columns.size(), weights.size()); ++j)
-    check(VecAXPY(out, factor * weights[j], columns[j]));
-}
-
 Ref<Vec> masked(Vec vector, Vec mask) { return entrywise(std::multiplies<>(), vector, mask); }
 
 Ref<Vec> scaled(double factor, Vec vector) {
@@ -83,16 +69,21 @@ bool equal(Vec first, Vec second) {
   return same;
 }
 
-Ref<Vec> duplicate(Vec like) {
-  require(like, "duplicate needs a vector");
+Ref<Vec> unset_like(Vec like) {
   Ref<Vec> vector;
   check(VecDuplicate(like, vector.out()));
+  return vector;
+}
+
+Ref<Vec> duplicate(Vec like) {
+  require(like, "duplicate needs a vector");
+  Ref<Vec> vector = unset_like(like);
   check(VecZeroEntries(vector));
   return vector;
 }
 
 Ref<Vec> copy_of(Vec vector) {
-  Ref<Vec> copy = duplicate(vector);
+  Ref<Vec> copy = unset_like(vector);
   check(VecCopy(vector, copy));
   return copy;
 }
@@ -133,7 +124,7 @@ void update_ghosts(Vec vector) {
 }
 
 Ref<Vec> displaced(Vec point, double length, Vec direction) {
-  Ref<Vec> result = duplicate(point);
+  Ref<Vec> result = unset_like(point);
   check(VecWAXPY(result, length, direction, point));
   return result;
 }
@@ -154,6 +145,15 @@ Ref<Vec> range_vector(Mat matrix) {
   Ref<Vec> vector;
   check(MatCreateVecs(matrix, nullptr, vector.out()));
   return vector;
+}
+
+bool same_layout(Vec first, Vec second) {
+  int relation = MPI_UNEQUAL;
+  MPI_Comm_compare(comm_of(first), comm_of(second), &relation);
+  const bool alike = (relation == MPI_IDENT || relation == MPI_CONGRUENT) &&
+                     local_size(first) == local_size(second) &&
+                     has_type(first, VECNEST) == has_type(second, VECNEST);
+  return !agree_on_flags(comm_of(first), [&] { return alike ? 0U : 1U; });
 }
 
 void require_same_layout(Vec first, const std::string& first_name, Vec second,

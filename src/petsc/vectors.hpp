@@ -43,12 +43,9 @@ PetscInt local_size(Vec vector);
 double dot(Vec first, Vec second);
 double norm(Vec vector);
 double sum(Vec vector);
-/// The dot product of each column with the vector, in one reduction.
-std::vector<double> dots(const std::vector<Ref<Vec>>& columns, Vec vector);
-/// out += factor times the weighted sum of the columns
-void accumulate(double factor, const std::vector<Ref<Vec>>& columns, const std::vector<double>& weights,
-                Vec out);
 bool equal(Vec first, Vec second);
+/// A vector like this one, whose entries are all about to be set.
+Ref<Vec> unset_like(Vec like);
 Ref<Vec> copy_of(Vec vector);
 /// For two vectors of one layout, whatever their types: PETSc does not mix a VecNest with others.
 void copy_entries(Vec from, Vec to);
@@ -63,7 +60,7 @@ Ref<Vec> displaced(Vec point, double length, Vec direction);
 /// A vector like the first, whose entries are a function of those of the operands.
 template <class Function, class... Others>
 Ref<Vec> entrywise(Function function, Vec first, const Others&... others) {
-  Ref<Vec> result = duplicate(first);
+  Ref<Vec> result = unset_like(first);
   const auto fill = [&](const WriteView& out, const auto&... in) {
     for (PetscInt i = 0; i < out.size(); ++i) out[i] = function(in[i]...);
   };
@@ -79,6 +76,8 @@ Ref<Vec> make_local_vector(MPI_Comm comm, PetscInt local);
 Ref<Vec> domain_vector(Mat matrix);
 Ref<Vec> range_vector(Mat matrix);
 
+/// Whether two vectors have the same ranks, type and entries on each rank. Collective.
+bool same_layout(Vec first, Vec second);
 /// Each throws an InputError on every rank, naming the operands.
 void require_same_layout(Vec first, const std::string& first_name, Vec second,
                          const std::string& second_name);

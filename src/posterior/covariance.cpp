@@ -1,5 +1,6 @@
 #include "posterior/covariance.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <cstdint>
 #include <functional>
@@ -32,103 +33,93 @@ Ref<Vec> mean_square(const std::function<Ref<Vec>(std::uint64_t)>& draw, int cou
   return mean;
 }
 
-Covariance::Covariance(Sketch& sketch, InnerProduct& metric, double multiplier, Vec like)
-    : metric_(metric), multiplier_(multiplier), like_(like) {
-  for (const Ref<Vec>& column : metric.null_space().columns())
-    extend_orthonormal(free_, sketch.basis().dots(metric.image(column)), 0);
-  Spectrum spectrum;
-  if (free_.empty()) {
-    spectrum = sketch.spectrum();
-  } else {
-    std::vector<Coordinates> columns = sketch.matrix();
-    for (const Coordinates& free : free_) {
-      for (std::size_t j = 0; j < columns.size(); ++j) add_scaled(columns[j], -multiplier * free[j], free);
-    }
-    spectrum = eigendecompose(columns);
-  }
+Covariance::Covariance(const Subspace& subspace, double multiplier, bool held)
+    : subspace_(subspace),
+      metric_(subspace.metric()),
+      multiplier_(multiplier),
+      prior_variance_(multiplier > 0 ? 1 / multiplier : 0) {
+  const Spectrum spectrum = subspace.approximation();
   const double rounding = 16 * spectrum.resolution * spectrum.radius();
-  for (double& value : spectrum.values) value = multiplier + (std::abs(value) > rounding ? value : 0);
-  const bool whole = sketch.basis().size() == size(like);
-  require((multiplier > 0 || whole) && (spectrum.values.empty() || spectrum.values.front() > 0),
+  std::vector<Index> kept;
+  for (Index j = 0; j < spectrum.values.size(); ++j) {
+    const double curvature = held ? spectrum.values[j] : std::abs(spectrum.values[j]);
+    if (curvature > std::max(rounding, metric_tolerance * multiplier)) kept.push_back(j);
+  }
+  modes_ = spectrum.vectors(Eigen::all, kept);
+  precisions_ = spectrum.values(kept).array() + multiplier;
+  const bool whole = modes_.cols() + metric_.null_space().count() == size(metric_.like());
+  if (whole) prior_variance_ = 0;
+  const NullFit& fit = subspace.null_fit();
+  const bool free_is_held = !fit.flaw || (held && fit.flaw_curvature < 0);
+  require((multiplier > 0 || whole) && (precisions_.array() > 0).all() && free_is_held,
           "the misfit and the ball together leave some direction of x without positive curvature");
-  precision_ = {sketch.basis(), spectrum, multiplier > 0 ? multiplier : 2 * spectrum.radius(), 0};
+}
+
+// Projecting before and after the metric solve keeps its error out of the large curvatures.
+Ref<Vec> Covariance::apply(Vec dual, const Coordinates& inside, double outside) const {
+  const Block& basis = subspace_.basis();
+  const Coordinates along = along_modes(dual);
+  const Ref<Vec> rest = displaced(dual, -1, metric_.ball_image(basis.expanded(modes_ * along)));
+  subspace_.null_fit().project_dual(rest);
+  const Ref<Vec> result = metric_.solved(rest, metric_tolerance);
+  subspace_.null_fit().project(result);
+  const Coordinates stray = along_modes(metric_.ball_image(result));
+  return displaced(basis.expanded(modes_ * (inside.cwiseProduct(along) - outside * stray)), outside, result);
 }
 
 Ref<Vec> Covariance::times(Vec dual) const {
-  return precision_.function(
-      metric_, dual, [](double curvature) { return 1 / curvature; }, metric_tolerance);
+  Ref<Vec> result = apply(dual, precisions_.cwiseInverse(), prior_variance_);
+  const Block& free = subspace_.null_fit().directions;
+  free.accumulate(1, free.dots(dual), result);
+  return result;
 }
 
 Ref<Vec> Covariance::sample(std::uint64_t seed) const {
-  return precision_.function(
-      metric_, metric_.noise(seed), [](double curvature) { return 1 / std::sqrt(curvature); },
-      metric_tolerance);
+  Ref<Vec> result =
+      apply(metric_.noise(seed), precisions_.cwiseInverse().cwiseSqrt(), std::sqrt(prior_variance_));
+  if (subspace_.null_fit().empty()) return result;
+  const Ref<Vec> white = duplicate(result);
+  fill_normal(white, mix(seed));
+  subspace_.null_fit().directions.accumulate(1, metric_.null_space().columns().dots(white), result);
+  return result;
 }
 
 Ref<Vec> Covariance::diagonal(int samples, const std::function<void()>& pause) const {
-  const double floor = precision_.floor;
   Vec entries = metric_.diagonal();
-  Ref<Vec> variance = duplicate(like_);
-  if (!entries && size(like_) <= exact_allowance * static_cast<PetscInt>(samples)) {
-    for (PetscInt i = 0; i < size(like_); ++i) {
+  Ref<Vec> variance = duplicate(metric_.like());
+  if (!entries && size(variance) <= exact_allowance * static_cast<PetscInt>(samples)) {
+    for (PetscInt i = 0; i < size(variance); ++i) {
       pause();
-      const Ref<Vec> unit = duplicate(like_);
+      const Ref<Vec> unit = duplicate(variance);
       add_to_entry(unit, i, 1);
       check(VecAXPY(variance, 1, masked(times(unit), unit)));
     }
     return variance;
   }
-  if (entries) {
-    variance = entrywise([=](double entry) { return 1 / (floor * entry); }, entries);
-  } else {
-    const auto outside = [=](double curvature) { return curvature == floor ? 1 / std::sqrt(floor) : 0; };
-    variance = mean_square(
-        [&](std::uint64_t seed) {
-          pause();
-          return precision_.function(metric_, metric_.noise(seed), outside, metric_tolerance);
-        },
-        samples);
-  }
-  for (std::size_t j = 0; j < precision_.vectors.size(); ++j) {
-    add_squares(1 / precision_.curvatures[j] - (entries ? 1 / floor : 0),
-                precision_.basis->expanded(precision_.vectors[j], like_), variance);
-  }
+  const auto outside = [&](std::uint64_t seed) {
+    pause();
+    return apply(metric_.noise(seed), 0 * precisions_, std::sqrt(prior_variance_));
+  };
+  variance = entries ? entrywise([this](double entry) { return prior_variance_ / entry; }, entries)
+                     : mean_square(outside, samples);
+  for (Index j = 0; j < modes_.cols(); ++j)
+    add_squares(1 / precisions_[j] - (entries ? prior_variance_ : 0),
+                subspace_.basis().expanded(modes_.col(j)), variance);
+  const Block& free = subspace_.null_fit().directions;
+  for (Index j = 0; j < free.count(); ++j) add_squares(1, free.vector(j), variance);
   return variance;
 }
 
 double Covariance::spent() const {
-  double total = 0;
-  for (std::size_t j = 0; j < precision_.vectors.size(); ++j) {
-    const Coordinates free = project(free_, precision_.vectors[j]);
-    total += 1 - multiplier_ * (1 - dot(free, free)) / precision_.curvatures[j];
-  }
-  return total;
+  return static_cast<double>(metric_.null_space().count()) + (1 - multiplier_ / precisions_.array()).sum();
 }
 
-// With P the ball's own matrix, they are the eigenvectors of P relative to A + lambda P.
 std::vector<Direction> Covariance::directions() const {
-  const std::size_t count = precision_.vectors.size();
-  std::vector<Coordinates> whitened;
-  std::vector<Coordinates> held;
-  for (std::size_t j = 0; j < count; ++j) {
-    whitened.push_back(scaled(1 / std::sqrt(precision_.curvatures[j]), precision_.vectors[j]));
-    add_scaled(held.emplace_back(whitened[j]), -1, combine(free_, project(free_, whitened[j])));
-  }
-  const Spectrum inverse = eigendecompose(cross(held, held));
   std::vector<Direction> found;
-  for (std::size_t j = 0; j < count; ++j) {
-    const bool free = j < free_.size();
-    const std::size_t mirrored = count - 1 - j;
-    const double eigenvalue =
-        free ? infinity
-             : (free_.empty() ? precision_.curvatures[mirrored] : 1 / inverse.values[j]) - multiplier_;
-    if (!(eigenvalue >= multiplier_)) break;
-    const Coordinates weights =
-        free            ? free_[j]
-        : free_.empty() ? precision_.vectors[mirrored]
-                        : scaled(1 / std::sqrt(inverse.values[j]), combine(whitened, inverse.vectors[j]));
-    found.push_back({eigenvalue, precision_.basis->expanded(weights, like_)});
-  }
+  const Block& free = metric_.null_space().columns();
+  for (Index j = 0; j < free.count(); ++j) found.push_back({infinity, free.vector(j)});
+  for (Index j = modes_.cols() - 1; j >= 0 && precisions_[j] >= 2 * multiplier_; --j)
+    found.push_back({precisions_[j] - multiplier_, subspace_.basis().expanded(modes_.col(j))});
   return found;
 }
 

@@ -1,4 +1,5 @@
-// The inverse of a sketched Hessian, and what can be read off it with no call to the model.
+// The inverse of a low-rank approximation of the Hessian, and what can be read off it with no call to the
+// model.
 #pragma once
 
 #include <cstdint>
@@ -6,21 +7,21 @@
 #include <vector>
 
 #include "ivanov/posterior.hpp"
-#include "trs/low_rank.hpp"
-#include "trs/sketch.hpp"
+#include "subspace/subspace.hpp"
 
 namespace ivanov {
 
-/// (A + lambda M)^-1, for the sketch of A as it is now. The sketch must hold the metric's null space.
+/// (A + lambda M)^-1, for the subspace's approximation of A as it is now.
 class Covariance {
  public:
-  /// Refuses a matrix that is not positive definite.
-  Covariance(Sketch& sketch, InnerProduct& metric, double multiplier, Vec like);
+  /// Refuses a matrix that is not positive definite, unless bounds hold x. They may then be what resists a
+  /// negative curvature, which counts as zero.
+  Covariance(const Subspace& subspace, double multiplier, bool held);
 
   Ref<Vec> times(Vec dual) const;
   /// A draw with mean zero.
   Ref<Vec> sample(std::uint64_t seed) const;
-  /// Exact for a diagonal or a small metric. For any other, what the sketch leaves takes this many samples.
+  /// Exact for a diagonal or a small metric. For any other, what the subspace leaves takes this many samples.
   /// `pause` is called before each solve.
   Ref<Vec> diagonal(int samples, const std::function<void()>& pause) const;
   std::vector<Direction> directions() const;
@@ -28,11 +29,18 @@ class Covariance {
   double spent() const;
 
  private:
+  /// The dual's coordinates along the modes times `inside`, plus M^-1 of the rest times `outside`.
+  Ref<Vec> apply(Vec dual, const Coordinates& inside, double outside) const;
+  Coordinates along_modes(Vec dual) const {
+    return modes_.transpose() * subspace_.basis().dots(dual).head(modes_.rows());
+  }
+
+  const Subspace& subspace_;
   InnerProduct& metric_;
   double multiplier_;
-  Ref<Vec> like_;
-  std::vector<Coordinates> free_;  ///< The null space, orthonormal in the sketch's basis.
-  LowRank precision_;
+  Matrix modes_;
+  Coordinates precisions_;  ///< Along the modes, ascending.
+  double prior_variance_;   ///< Along all else.
 };
 
 /// The mean of the entrywise squares of the draws from seeds 0 to count - 1.

@@ -2,6 +2,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -15,7 +16,9 @@ Posterior::Posterior(const Problem& problem, Vec x, const Summary& summary, cons
                      const std::string& prefix) {
   const QuietErrors quiet;
   require(x, "error bars need the solution x");
-  laplace_ = std::make_shared<Laplace>(problem, x, summary, options, prefix);
+  const auto level =
+      std::make_shared<Level>(problem, options, duplicate(x), prefix, [] { return std::nullopt; });
+  laplace_ = std::make_shared<Laplace>(level, x, summary, options, prefix);
 }
 
 Ref<Vec> Posterior::deviation() const {

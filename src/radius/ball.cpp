@@ -8,16 +8,10 @@
 namespace ivanov {
 namespace {
 
-/// A step that gains nothing measurable still makes headway if it cuts the residual to this share.
-constexpr double residual_headway = 0.9;
-/// After this many steps without headway, more of them will not help.
-constexpr int patience = 5;
-
 class FixedRule : public Rule {
  public:
   explicit FixedRule(Run& run) : run_(run) {}
 
-  const char* name() const override { return "fixed"; }
   double squared_radius() const override { return *run_.options.rho; }
   Finding solve() override {
     return *minimise_in_ball(run_, squared_radius(), [](const Outcome&) { return false; });
@@ -39,7 +33,7 @@ std::optional<Finding> minimise_in_ball(Run& run, double squared_radius,
   int idle = 0;
   while (!on_sphere(point.squared_norm, squared_radius) || !run.position.stationary()) {
     run.check_budget();
-    const Outcome outcome = run.newton.ball_step(squared_radius);
+    const Outcome outcome = run.newton.step({squared_radius});
     if (outcome.settled) break;
     if (outcome.moved) run.record(outcome);
     run.check_requests();

@@ -11,7 +11,6 @@ namespace {
 /// Both legs of an L must be this long, in natural logarithms. Shorter ones are steps between singular
 /// values.
 constexpr double leg = 0.5;
-constexpr double least_turn = 10 * M_PI / 180;
 
 double distance(const CurvePoint& from, const CurvePoint& to) {
   return std::hypot(std::log(to.rho / from.rho), std::log(to.misfit / from.misfit));

@@ -8,6 +8,9 @@
 
 namespace ivanov {
 
+/// A smaller angle is no turn.
+constexpr double least_turn = 10 * M_PI / 180;
+
 /// The index at which log misfit against log rho turns most sharply from steep to flat, if it does so
 /// clearly anywhere. The points come in order of falling lambda.
 std::optional<std::size_t> find_corner(const std::vector<CurvePoint>& curve);

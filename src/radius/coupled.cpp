@@ -4,66 +4,51 @@
 #include <utility>
 
 #include "radius/rule.hpp"
-#include "radius/survey.hpp"
+#include "radius/scan.hpp"
 
 namespace ivanov {
 namespace {
 
-// How far a step trusts a model that is not exact.
-/// It aims at no less than this share of the misfit.
-constexpr double least_kept = 0.05;
-/// The safe curvature of other misfits than squares overstates them, and may promise only half.
+/// The safe curvature of other misfits than squares overstates them, so a step aims no lower than this share.
 constexpr double least_kept_if_overstated = 0.6;
-/// lambda falls at most this much in a step,
+/// lambda falls at most this much in a step, and rises at most by its square.
 constexpr double most_fall = 30;
-/// and rises at most this much.
-constexpr double most_rise = 1e3;
-/// After a shortened step it may at most halve near the target, and far from it rises by up to this.
-constexpr double most_forced_rise = 100;
-// The first lambda, relative to the highest curvature: from a cold start, and from one near the target.
-constexpr double least_cold_ratio = 1e-4;
-constexpr double least_warm_ratio = 1e-8;
-/// A smaller multiplier is lost in rounding.
-constexpr double least_ratio = 1e-26;
-
-// Multiples of the target: a start below the first is warm, and below the second exact curvature pays.
-constexpr double warm_misfit = 20;
+/// The least first lambda, relative to the highest curvature. From a start near the target, it is the square.
+constexpr double least_first_ratio = 1e-4;
+/// Below this multiple of the target, exact curvature pays.
 constexpr double near_misfit = 2;
 /// Far from the target, a rough solution of the subproblem is as good as an exact one.
 constexpr double rough = 0.5;
-/// In the window, a step after an idle one cuts the residual to this share, whatever it does to lambda.
-constexpr double finishing = 0.1;
-/// The longest that Gauss-Newton stands in for exact curvature that has misled, in steps.
-constexpr int most_distrust = 16;
-
-// Headway is a fall to these shares: of the distance to the window, the relative residual, or |d|^2.
-constexpr double distance_headway = 0.98;
-constexpr double residual_headway = 0.9;
-constexpr double norm_headway = 0.998;
-/// After this many steps without it, the nested rule is the better bet.
-constexpr int patience = 6;
 
 /// Counts the steps since the run last came closer to the window, or near it to a stationary or smaller x.
 class Headway {
  public:
-  bool idle() const { return idle_ > 0; }
-  int idle_steps(const Iterate& point, const Window& window) {
+  int idle() const { return idle_; }
+  void note(const Iterate& point, const Window& window, double rtol) {
     const double distance = window.distance(point.misfit);
     const double residual = point.residual_norm / (point.multiplier * point.norm());
-    const bool closer = distance < distance_headway * distance_;
+    // The squared norm that the point would have at the target, as dr/drho = -lambda/2.
+    const double radius = point.squared_norm + 2 * (point.misfit - window.target()) / point.multiplier;
+    const bool closer = distance < (1 - 2 * slight_share) * distance_;
     const bool near = distance <= window.upper - window.lower;
-    const bool better = near && (residual < residual_headway * residual_ ||
-                                 point.squared_norm < norm_headway * squared_norm_);
+    const bool smaller = near && radius < (1 - slight_share * rtol) * radius_;
+    const bool steadier = near && residual < residual_headway * residual_;
     if (closer) distance_ = distance;
-    if (closer || better) residual_ = residual;
-    if (near) squared_norm_ = std::min(squared_norm_, point.squared_norm);
-    return idle_ = closer || better ? 0 : idle_ + 1;
+    if (smaller) radius_ = radius;
+    if (closer || smaller || steadier) residual_ = residual;
+    idle_ = closer || smaller || steadier ? 0 : idle_ + 1;
+  }
+  void transfer(Memo& state) {
+    state("headway_distance", distance_);
+    state("headway_residual", residual_);
+    state("headway_radius", radius_);
+    state("idle_steps", idle_);
   }
 
  private:
   double distance_ = infinity;
   double residual_ = infinity;
-  double squared_norm_ = infinity;
+  double radius_ = infinity;
   int idle_ = 0;
 };
 
@@ -71,9 +56,13 @@ class CoupledRule : public Rule {
  public:
   explicit CoupledRule(Run& run) : run_(run), least_multiplier_(run.newton.multiplier() / most_fall) {}
 
-  const char* name() const override { return "coupled"; }
   Finding solve() override;
-  void transfer(Memo& state) override { state("least_multiplier", least_multiplier_); }
+  void transfer(Memo& state) override {
+    state("least_multiplier", least_multiplier_);
+    state("distrust", distrust_);
+    state("safe_steps", safe_steps_);
+    headway_.transfer(state);
+  }
   void window_moved() override { headway_ = {}; }
 
  private:
@@ -98,16 +87,16 @@ Request CoupledRule::plan() const {
   request.min_multiplier_ratio = least_ratio;
   if (run_.exact()) return request;
 
-  const bool warm = !run_.current().central && misfit < warm_misfit * target;
+  const bool warm = !run_.current().central && least_kept * misfit < target;
   const Misfit* distance = run_.level.evaluator.misfit();
   const bool overstated = distance && !distance->quadratic() && !run_.newton.near_target();
   request.value = misfit;
   request.least_share = overstated ? least_kept_if_overstated : least_kept;
   request.min_multiplier = least_multiplier_;
   if (run_.newton.multiplier() > 0) {
-    request.max_multiplier = most_rise * run_.newton.multiplier();
+    request.max_multiplier = most_fall * most_fall * run_.newton.multiplier();
   } else {
-    request.min_multiplier_ratio = warm ? least_warm_ratio : least_cold_ratio;
+    request.min_multiplier_ratio = least_first_ratio * (warm ? least_first_ratio : 1);
   }
   return request;
 }
@@ -116,24 +105,23 @@ double CoupledRule::looseness(bool near) const {
   const Iterate& point = run_.current();
   if (!near) return rough;
   // Where the misfit hardly depends on lambda, loose solves move lambda to and fro, and gain nothing.
-  const bool circling = headway_.idle() && run_.window().contains(point.misfit) && point.multiplier > 0;
-  return circling ? std::min(careful, finishing * point.residual_norm / (point.multiplier * point.norm()))
-                  : careful;
+  const bool circling = headway_.idle() > 0 && run_.window().contains(point.misfit) && point.multiplier > 0;
+  return careful * (circling ? std::min(1.0, point.residual_norm / (point.multiplier * point.norm())) : 1);
 }
 
 /// Sets how far the next step is trusted.
 void CoupledRule::learn(const Outcome& outcome, bool near) {
   const ModelStep& model = outcome.model;
   if (outcome.moved) {
-    const double rise = near ? 0.5 : std::min(0.5 / outcome.fraction, most_forced_rise);
+    // After a shortened step lambda may at most halve near the target, and far from it must rise.
+    const double rise = near ? 0.5 : std::min(0.5 / outcome.fraction, most_fall);
     // A whole step with a multiplier above all curvature ends near the prior, however far above it was.
     least_multiplier_ = outcome.fraction == 1 ? std::min(model.multiplier / most_fall, model.highest)
                                               : model.multiplier * rise;
   }
   const bool misled =
       run_.newton.near_target() && (outcome.fraction < 1 || (model.nonconvex && !model.on_target));
-  safe_steps_ = misled ? std::exchange(distrust_, std::min(2 * distrust_, most_distrust))
-                       : std::max(safe_steps_ - 1, 0);
+  safe_steps_ = misled ? std::exchange(distrust_, 2 * distrust_) : std::max(safe_steps_ - 1, 0);
 }
 
 Finding CoupledRule::solve() {
@@ -146,18 +134,23 @@ Finding CoupledRule::solve() {
     const bool near = point.misfit <= near_misfit * run_.window().target();
     const bool exact = run_.exact();
     run_.newton.set_near_target(near && safe_steps_ == 0);
-    const bool inside = run_.window().contains(point.misfit);
-    const Outcome outcome = run_.newton.penalty_step(plan(), looseness(near), inside);
+    const Outcome outcome = run_.newton.step(plan(), looseness(near), run_.window().contains(point.misfit));
     if (outcome.settled) break;
     learn(outcome, near);
+    headway_.note(point, run_.window(), run_.options.rtol);
     if (outcome.moved) run_.record(outcome);
     run_.check_requests();
     const ModelStep& model = outcome.model;
     if (point.misfit <= run_.window().lower && !model.on_target && run_.prior_fits()) return {Found::prior};
+    // In a box, the centre need not be the best point that the null space holds.
+    const bool at_a_centre =
+        outcome.moved && outcome.fraction == 1 && model.multiplier >= ample_ratio * model.highest / 2;
+    if (at_a_centre && !run_.position.ball.plain() && point.misfit <= run_.window().upper)
+      return {Found::prior};
 
     // An exact model that is on its way to the target only lacks products.
     const bool under_way = exact && model.on_target && !model.converged;
-    const bool idle = headway_.idle_steps(point, run_.window()) >= patience && !under_way;
+    const bool idle = headway_.idle() >= patience && !under_way;
     if ((outcome.moved && !idle) || run_.wants_pause()) continue;
     if (outcome.moved || !run_.newton.tighten()) return {};
   }

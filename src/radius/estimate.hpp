@@ -1,7 +1,7 @@
 // The noise level that the data show, with no level stated.
 #pragma once
 
-#include "radius/survey.hpp"
+#include "radius/scan.hpp"
 
 namespace ivanov {
 
@@ -12,8 +12,8 @@ struct Estimate {
   bool determined = true;
 };
 
-/// From the model that the survey has linearised, and its whole spectrum. The search ends early once the
+/// From the model that the scan has linearised, and its whole spectrum. The search ends early once the
 /// level is known to be below `least_level`.
-Estimate estimate_noise(Survey& survey, double data_count, double least_level = 0);
+Estimate estimate_noise(Scan& scan, double data_count, double least_level = 0);
 
 }  // namespace ivanov

@@ -6,34 +6,22 @@
 #include <string>
 #include <utility>
 
+#include "radius/rule.hpp"
+
 namespace ivanov {
 namespace {
 
 /// The misfit at the truth has the relative deviation sqrt(2 / m). A level within this many is an honest
 /// one's.
 constexpr double plausible_deviations = 8;
-/// A Krylov space counts at least this share of the parameters spent, where they are few enough to matter.
-constexpr double counted_share = 0.5;
 /// A point with this relative residual is as good a place to linearise as the solution.
 constexpr double nearly_stationary = 0.05;
 /// Above the window, the guard looks again when a slow step has lowered lambda by this factor.
 constexpr double review_spacing = 10;
 /// An exact model's floor can be trusted from a point whose misfit is within this multiple of the level.
 constexpr double close_enough = 4;
-/// A level has settled when a new linearisation changes it by less than this share.
-constexpr double settled_share = 0.02;
-/// A level that has not settled after so many moves stays where it is.
-constexpr int most_moves = 12;
-/// A linearisation is trusted to lower the misfit to this share.
-constexpr double least_kept = 0.05;
-/// Against the data's word, a run gets this many steps that nonlinearity holds to this share of the way left.
-constexpr int most_crawls = 6;
-constexpr double crawl_share = 0.05;
-// Without the guard, the least misfit is returned to within these shares,
-constexpr double floor_lower = 1e-4;
-constexpr double floor_upper = 9e-4;
-/// or what can be had above this share of the highest curvature, where x still has half of its digits.
-constexpr double floor_ratio = 1e-16;
+/// Without the guard, the least misfit is returned to within this share.
+constexpr double floor_share = 1e-3;
 
 const char* const stance_names[] = {"stated",  "narrowed",    "estimated",
                                     "doubted", "unreachable", "undetermined"};
@@ -59,6 +47,14 @@ void Guard::transfer(Memo& state) {
   state("guard_shown", shown_);
   state("guard_floor", floor_);
   state("guard_spent", spent_);
+  state("guard_crawls", crawls_);
+  state("guard_beyond_rounding", beyond_rounding_);
+  state("guard_last_gain", last_gain_);
+  state("guard_reviewed_multiplier", reviewed_multiplier_);
+  // What the guard decided under the other setting does not hold. Only an active guard finds a level.
+  bool was_active = active_ || shown_ > 0 || stance_ == Stance::narrowed;
+  state("guard_active", was_active);
+  if (was_active != active_) reset();
 }
 
 void Guard::reset() {
@@ -79,25 +75,35 @@ void Guard::note(const Outcome& outcome) {
   if (!outcome.moved) return;
   spent_ = std::min(std::max(spent_, outcome.model.spent), data_count_);
   const bool held_back = outcome.fraction < 1 || outcome.model.damping > 0 || outcome.model.nonconvex;
-  const bool crawls = outcome.decrease < crawl_share * (run_.current().misfit - run_.window().upper);
+  // Against the data's word, a run gets only a few steps that nonlinearity holds to a small share of the way.
+  const bool crawls = outcome.decrease < least_kept * (run_.current().misfit - run_.window().upper);
   if (stance_ == Stance::doubted && held_back && crawls) ++crawls_;
   last_gain_ = outcome.decrease / (run_.current().misfit + outcome.decrease);
 }
 
-/// A test that costs nothing: the data can only object to a fit that spends more than it pays for.
+/// A test that costs nothing: the data can only object to a fit that spends more than it pays for. A Krylov
+/// space counts at least half of the parameters spent, where they are few enough to matter.
+bool Guard::overspends(double spent, double misfit, double multiplier, double squared_norm) const {
+  const double beyond_box = squared_norm - run_.position.ball.least_squared_norm;
+  return 2 * spent >= parameters_paid(misfit, multiplier, beyond_box, data_count_);
+}
+
 bool Guard::suspicious() const {
   const Iterate& point = run_.current();
-  return run_.steps() == 0 ||
-         spent_ >= counted_share * parameters_paid(point.misfit, run_.newton.multiplier(),
-                                                   point.squared_norm - run_.level.least_squared_norm,
-                                                   data_count_);
+  return run_.steps() == 0 || overspends(spent_, point.misfit, run_.newton.multiplier(), point.squared_norm);
+}
+
+/// Whether the run has slowed down above its window, well past the last review.
+bool Guard::slowing() const {
+  return last_gain_ < slow_gain && run_.current().misfit > run_.window().upper &&
+         run_.newton.multiplier() > 0 && review_spacing * run_.newton.multiplier() < reviewed_multiplier_;
 }
 
 bool Guard::arrived() const {
   const Iterate& point = run_.current();
   if (point.central) return point.misfit <= run_.window().upper;
   return run_.window().contains(point.misfit) &&
-         (point.evidence || run_.position.stationary() ||
+         (point.optimality || run_.position.stationary() ||
           point.residual_norm <= nearly_stationary * point.multiplier * point.norm());
 }
 
@@ -106,7 +112,7 @@ bool Guard::undecided() const {
   return run_.goal.redirected() || run_.options.estimate_noise || run_.exact() || (active_ && suspicious());
 }
 
-bool Guard::exhausted() const { return stance_ == Stance::doubted && !abandoned_ && crawls_ >= most_crawls; }
+bool Guard::exhausted() const { return stance_ == Stance::doubted && !abandoned_ && crawls_ >= patience; }
 
 bool Guard::due() const {
   if (exhausted()) return true;
@@ -116,10 +122,7 @@ bool Guard::due() const {
     if (run_.current().central && arrived()) return false;
     if (run_.exact()) return true;
   }
-  if (arrived()) return true;
-  if (run_.exact() || stance_ == Stance::doubted) return false;
-  return last_gain_ < slow_gain && run_.current().misfit > run_.window().upper &&
-         review_spacing * run_.newton.multiplier() < reviewed_multiplier_;
+  return arrived() || (!run_.exact() && stance_ != Stance::doubted && slowing());
 }
 
 void Guard::aim(Stance stance, std::optional<Window> window, bool final) {
@@ -141,41 +144,48 @@ bool Guard::plausible(double level) const {
 }
 
 /// Aims at the window of a level that the data show. The next linearisation may show another.
-void Guard::adopt(double level) {
-  const double misfit = run_.current().misfit;
-  const bool linear = run_.level.evaluator.quadratic();
-  const double trusted = std::max(level, least_trusted());
+void Guard::adopt(double level, const Path& path) {
   const bool settled =
-      (run_.goal.redirected() && std::abs(level / run_.window().lower - 1) <= settled_share) ||
-      ++moves_ > most_moves;
+      run_.goal.redirected() && std::abs(level / run_.window().lower - 1) <= 2 * slight_share;
   const Stance stance = plausible(level) ? Stance::estimated : Stance::unreachable;
+  const bool within_sight = level >= least_trusted();
+  // A level out of sight is approached through windows on the way. A step that strays does not raise them.
+  if (!within_sight && run_.goal.redirected() && least_trusted() > run_.window().lower) return;
   if (settled) return aim(stance, run_.window(), true);
-  shown_ = trusted;
-  const bool certain =
-      linear && trusted == level && (stance == Stance::estimated || misfit <= close_enough * level);
-  aim(stance, Window{trusted, run_.options.tau * trusted}, certain);
+  if (++moves_ > 2 * patience) return aim(within_sight ? stance : Stance::undetermined, run_.window(), true);
+  shown_ = std::max(level, least_trusted());
+  Window window{shown_, run_.options.tau * shown_};
+  // The prior did not fit the stated level, so the answer is a minimiser, however near to the prior.
+  const double at_prior = path.highest() > 0 ? path.misfit(path.highest() / epsilon) : 0;
+  if (run_.goal.stated() && stance == Stance::estimated && at_prior > 0 && at_prior <= window.upper) {
+    const double first = path.misfit(path.highest());
+    shown_ = std::min(shown_, std::max(first, at_prior / run_.options.tau));
+    window = {shown_, (shown_ + at_prior) / 2};
+  }
+  const bool near = stance == Stance::estimated || run_.current().misfit <= close_enough * level;
+  aim(stance, window, run_.level.evaluator.quadratic() && within_sight && near);
 }
 
-void Guard::follow_estimate(Survey& survey) {
-  const Estimate estimate = estimate_noise(survey, data_count_, least_trusted());
+void Guard::follow_estimate(Scan& scan) {
+  const Estimate estimate = estimate_noise(scan, data_count_, least_trusted());
   spent_ = estimate.spent;
-  adopt(estimate.level);
+  adopt(estimate.level, scan.path());
   if (!estimate.determined) stance_ = Stance::undetermined;
 }
 
 // Far from the solution, a nonlinear model's error looks like noise. So on the way, the data get a word only
 // once the run's own steps have gone clearly past the likeliest multiplier.
-void Guard::look_on_the_way(Survey& survey) {
-  const double reached = survey.cover(run_.newton.multiplier());
+void Guard::look_on_the_way(Scan& scan) {
+  const double reached = scan.cover(run_.newton.multiplier());
   if (reached == 0) return;
-  const Likelihood likelihood = survey.likelihood(data_count_, survey.probe(reached, 0));
-  const double likeliest = likelihood.likeliest(reached);
-  if (likelihood.rise(reached) < significant_cost) return;
-  if (const ModelStep step = survey.towards(visible_target()); step.converged) {
-    weigh_window(survey, step);
+  const Path path = scan.path().with(scan.probe(reached, 0));
+  const double likeliest = path.likeliest(reached);
+  if (path.rise(reached) < significant_cost) return;
+  if (const ModelStep step = scan.towards(visible_target()); step.converged) {
+    weigh_window(scan, step);
     if (stance_ == Stance::stated) final_ = false;
-  } else if (const double level = likelihood.shown(likeliest); plausible(level)) {
-    if (level > run_.goal.stated_window().upper) adopt(level);
+  } else if (const double level = path.shown(likeliest); plausible(level)) {
+    if (level > run_.goal.stated_window().upper) adopt(level, scan.path());
   } else {
     shown_ = level;
     aim(Stance::doubted, std::nullopt, false);
@@ -188,48 +198,55 @@ double Guard::visible_target() const {
 }
 
 /// The five cases of docs/method.md. `step` goes towards the visible target.
-void Guard::weigh_window(Survey& survey, const ModelStep& step) {
+void Guard::weigh_window(Scan& scan, const ModelStep& step) {
   const Window window = run_.goal.stated_window();
-  const double least = survey.cover(step.multiplier, !step.converged);
-  const Likelihood likelihood = survey.likelihood(data_count_);
-  const double likeliest = likelihood.likeliest(least);
   const bool reachable = !step.short_of_target || !step.converged;
   const bool seen_whole = step.converged && visible_target() == window.target();
-  floor_ = reachable ? 0 : std::min(likelihood.misfit(0), std::max(0.0, run_.current().misfit + step.change));
-  if (!std::isfinite(likeliest)) return adopt(run_.current().misfit);
-
-  if (reachable && likelihood.rise(least) < significant_cost)
+  const double lowest = std::max(0.0, run_.current().misfit + step.change);
+  floor_ = 0;
+  // In a box the path takes products of its own.
+  if (scan.in_box() && !step.short_of_target &&
+      !overspends(step.spent, lowest, step.multiplier, step.squared_norm))
     return aim(Stance::stated, std::nullopt, seen_whole);
-  if (const double misfit = likelihood.misfit(likeliest); misfit < window.upper)
+  const double least = scan.cover(step.multiplier, !step.converged);
+  const Path& path = scan.path();
+  const double likeliest = path.likeliest(least);
+  if (!reachable) floor_ = scan.in_box() ? lowest : std::min(path.misfit(0), lowest);
+  if (!std::isfinite(likeliest)) return adopt(run_.current().misfit, scan.path());
+
+  if (reachable && path.rise(least) < significant_cost) return aim(Stance::stated, std::nullopt, seen_whole);
+  if (const double misfit = path.misfit(likeliest); misfit < window.upper)
     return aim(Stance::narrowed, Window{std::max(misfit, window.lower), window.upper}, true);
-  const double level = likelihood.shown(likeliest);
-  if (plausible(level)) return adopt(level);
+  const double level = path.shown(likeliest);
+  if (plausible(level)) return adopt(level, scan.path());
   if (floor_ < window.upper) {
     shown_ = level;
-    beyond_rounding_ = least < floor_ratio * likelihood.highest();
-    return aim(Stance::doubted, reachable ? std::nullopt : std::optional(Window{floor_, window.upper}),
+    beyond_rounding_ = least < epsilon * path.highest();
+    return aim(Stance::doubted,
+               reachable ? std::nullopt : std::optional(Window{std::max(floor_, window.lower), window.upper}),
                seen_whole);
   }
   // A linear model's estimate is the same from everywhere. Only its floor had to be seen from near by.
-  if (run_.level.evaluator.quadratic() && stance_ == Stance::unreachable) return adopt(shown_);
-  const Estimate estimate = estimate_noise(survey, data_count_);
-  adopt(estimate.determined && estimate.level > window.upper ? estimate.level : level);
+  if (run_.level.evaluator.quadratic() && stance_ == Stance::unreachable) return adopt(shown_, scan.path());
+  const Estimate estimate = estimate_noise(scan, data_count_);
+  adopt(estimate.determined && estimate.level > window.upper ? estimate.level : level, scan.path());
 }
 
 /// The run has failed to reach the stated window. If the data show why, it goes for theirs.
-void Guard::give_up(Survey& survey) {
-  if (!std::exchange(abandoned_, true) && stance_ == Stance::doubted) return adopt(shown_);
-  const Estimate estimate = estimate_noise(survey, data_count_);
-  if (estimate.determined && estimate.level > run_.goal.stated_window().upper) return adopt(estimate.level);
+void Guard::give_up(Scan& scan) {
+  if (!std::exchange(abandoned_, true) && stance_ == Stance::doubted) return adopt(shown_, scan.path());
+  const Estimate estimate = estimate_noise(scan, data_count_);
+  if (estimate.determined && estimate.level > run_.goal.stated_window().upper)
+    return adopt(estimate.level, scan.path());
   aim(stance_, run_.goal.redirected() ? std::optional(run_.window()) : std::nullopt, true);
 }
 
 /// Without the data's word, only a model that is solved to its end can show that the window is out of reach.
-void Guard::find_floor(Survey& survey, bool stuck) {
+void Guard::find_floor(Scan& scan, bool stuck) {
   const Window window = run_.goal.stated_window();
   const double misfit = run_.current().misfit;
   const double target = visible_target();
-  const ModelStep step = survey.towards(target, stuck);
+  const ModelStep step = scan.towards(target, stuck);
   if (!step.short_of_target || !step.converged || step.nonconvex || step.blind > step.rounding)
     return aim(Stance::stated, std::nullopt, step.converged && target == window.target());
   const double floor = misfit + step.change;
@@ -239,10 +256,12 @@ void Guard::find_floor(Survey& survey, bool stuck) {
     floor_ = floor;
     return aim(Stance::unreachable, std::nullopt, true);
   }
-  if (floor < window.upper) return aim(Stance::stated, Window{floor, window.upper}, true);
+  if (floor < window.upper)
+    return aim(Stance::stated, Window{std::max(floor, window.lower), window.upper}, true);
   floor_ = floor;
-  const double least = misfit + survey.at(floor_ratio * step.highest).change;
-  aim(Stance::unreachable, Window{(1 + floor_lower) * least, (1 + floor_upper) * least},
+  // At a smaller multiplier, x would have less than half of its digits.
+  const double least = misfit + scan.at(epsilon * step.highest).change;
+  aim(Stance::unreachable, Window{(1 + floor_share / 10) * least, (1 + floor_share) * least},
       misfit <= close_enough * least);
 }
 
@@ -251,12 +270,12 @@ void Guard::review(bool stuck) {
   if (run_.newton.multiplier() > 0) reviewed_multiplier_ = run_.newton.multiplier();
   // A window of the guard's own gets another try only if a new linearisation may mend it.
   if (stuck && run_.goal.redirected() && stance_ != Stance::doubted && (final_ || seen)) return;
-  Survey survey(run_);
-  if (!active_) return find_floor(survey, stuck);
-  if (run_.options.estimate_noise) return follow_estimate(survey);
-  if (stuck || abandoned_ || exhausted()) return give_up(survey);
-  if (!run_.exact() && !arrived()) return look_on_the_way(survey);
-  weigh_window(survey, survey.towards(visible_target()));
+  Scan scan(run_);
+  if (!active_) return find_floor(scan, stuck);
+  if (run_.options.estimate_noise) return follow_estimate(scan);
+  if (stuck || abandoned_ || exhausted()) return give_up(scan);
+  if (!run_.exact() && !arrived()) return look_on_the_way(scan);
+  weigh_window(scan, scan.towards(visible_target()));
 }
 
 }  // namespace ivanov

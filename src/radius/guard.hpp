@@ -51,18 +51,20 @@ class Guard {
   void transfer(Memo& state);
 
  private:
+  bool overspends(double spent, double misfit, double multiplier, double squared_norm) const;
   bool suspicious() const;
+  bool slowing() const;
   bool arrived() const;
   bool exhausted() const;
   bool plausible(double level) const;
   double least_trusted() const;
   double visible_target() const;
-  void look_on_the_way(Survey& survey);
-  void weigh_window(Survey& survey, const ModelStep& step);
-  void give_up(Survey& survey);
-  void follow_estimate(Survey& survey);
-  void find_floor(Survey& survey, bool stuck);
-  void adopt(double level);
+  void look_on_the_way(Scan& scan);
+  void weigh_window(Scan& scan, const ModelStep& step);
+  void give_up(Scan& scan);
+  void follow_estimate(Scan& scan);
+  void find_floor(Scan& scan, bool stuck);
+  void adopt(double level, const Path& path);
   void aim(Stance stance, std::optional<Window> window, bool final);
 
   Run& run_;

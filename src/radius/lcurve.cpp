@@ -3,52 +3,38 @@
 #include <memory>
 #include <vector>
 
+#include "petsc/errors.hpp"
 #include "radius/corner.hpp"
 #include "radius/rule.hpp"
 
 namespace ivanov {
 namespace {
 
-// Points in a decade of lambda: where they come from the cache, and where each takes Newton steps.
-constexpr double predicted_points = 8;
-constexpr double solved_points = 3;
+// The ratio of the multipliers of two points: eight a decade where they come from the subspace, and three
+// where each takes Newton steps.
+constexpr double predicted_ratio = 0.7498942093324559;
+constexpr double solved_ratio = 0.4641588833612779;
 // How closely a point's own multiplier must match the one asked for: on the way, and at the corner.
 constexpr double loosely = 0.2;
 constexpr double closely = 0.01;
-/// A point that takes more Newton steps than this lies where the problem has grown too wild to trace.
-constexpr int steps_of_a_point = 30;
 /// A misfit or a multiplier below this share of the first is rounding error.
 constexpr double least_share = 1e-13;
 // Only noise is left to fit once rho has grown this much past the corner: sooner if the curve is flat.
 constexpr double growth_past_corner = 10;
 constexpr double growth_if_flat = 4;
-constexpr double flat_steepness = 10 * M_PI / 180;
-/// A prediction writes no checkpoint, so it has no reason to pause often.
-constexpr long products_of_a_prediction = 2000;
-/// Negative curvature has raised a multiplier that exceeds the one asked for by this factor.
-constexpr double raised = 1.001;
-
-/// With no multiplier yet, take the highest curvature: that is the curve's heavily damped end.
-Request request_at(double multiplier) {
-  Request request;
-  request.min_multiplier = multiplier;
-  request.min_multiplier_ratio = multiplier > 0 ? 0 : 1;
-  return request;
-}
 
 bool trace_is_over(const std::vector<CurvePoint>& curve) {
   if (curve.empty()) return false;
   if (curve.back().lambda < least_share * curve.front().lambda) return true;
   const auto corner = find_corner(curve);
   const double growth = corner ? curve.back().rho / curve[*corner].rho : 0;
-  return growth > (steepness(curve.back()) < flat_steepness ? growth_if_flat : growth_past_corner);
+  return growth > (steepness(curve.back()) < least_turn ? growth_if_flat : growth_past_corner);
 }
 
 class LCurveRule : public Rule {
  public:
   explicit LCurveRule(Run& run) : run_(run) {}
 
-  const char* name() const override { return "lcurve"; }
   Finding solve() override;
   void transfer(Memo& state) override { state("corner", corner_); }
 
@@ -63,13 +49,14 @@ class LCurveRule : public Rule {
 
 /// Newton steps to the minimiser for this multiplier. False if they stall.
 bool LCurveRule::settle(double multiplier, double closeness) {
-  for (int step = 0; step < steps_of_a_point; ++step) {
+  for (int step = 0; step < most_trials; ++step) {
     run_.check_budget();
     const double before = run_.current().misfit;
-    const Outcome outcome = run_.newton.penalty_step(request_at(multiplier), careful, true);
+    const Outcome outcome = run_.newton.step(request_at(multiplier), careful, true);
     if (multiplier == 0) multiplier = outcome.model.multiplier;
     run_.newton.set_near_target(std::abs(outcome.decrease) < slow_gain * std::abs(before) &&
-                                outcome.fraction == 1 && outcome.model.multiplier <= raised * multiplier);
+                                outcome.fraction == 1 &&
+                                outcome.model.multiplier <= (1 + closely) * multiplier);
     if (outcome.moved) run_.record(outcome);
     if (run_.position.stationary() &&
         std::abs(run_.position.proven_multiplier() / multiplier - 1) <= closeness)
@@ -80,12 +67,12 @@ bool LCurveRule::settle(double multiplier, double closeness) {
   return false;
 }
 
-/// For a quadratic misfit a point costs no evaluation, only what products the cache lacks.
+/// For a quadratic misfit a point costs no evaluation, only what products the subspace lacks.
 bool LCurveRule::add_predicted_point(double multiplier) {
-  LocalModel& model = run_.newton.surveyor();
+  LocalModel& model = run_.newton.scanner();
   Request request = request_at(multiplier);
-  request.max_products = products_of_a_prediction;
-  model.anchor_plainly();
+  request.max_products = products_of_a_proof;
+  model.pose_plainly();
   const ModelStep step = model.solve(request, 0);
   ++run_.level.other_counts.subproblems;
   run_.check_budget();
@@ -95,7 +82,8 @@ bool LCurveRule::add_predicted_point(double multiplier) {
   point.rho = step.squared_norm;
   point.lambda = step.multiplier;
   point.misfit = misfit;
-  point.relative_error = run_.level.relative_error(run_.level.moved(run_.current().offset, 1, model.step()));
+  point.relative_error =
+      run_.level.relative_error(run_.position.ball.moved(run_.current().offset, 1, model.step()));
   return true;
 }
 
@@ -107,23 +95,22 @@ bool LCurveRule::add_solved_point(double multiplier) {
 
 Finding LCurveRule::solve() {
   const std::vector<CurvePoint>& curve = run_.curve;
+  MPI_Comm comm = comm_of(run_.level.layout.get());
   const bool quadratic = run_.level.evaluator.quadratic();
   if (corner_ == 0) {
     // The curve starts at the prior. From elsewhere, a linear problem's would be a difference of large
     // misfits.
     if (quadratic && curve.empty() && !run_.current().central) run_.start(nullptr);
     if (run_.current().gradient_norm == 0 && run_.current().central) return {Found::no_corner};
-    const double factor = std::pow(10.0, -1 / (quadratic ? predicted_points : solved_points));
-    while (!trace_is_over(curve)) {
+    const double factor = quadratic ? predicted_ratio : solved_ratio;
+    while (agreed(comm, trace_is_over(curve)) == 0) {
       const double multiplier = curve.empty() ? 0 : factor * curve.back().lambda;
       if (!(quadratic ? add_predicted_point(multiplier) : add_solved_point(multiplier))) break;
     }
     const auto corner = find_corner(curve);
-    if (!corner) {
-      if (quadratic && !curve.empty()) settle(curve.back().lambda, loosely);
-      return {Found::no_corner};
-    }
-    corner_ = curve[*corner].lambda;
+    corner_ = agreed(comm, corner ? curve[*corner].lambda : 0);
+    if (corner_ == 0 && quadratic && !curve.empty()) settle(curve.back().lambda, loosely);
+    if (corner_ == 0) return {Found::no_corner};
   }
   return {settle(corner_, closely) ? Found::sphere : Found::nothing};
 }

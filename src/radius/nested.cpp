@@ -6,33 +6,19 @@
 #include <utility>
 
 #include "newton/second_order.hpp"
-#include "petsc/text.hpp"
+#include "petsc/errors.hpp"
 #include "radius/ball.hpp"
 
 namespace ivanov {
 namespace {
 
-/// Newton's step on r(rho) may grow rho this much: further out the tangent says nothing.
+/// Newton's step on r(rho) may grow rho this much: further out the tangent says nothing. It shrinks at most
+/// by the root of this.
 constexpr double most_growth = 1e4;
-// rho shrinks at most by a factor that is squared for each ball in a row that is too large, from first to
-// least.
+/// At first rho shrinks at most by this factor, which is squared for each ball in a row that is too large.
 constexpr double first_shrink = 0.9;
-constexpr double least_shrink = 0.01;
 /// A lower end that two radii in a row have failed to approach moves down by this power of the bracket.
 constexpr double bracket_retreat = 7;
-/// In a bracket this narrow, the misfit is not continuous in the radius.
-constexpr double narrowest_bracket = 1e-8;
-
-/// A step crawls if it gains less than this share of the way to the window,
-constexpr double crawl_share = 1e-3;
-/// and after so many of them a larger ball is the better bet.
-constexpr int most_crawls = 8;
-/// A ball is done with when its model promises less than this share of the way to the window.
-constexpr double done_share = 0.01;
-/// A larger ball is futile if it gains less than this share of the way, less than the last ball did, and
-/// less than half of what its slope promised.
-constexpr double futile_share = 0.01;
-constexpr int most_futile_balls = 3;
 
 /// Whether a radius outside the window has had enough steps.
 class Enough {
@@ -42,15 +28,18 @@ class Enough {
   bool operator()(const Outcome& outcome) {
     const Window window = run_.window();
     const double distance = window.distance(run_.current().misfit);
-    crawl_ = outcome.decrease < crawl_share * distance ? crawl_ + 1 : 0;
-    if (crawl_ >= most_crawls || run_.wants_pause()) return true;
+    // After a few steps that gain far less than a slight share, a larger ball is the better bet. Those
+    // that gain nothing at all lead to the optimality tests instead.
+    if (outcome.decrease > outcome.noise)
+      crawl_ = 10 * outcome.decrease < slight_share * distance ? crawl_ + 1 : 0;
+    if (crawl_ > patience || run_.wants_pause()) return true;
     if (run_.options.certify || distance == 0) return false;
     // Any point below the window proves the ball too large.
     if (run_.current().misfit <= window.lower) return true;
     // Above it, the model's predicted decrease stands in for the paper's eta.
     const ModelStep& model = outcome.model;
     return model.kind != SubproblemCase::interior && model.damping == 0 &&
-           -model.change <= std::max(done_share * distance, std::min(run_.options.eta, distance));
+           -model.change <= std::max(slight_share * distance, std::min(run_.options.eta, distance));
   }
 
  private:
@@ -62,12 +51,17 @@ class NestedRule : public Rule {
  public:
   explicit NestedRule(Run& run) : run_(run) {}
 
-  const char* name() const override { return "nested"; }
   Finding solve() override;
   void transfer(Memo& state) override {
     state("radius", radius_);
     state("radius_low", low_);
     state("radius_high", high_);
+    state("ball_first_misfit", before_);
+    state("ball_last_gain", last_gain_);
+    state("ball_promise", promised_);
+    state("ball_shrink", shrink_);
+    state("futile_balls", futile_);
+    state("large_balls", too_large_);
   }
   double squared_radius() const override { return radius_; }
   void window_moved() override {
@@ -106,7 +100,7 @@ double NestedRule::first_radius() const {
   const double gap = std::max(point.misfit - run_.window().target(), 0.0);
   // Near a minimiser of the misfit that line is flat, and says nothing.
   const bool sloping = point.gradient_norm > 0 && run_.steps() == 0;
-  const double least = run_.level.least_squared_norm;
+  const double least = run_.position.ball.least_squared_norm;
   const double squared_radius =
       std::max(point.squared_norm, sloping ? least + std::pow(gap / point.gradient_norm, 2) : 0);
   return squared_radius > least && std::isfinite(squared_radius) ? squared_radius : 2 * least + 1;
@@ -116,10 +110,10 @@ double NestedRule::first_radius() const {
 /// useless, and the radius then goes to the bracket's middle, but shrinks only so much.
 double NestedRule::next_radius() const {
   const Iterate& point = run_.current();
-  const double multiplier = point.evidence ? point.evidence->multiplier : point.multiplier;
+  const double multiplier = point.optimality ? point.optimality->multiplier : point.multiplier;
   const double newton = radius_ + 2 * (point.misfit - run_.window().target()) / multiplier;
   if (high_ == 0) return std::min(newton, most_growth * radius_);
-  const double least = run_.level.least_squared_norm;
+  const double least = run_.position.ball.least_squared_norm;
   const double shrunk = least + shrink_ * (high_ - least);
   if (newton > std::max(low_, shrunk) && newton < high_) return newton;
   return std::max(std::sqrt(low_ * high_), shrunk);
@@ -129,18 +123,19 @@ double NestedRule::next_radius() const {
 std::optional<Finding> NestedRule::above_window(const std::optional<Finding>& ending, double gain) {
   const Iterate& point = run_.current();
   const double distance = run_.window().distance(point.misfit);
-  const bool waning = gain <= std::exchange(last_gain_, gain) && !run_.level.evaluator.convex();
-  futile_ = waning && gain < futile_share * distance && gain < promised_ / 2 ? futile_ + 1 : 0;
+  const bool waning = gain <= std::exchange(last_gain_, gain) + point.noise && !run_.level.evaluator.convex();
+  // A ball is futile if it gains little of the way, less than the last, and less than half of its slope's
+  // promise.
+  futile_ = waning && gain < slight_share * distance && gain < promised_ / 2 ? futile_ + 1 : 0;
   const bool inside = !on_sphere(point.squared_norm, radius_);
   // A ball in which nothing is to gain may still be too small to show what a larger one holds.
   const auto minimises_everywhere = [&] { return !run_.newton.settle(radius_ / (epsilon * epsilon)); };
   if (ending && ending->what == Found::inside) {
-    if (point.evidence->rounding || high_ > 0 || minimises_everywhere()) return ending;
-    futile_ = 0;
-    return std::nullopt;
+    const bool final = point.optimality->rounding || high_ > 0 || 2 * futile_ >= patience;
+    return final || minimises_everywhere() ? ending : std::nullopt;
   }
   if (ending && inside) return ending;
-  if (futile_ >= most_futile_balls || (inside && futile_ > 0)) {
+  if (2 * futile_ >= patience || (inside && futile_ > 0)) {
     if (inside && minimises_everywhere()) return Finding{Found::inside};
     return Finding{Found::nothing,
                    text("The last ball gained ", gain, ", where the window is ", distance, " away.",
@@ -153,10 +148,11 @@ std::optional<Finding> NestedRule::above_window(const std::optional<Finding>& en
 }
 
 void NestedRule::below_window() {
-  shrink_ = std::max(shrink_ * shrink_, least_shrink);
+  shrink_ = std::max(shrink_ * shrink_, 1 / std::sqrt(most_growth));
   high_ = std::min(radius_, run_.current().squared_norm);
   // A misfit that was too high proves nothing once the run has found a better valley.
-  if (++too_large_ >= 2) low_ *= std::pow(low_ / high_, bracket_retreat);
+  if (++too_large_ >= 2)
+    low_ *= agreed(comm_of(run_.level.layout.get()), std::pow(low_ / high_, bracket_retreat));
 }
 
 Finding NestedRule::solve() {
@@ -176,8 +172,8 @@ Finding NestedRule::solve() {
       entry.lagrangian_min_eigenvalue = lagrangian_eigenvalue(run_.position);
 
     // A minimiser whose misfit is rounding error is one of a ball that is far too large.
-    const bool drowned = ending && ending->what == Found::inside && point.evidence->rounding &&
-                         point.misfit - point.evidence->gain <= window.upper;
+    const bool drowned = ending && ending->what == Found::inside && point.optimality->rounding &&
+                         point.misfit - point.optimality->gain <= window.upper;
     if (point.misfit > window.upper && !drowned) {
       if (const auto finding = above_window(ending, gain)) return *finding;
       if (!ending && !on_sphere(point.squared_norm, radius_)) continue;
@@ -185,7 +181,7 @@ Finding NestedRule::solve() {
       if (run_.prior_fits()) return {Found::prior};
       below_window();
     }
-    if (high_ > 0 && high_ - low_ <= narrowest_bracket * high_)
+    if (high_ > 0 && high_ - low_ <= std::sqrt(epsilon) * high_)
       return {Found::nothing, "The misfit jumps across the window as the radius grows."};
     run_.check_budget();
     const double next = next_radius();

@@ -23,11 +23,23 @@ struct Finding {
   std::string detail;  ///< Sentences for the user.
 };
 
+enum class Method {
+  fixed,    ///< Minimises in the ball of -ivanov_rho.
+  coupled,  ///< Moves the radius inside each subproblem. When it finds nothing, the nested rule may still.
+  nested,   ///< Searches for the radius, and minimises in each ball.
+  lcurve,   ///< Traces misfit against rho as lambda falls, and goes back to the corner.
+};
+
+/// After this many steps without headway, more of the same will not help.
+constexpr int patience = 6;
+/// A step makes headway if it cuts the residual to this share.
+constexpr double residual_headway = 0.9;
+/// A gain below this share of the way to the window is slight.
+constexpr double slight_share = 0.01;
+
 class Rule {
  public:
   virtual ~Rule() = default;
-  /// As the summary's `method` has it.
-  virtual const char* name() const = 0;
   /// Goes on from the current point until it has found something. May throw Stop.
   virtual Finding solve() = 0;
   virtual void transfer(Memo& /*state*/) {}
@@ -39,13 +51,9 @@ class Rule {
   virtual void left_saddle() {}
 };
 
-/// Minimises in the ball of -ivanov_rho.
 std::unique_ptr<Rule> make_fixed_rule(Run& run);
-/// Moves the radius inside each subproblem. When it finds nothing, the nested rule may still.
 std::unique_ptr<Rule> make_coupled_rule(Run& run);
-/// Searches for the radius, and minimises in each ball.
 std::unique_ptr<Rule> make_nested_rule(Run& run);
-/// Traces misfit against rho as lambda falls, and goes back to the corner.
 std::unique_ptr<Rule> make_lcurve_rule(Run& run);
 
 }  // namespace ivanov

@@ -23,6 +23,7 @@ Run::Run(Level& on_level, int level_index, std::optional<double> delta, const Op
 
 void Run::transfer(Memo& state) {
   state("step", steps_);
+  state("least_misfit", least_misfit_);
   position.transfer(state);
   newton.transfer(state);
   goal.transfer(state);
@@ -32,7 +33,6 @@ void Run::start(Vec offset) {
   if (!(offset && position.move_to(offset)) && !position.move_to(position.centre())) {
     throw Stop{Reason::start_refused};
   }
-  started_centrally_ = started_centrally_ || current().central;
   note_best();
 }
 
@@ -53,7 +53,27 @@ bool Run::prior_fits() {
 
 void Run::enter_ball(double squared_radius) {
   if (current().squared_norm <= squared_radius * (1 + 1e-12)) return;
-  start(level.confined(current().offset, squared_radius));
+  // Where the model refuses a point, it may take one nearer to the centre.
+  for (int trial = 0; !position.move_to(position.ball.confined(current().offset, squared_radius)); ++trial) {
+    if (trial == most_trials) throw NotFinite("the model refuses every point on the way into a smaller ball");
+    squared_radius = (squared_radius + position.ball.least_squared_norm) / 2;
+  }
+  note_best();
+}
+
+void Run::salvage() {
+  LocalModel& model = newton.scanner();
+  if (!level.evaluator.quadratic() || !current().offset || !model.posed_here()) return;
+  Outcome outcome;
+  Request request = request_at(model.last_multiplier());
+  if (window().upper > 0) request = {infinity, 0, 0, window().target() - current().misfit};
+  if (options.rho) request = {*options.rho};
+  request.tolerance = [](const ModelStep&) { return 0.0; };
+  outcome.model = model.solve_as_asked(request);
+  outcome.length = outcome.model.length;
+  outcome.moved =
+      outcome.length > 0 && position.move_to(position.ball.moved(current().offset, 1, model.step()));
+  if (outcome.moved) record(outcome);
 }
 
 void Run::redirect(std::optional<Window> window) {
@@ -103,7 +123,7 @@ void Run::jump_to(Vec offset) {
   Outcome outcome;
   outcome.full_hessian = outcome.model.nonconvex = true;
   outcome.model.spent = 0;
-  outcome.length = std::sqrt(level.metric.squared_norm(displaced(offset, -1, before.offset)));
+  outcome.length = std::sqrt(position.ball.metric.squared_norm(displaced(offset, -1, before.offset)));
   outcome.moved = position.move_to(offset);
   outcome.decrease = before.misfit - current().misfit;
   ++level.other_counts.hard_cases;

@@ -27,9 +27,8 @@ class Run {
   const Iterate& best() const { return best_; }
   Window window() const { return goal.window(); }
   int steps() const { return steps_; }
-  bool started_centrally() const { return started_centrally_; }
   double least_misfit() const { return least_misfit_; }
-  /// Whether the model is the misfit itself, and its cache shows the whole way to a window that is known.
+  /// Whether the model is the misfit itself, and its subspace shows the whole way to a window that is known.
   bool exact() const {
     return level.evaluator.quadratic() && !goal.eta_pending() && !newton.preconditioned();
   }
@@ -45,6 +44,8 @@ class Run {
   bool prior_fits();
   /// Scales the current point into the ball if it lies outside.
   void enter_ball(double squared_radius);
+  /// After a request to stop, moves to the best point that the subspace holds, if the model is exact.
+  void salvage();
   /// Throws Stop if the run may not take another step.
   void check_budget() const;
   /// Throws Stop if a signal has come, or the time is up.
@@ -77,7 +78,6 @@ class Run {
   Iterate best_;
   double least_misfit_ = infinity;
   bool prior_tested_ = false;
-  bool started_centrally_ = false;
   Counts at_last_curve_point_;
 };
 

@@ -53,10 +53,11 @@ SavedState load_checkpoint(const std::string& path, const std::vector<Ref<Vec>>&
   return state;
 }
 
-void require_same_model(const std::string& path, double saved_misfit, std::optional<double> misfit) {
-  require(misfit && std::abs(*misfit - saved_misfit) <= 1e-2 * std::abs(saved_misfit), "the checkpoint ",
-          path, " is from another problem: its point had misfit ", saved_misfit, ", and this model ",
-          misfit ? text("gives ", *misfit) : "refuses it");
+void require_same_model(const std::string& path, double saved_misfit, std::optional<double> misfit,
+                        double noise) {
+  require(misfit && std::abs(*misfit - saved_misfit) <= 1e-2 * std::abs(saved_misfit) + noise,
+          "the checkpoint ", path, " is from another problem: its point had misfit ", saved_misfit,
+          ", and this model ", misfit ? text("gives ", *misfit) : "refuses it");
 }
 
 }  // namespace ivanov

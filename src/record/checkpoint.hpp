@@ -16,7 +16,8 @@ void save_checkpoint(const std::string& path, const SavedState& state, Vec offse
 SavedState load_checkpoint(const std::string& path, const std::vector<Ref<Vec>>& layouts,
                            const Fingerprint& expected, Ref<Vec>& offset);
 
-/// Refuses the checkpoint if the model at hand gives another misfit at its point.
-void require_same_model(const std::string& path, double saved_misfit, std::optional<double> misfit);
+/// Refuses the checkpoint if the model at hand gives another misfit at its point, by more than `noise`.
+void require_same_model(const std::string& path, double saved_misfit, std::optional<double> misfit,
+                        double noise);
 
 }  // namespace ivanov

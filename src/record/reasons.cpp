@@ -28,7 +28,7 @@ constexpr Words<Reason> reasons[] = {
      "The misfit is inside a window at the noise level that the data show."},
     {Reason::max_iterations, "max_iterations", "The run reached its limit on steps, -ivanov_max_it."},
     {Reason::noise_unreachable, "noise_unreachable", "The noise level cannot be reached."},
-    {Reason::stalled, "stalled", "The run can go no further, and has no evidence of a solution."},
+    {Reason::stalled, "stalled", "The run can go no further, and its point passes no optimality test."},
     {Reason::no_corner, "no_corner", "The L-curve has no corner, so this heuristic cannot choose a radius."},
     {Reason::not_finite, "not_finite", "The model gave NaN or Inf, or one of its linearised solves failed."},
     {Reason::start_refused, "start_refused", "The model or the misfit refuses the starting point."},

@@ -37,9 +37,9 @@ std::string monitor_line(const Step& step) {
   const double scale = step.lambda * std::sqrt(step.rho);
   const std::string residual =
       scale > 0 ? text(std::scientific, std::setprecision(2), step.residual / scale) : "-";
-  return text(setw(5), step.level, setw(6), step.step, std::scientific, std::setprecision(6), setw(14),
-              step.rho, setw(14), step.lambda, setw(14), step.misfit, setw(11), residual, setw(10),
-              step.counts.products, step.nonconvex ? "  nonconvex\n" : "\n");
+  return text(setw(5), step.level, setw(6), step.step < 0 ? "..." : text(step.step), std::scientific,
+              std::setprecision(6), setw(14), step.rho, setw(14), step.lambda, setw(14), step.misfit,
+              setw(11), residual, setw(10), step.counts.products, step.nonconvex ? "  nonconvex\n" : "\n");
 }
 
 std::string reason_line(const Summary& summary) {

@@ -29,6 +29,7 @@ void print(MPI_Comm comm, const std::string& lines);
 void print_notice(MPI_Comm comm, const std::string& sentence);
 
 std::string monitor_heading();
+/// A negative step stands for a candidate within a subproblem.
 std::string monitor_line(const Step& step);
 std::string reason_line(const Summary& summary);
 /// The result in a few lines.

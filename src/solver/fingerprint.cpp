@@ -10,26 +10,27 @@ namespace ivanov {
 namespace {
 
 /// A norm and a random projection. Unlike a hash, they survive the rounding of another rank count.
-std::vector<double> sketch(Vec vector) {
+std::vector<double> checksum(Vec vector) {
   if (!vector) return {};
   const Ref<Vec> random = duplicate(vector);
   fill_normal(random, 21);
   return {norm(vector), dot(vector, random)};
 }
 
-std::vector<double> sketch_bounds(Vec bounds) {
+std::vector<double> checksum_bounds(Vec bounds) {
   // Infinite bounds count for their place, and huge ones must not drown the others.
-  return sketch(entrywise([](double bound) { return std::isinf(bound) ? M_PI : std::asinh(bound); }, bounds));
+  return checksum(
+      entrywise([](double bound) { return std::isinf(bound) ? M_PI : std::asinh(bound); }, bounds));
 }
 
-std::vector<double> sketch(Mat matrix, Vec like) {
+std::vector<double> checksum(Mat matrix, Vec like) {
   if (!matrix) return {};
   const Ref<Vec> random = duplicate(like);
   fill_normal(random, 23);
-  return sketch(times(matrix, random));
+  return checksum(times(matrix, random));
 }
 
-std::vector<double> sketch(InnerProduct& metric, Vec like) {
+std::vector<double> checksum(InnerProduct& metric, Vec like) {
   if (metric.identity()) return {};
   const Ref<Vec> random = duplicate(like);
   fill_normal(random, 22);
@@ -43,15 +44,15 @@ Fingerprint fingerprint(const Hierarchy& levels, const Options& options) {
   const Problem& problem = finest.problem;
   const Data& data = finest.evaluator.data();
   const std::optional<Box>& box = finest.evaluator.box();
-  Fingerprint marks = {{"data", sketch(data.values)},
-                       {"sigma", sketch(data.sigma)},
-                       {"weights", sketch(data.weights)},
-                       {"covariance", sketch(problem.covariance, data.values)},
-                       {"precision", sketch(problem.precision, data.values)},
-                       {"lower bounds", box ? sketch_bounds(box->lower) : std::vector<double>()},
-                       {"upper bounds", box ? sketch_bounds(box->upper) : std::vector<double>()},
-                       {"prior", sketch(problem.prior)},
-                       {"metric", sketch(finest.metric, finest.layout)},
+  Fingerprint marks = {{"data", checksum(data.values)},
+                       {"sigma", checksum(data.sigma)},
+                       {"weights", checksum(data.weights)},
+                       {"covariance", checksum(problem.covariance, data.values)},
+                       {"precision", checksum(problem.precision, data.values)},
+                       {"lower bounds", box ? checksum_bounds(box->lower) : std::vector<double>()},
+                       {"upper bounds", box ? checksum_bounds(box->upper) : std::vector<double>()},
+                       {"prior", checksum(problem.prior)},
+                       {"metric", checksum(finest.ball.metric, finest.layout)},
                        {"misfit", {static_cast<double>(options.misfit)}},
                        {"radius",
                         {options.rho.value_or(options.lcurve           ? -1

@@ -19,7 +19,7 @@ Ref<Mat> misfit_hessian(const Problem& problem, Vec x, const Options& options) {
   const Curvature curvature =
       options.hessian == HessianType::gauss_newton ? Curvature::gauss_newton : Curvature::full;
   const Product product = [kept, evaluator, curvature](Vec in, Vec out) {
-    evaluator->hessian(curvature)(in, out);
+    evaluator->hessian(curvature).product(in, out);
   };
   return shell_matrix(x, x, product, product);
 }

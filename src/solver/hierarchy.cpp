@@ -1,5 +1,6 @@
 #include "solver/hierarchy.hpp"
 
+#include <cmath>
 #include <cstdint>
 #include <memory>
 #include <string>
@@ -49,9 +50,14 @@ Hierarchy::Hierarchy(const std::vector<Problem>& problems, const Options& option
       require_shape(interpolations_[level - 1], text("the interpolation onto level ", level), like,
                     text("x on level ", level), levels_.back()->layout, text("x on level ", level - 1));
     }
-    levels_.push_back(std::make_unique<Level>(problems[level], options, like, prefix, poll));
+    levels_.push_back(std::make_shared<Level>(problems[level], options, like, prefix, poll));
     deltas_.push_back(noise_level(problems[level], options, levels_.back()->evaluator));
   }
+  const double least = levels_.back()->ball.least_squared_norm;
+  require(!options.rho || least <= *options.rho,
+          "the bounds leave no point of the ball: the box lies at the distance ", std::sqrt(least),
+          " from the prior, so -", prefix, "ivanov_rho ", options.rho.value_or(0), " must be at least ",
+          least);
 }
 
 std::vector<Ref<Vec>> Hierarchy::layouts() const {
@@ -83,14 +89,12 @@ Product Hierarchy::coarse_hessian(int level) const {
   if (from == level) return {};
   Level& coarse = *levels_[from];
   coarse.evaluator.set_accuracy({coarse.evaluator.accuracy().state, coarse_accuracy});
-  return [=, &coarse, other = duplicate(coarse.layout),
-          hessian = coarse.evaluator.hessian(Curvature::gauss_newton)](Vec in, Vec out) {
-    Vec fine = levels_[level]->metric.image(in);
+  return [=, &coarse, hessian = coarse.evaluator.hessian(Curvature::gauss_newton).product](Vec in, Vec out) {
+    Vec fine = levels_[level]->ball.metric.image(in);
     for (int k = level - 1; k >= from; --k)
       check(MatMultTranspose(interpolations_[k], k + 1 == level ? fine : work[k + 1].get(), work[k]));
-    coarse.metric.solve_roughly(work[from], other, coarse_accuracy);
-    hessian(other, work[from]);
-    coarse.metric.solve_roughly(work[from], other, coarse_accuracy);
+    hessian(coarse.ball.metric.solved(work[from], coarse_accuracy), work[from]);
+    const Ref<Vec> other = coarse.ball.metric.solved(work[from], coarse_accuracy);
     for (int k = from; k < level; ++k)
       check(
           MatMult(interpolations_[k], k == from ? other : work[k], k + 1 == level ? out : work[k + 1].get()));

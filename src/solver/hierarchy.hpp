@@ -20,6 +20,7 @@ class Hierarchy {
   int size() const { return static_cast<int>(levels_.size()); }
   Level& operator[](int level) const { return *levels_[level]; }
   Level& finest() const { return *levels_.back(); }
+  const std::vector<std::shared_ptr<Level>>& all() const { return levels_; }
   /// The stated noise level, if there is one.
   std::optional<double> delta(int level) const { return deltas_[level]; }
   std::vector<Ref<Vec>> layouts() const;
@@ -32,7 +33,7 @@ class Hierarchy {
   Product coarse_hessian(int level) const;
 
  private:
-  std::vector<std::unique_ptr<Level>> levels_;
+  std::vector<std::shared_ptr<Level>> levels_;
   std::vector<std::optional<double>> deltas_;
   std::vector<Ref<Mat>> interpolations_;
 };

@@ -27,6 +27,8 @@ constexpr double refinement_gain = 16;
 constexpr double check_distance = 0.1;
 /// A good preconditioner takes tens of iterations. From this many on, the metric outweighs most models.
 constexpr PetscInt slow_metric = 300;
+/// During a long subproblem, the monitor shows a candidate after each so many products.
+constexpr long products_of_a_line = 50;
 /// A level has lost the gain of the one below if it starts this many times higher,
 constexpr double jump_ratio = 10;
 /// or gives back this share of the first misfit.
@@ -40,7 +42,8 @@ bool ends_the_run(Reason reason) {
 
 }  // namespace
 
-Inversion::Inversion(const Solver& solver, const std::vector<Problem>& problems, Vec x)
+Inversion::Inversion(const Solver& solver, const std::vector<Problem>& problems, Vec x,
+                     std::shared_ptr<Subspace> shared)
     : solver_(solver),
       options_(solver.options),
       x_(x),
@@ -51,9 +54,10 @@ Inversion::Inversion(const Solver& solver, const std::vector<Problem>& problems,
         if (options_.max_time && MPI_Wtime() - start_time_ > *options_.max_time) return Reason::time_limit;
         return std::nullopt;
       }),
-      levels_(problems, options_, x, solver.prefix, poll_) {
+      levels_(problems, options_, x, solver.prefix, poll_),
+      shared_(std::move(shared)) {
   if (!options_.checkpoint.empty() || !options_.resume.empty()) fingerprint_ = fingerprint(levels_, options_);
-  summary_.method = first_rule(options_);
+  summary_.method = name(first_method(options_));
   summary_.levels.resize(levels_.size());
   for (int i = 0; i < levels_.size(); ++i) summary_.levels[i].unknowns = size(levels_[i].layout);
 }
@@ -87,8 +91,13 @@ Ref<Vec> Inversion::resume(Memo& state) {
   summary_ = earlier_ = saved.summary;
   for (int i = 0; i < levels_.size(); ++i) levels_[i].other_counts += summary_.levels[i].counts;
   level().evaluator.set_accuracy({});
-  require_same_model(options_.resume, saved.misfit, level().evaluator.value(level().point(offset)));
-  return level().offsets ? level().offsets->clamped(offset) : offset;
+  // A misfit far below those of the prior and of no signal at all may be mostly rounding error.
+  double scale = saved.summary.history.empty() ? 0 : std::abs(saved.summary.history.front().misfit);
+  if (level().evaluator.squares())
+    scale = std::max(scale, level().evaluator.misfit()->value(duplicate(level().problem.data)));
+  require_same_model(options_.resume, saved.misfit, level().evaluator.value(level().point(offset)),
+                     epsilon * scale);
+  return level().ball.clamped(offset);
 }
 
 void Inversion::enter(const Stage& stage, const Ending& ending) {
@@ -100,7 +109,7 @@ void Inversion::enter(const Stage& stage, const Ending& ending) {
   entry.lambda = ending.point.multiplier;
   entry.misfit = ending.point.misfit;
   entry.eta = run.goal.eta();
-  summary_.method = stage.method();
+  summary_.method = name(stage.method());
   summary_.verdict = stage.certificate().verdict;
   summary_.lagrangian_min_eigenvalue = stage.certificate().eigenvalue;
   summary_.delta_estimate = ending.estimate;
@@ -130,17 +139,45 @@ std::optional<Heritage> Inversion::bequeath(const Stage& stage, const Ending& en
   return heritage;
 }
 
+void Inversion::make_subspace(int capacity) {
+  if (index_ > 0) levels_[index_ - 1].subspace.reset();
+  Level& on = level();
+  const bool takes_over = shared_ && index_ + 1 == levels_.size() && on.evaluator.quadratic() &&
+                          shared_->pass_to(on.ball.metric, on.problem.data, capacity);
+  on.subspace = takes_over ? shared_ : std::make_shared<Subspace>(on.ball.metric, capacity);
+}
+
+std::shared_ptr<Subspace> Inversion::lasting_subspace() const {
+  return levels_.finest().evaluator.quadratic() ? levels_.finest().subspace : nullptr;
+}
+
+void Inversion::watch_sharing() {
+  if (!options_.share_subspace) return;
+  const std::string option = "-" + solver_.prefix + "ivanov_share_subspace";
+  if (!levels_.finest().evaluator.quadratic() || options_.trs_type != SubproblemType::cached) {
+    notice("Warning: " + option +
+           " needs a linear model, the squares misfit and the cached solver, so nothing is shared.");
+  } else if (shared_ && !(shared_ == lasting_subspace() && shared_->inherited())) {
+    notice(
+        "Warning: the subspace that " + option +
+        " had kept belongs to another model, metric, sigma or size of cache, so this run has made its own.");
+  }
+}
+
 Ending Inversion::solve_levels(Vec guess) {
   using Start = Stage::Start;
-  const Capacities capacities = share_memory(levels_, options_, solver_.prefix);
+  const Capacities capacities = share_memory(levels_.all(), options_, solver_.prefix);
   Memo saved;
   Ref<Vec> offset = !options_.resume.empty() ? resume(saved) : guess ? level().offset(guess) : Ref<Vec>();
   Start start = saved.restoring ? Start::checkpoint : guess && norm(offset) > 0 ? Start::guess : Start::cold;
   if (options_.monitor) print(comm_, monitor_heading());
   Iterate coarser;
   for (std::optional<Heritage> heritage = Heritage();; start = Start::cold) {
+    make_subspace(capacities.cache);
     Stage stage(levels_, index_, options_, solver_.prefix, capacities, *heritage, summary_);
     stage.after_step = [&] { after_step(stage); };
+    if (options_.monitor)
+      stage.run().position.on_progress = [&](const ModelStep& step) { show_progress(stage.run(), step); };
     if (start == Start::checkpoint) stage.transfer(saved);
     Ending ending = stage.solve(offset, start);
     enter(stage, ending);
@@ -149,8 +186,6 @@ Ending Inversion::solve_levels(Vec guess) {
       ending.point = coarser;
     }
     heritage = bequeath(stage, ending);
-    if (!heritage && options_.error_bars && ending.regularised && index_ + 1 == levels_.size())
-      sketch_ = stage.surrender();
     if (!heritage) return ending;
     coarser = ending.point;
     const Ref<Vec> x = levels_.refine(index_, level().point(coarser.offset));
@@ -169,7 +204,7 @@ void Inversion::tally() {
     summary_.counts += summary_.levels[i].counts = levels_[i].counts();
     summary_.steps += summary_.levels[i].steps;
     summary_.model_seconds += levels_[i].evaluator.seconds();
-    summary_.metric_seconds += levels_[i].metric.seconds();
+    summary_.metric_seconds += levels_[i].ball.metric.seconds();
   }
 }
 
@@ -179,7 +214,7 @@ void Inversion::notice(const std::string& sentence) {
 }
 
 void Inversion::watch_metric() {
-  const PetscInt iterations = level().metric.most_iterations();
+  const PetscInt iterations = level().ball.metric.most_iterations();
   if (iterations < slow_metric || std::exchange(metric_noticed_, true)) return;
   notice(text(
       "Warning: a solve with the metric took ", iterations,
@@ -226,10 +261,25 @@ void Inversion::after_step(Stage& stage) {
   step.final_radius = stage.at_final_radius();
   if (!options_.checkpoint.empty()) save(stage);
   if (options_.monitor) print(comm_, monitor_line(step));
+  shown_products_ = step.counts.products;
   if (!solver_.on_step) return;
   const Ref<Vec> x = copy_of(level().point(run.current().offset));
   update_ghosts(x);
   if (agree_on_flags(comm_, [&] { return solver_.on_step(step, x) ? 0U : 1U; })) throw Stop{Reason::stopped};
+}
+
+void Inversion::show_progress(const Run& run, const ModelStep& candidate) {
+  tally();
+  if (summary_.counts.products < shown_products_ + products_of_a_line) return;
+  shown_products_ = summary_.counts.products;
+  Step step{-1,
+            index_,
+            candidate.squared_norm,
+            candidate.multiplier,
+            run.current().misfit + candidate.change,
+            candidate.residual};
+  step.counts = summary_.counts;
+  print(comm_, monitor_line(step));
 }
 
 void Inversion::conclude(const Ending& ending) {
@@ -245,7 +295,7 @@ void Inversion::conclude(const Ending& ending) {
   for (const std::string& sentence : notices_) summary.message += " " + sentence;
   const Level& finest = levels_.finest();
   summary.data_left_out = finest.evaluator.data().left_out;
-  summary.null_space_size = static_cast<long>(finest.metric.null_space().columns().size());
+  summary.null_space_size = static_cast<long>(finest.ball.metric.null_space().count());
   if (!ending.point.offset) return;
   if (const std::optional<Box>& box = finest.evaluator.box()) {
     summary.on_lower_bound = std::lround(sum(entrywise(std::equal_to<>(), x_, box->lower)));
@@ -262,8 +312,7 @@ void Inversion::conclude(const Ending& ending) {
 }
 
 Summary Inversion::solve(Vec guess, Ref<Vec>& prediction) {
-  if (levels_.finest().evaluator.gradient_only() && options_.hessian != HessianType::full &&
-      levels_.finest().metric.null_space().empty())
+  if (QuasiNewton::suits(levels_.finest(), options_))
     notice("The objective has no Hessian, so a quasi-Newton model from its gradients stands in.");
   Ending ending = options_.check_derivatives ? check_levels(guess) : Ending();
   if (ending.reason == Reason::not_run) ending = solve_levels(guess);
@@ -277,17 +326,21 @@ Summary Inversion::solve(Vec guess, Ref<Vec>& prediction) {
   update_ghosts(x_);
   prediction = ending.point.prediction;
   regularised_ = ending.regularised;
+  watch_sharing();
   conclude(ending);
   return summary_;
 }
 
 std::shared_ptr<Laplace> Inversion::error_bars(const Summary& summary) {
   require(regularised_, "the run did not reach a minimiser");
-  Options options = options_;
-  options.cache_size = share_memory(levels_, options_, solver_.prefix).cache;
-  Level& finest = levels_.finest();
-  auto laplace = std::make_shared<Laplace>(finest.problem, x_, summary, options, solver_.prefix);
-  laplace->prepare({std::move(sketch_), finest.recycling.active(), poll_});
+  const std::shared_ptr<Level>& finest = levels_.all().back();
+  // The bars keep their subspace as it is, and the next data set would change it.
+  if (options_.share_subspace && lasting_subspace())
+    finest->subspace = std::make_shared<Subspace>(*finest->subspace);
+  auto laplace = std::make_shared<Laplace>(finest, x_, summary, options_, solver_.prefix);
+  laplace->interrupt = [this] { return poll_().has_value(); };
+  laplace->prepare();
+  laplace->interrupt = {};
   return laplace;
 }
 

@@ -14,12 +14,16 @@ namespace ivanov {
 
 class Inversion {
  public:
-  Inversion(const Solver& solver, const std::vector<Problem>& problems, Vec x);
+  /// `shared` is the subspace that an earlier run has kept, or null.
+  Inversion(const Solver& solver, const std::vector<Problem>& problems, Vec x,
+            std::shared_ptr<Subspace> shared);
 
   /// `guess` may be null. Sets x, and `prediction` if there was a good point.
   Summary solve(Vec guess, Ref<Vec>& prediction);
-  /// After `solve`, which returned the summary. They go on from what the run has cached.
+  /// After `solve`, which returned the summary. They go on from the subspace of the run.
   std::shared_ptr<Laplace> error_bars(const Summary& summary);
+  /// That of the finest level, if another data set could use it.
+  std::shared_ptr<Subspace> lasting_subspace() const;
 
  private:
   Ending check_levels(Vec guess);
@@ -31,7 +35,10 @@ class Inversion {
   /// What the next level starts from. Nothing if there is no need to go on.
   std::optional<Heritage> bequeath(const Stage& stage, const Ending& ending);
   void save(Stage& stage);
+  void make_subspace(int capacity);
   void after_step(Stage& stage);
+  void show_progress(const Run& run, const ModelStep& candidate);
+  void watch_sharing();
   void notice(const std::string& sentence);
   void watch_metric();
   void watch_jump(double misfit, double change);
@@ -50,7 +57,8 @@ class Inversion {
   Fingerprint fingerprint_;
   Summary summary_;
   bool regularised_ = false;
-  std::unique_ptr<FactoredSketch> sketch_;  ///< What the last stage knew of the Jacobian at x.
+  std::shared_ptr<Subspace> shared_;
+  long shown_products_ = 0;  ///< Their count at the last line of the monitor.
   std::vector<std::string> notices_;
   bool metric_noticed_ = false;
   bool checkpoint_noticed_ = false;

@@ -34,6 +34,7 @@ void for_each_option(Options& o, Visit visit) {
   visit("hessian", o.hessian, "the subproblem's matrix", Choices{"auto", "full", "gauss_newton"});
   visit("trs_type", o.trs_type, "the subproblem solver", Choices{"cached", "classic"});
   visit("cache_size", o.cache_size, "the most vectors in the cache of products");
+  visit("share_subspace", o.share_subspace, "keep a linear model's products for the next data set");
   visit("recycle", o.recycle, "answer a PDE's products from its earlier solutions",
         Choices{"auto", "true", "false"});
   visit("memory", o.memory, "megabytes a rank for all caches and recycled solutions together");

@@ -7,7 +7,7 @@
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "solver/option_table.hpp"
-#include "trs/engine.hpp"
+#include "subspace/subspace.hpp"
 
 namespace ivanov {
 namespace {

@@ -27,7 +27,7 @@ bool is_needed(const Run& run, Found found, double squared_radius, bool first_le
 Scrutiny scrutinise(Run& run, Found found, double squared_radius, bool first_level) {
   if (!is_needed(run, found, squared_radius, first_level)) return {};
   const Iterate& point = run.current();
-  const Examination examination = examine(run.position, !run.options.certify);
+  Examination examination = examine(run.position, !run.options.certify);
   const bool saddle = examination.verdict == Verdict::saddle;
   // Where the curvature has no clear sign, values of the misfit decide.
   const bool unclear = (examination.verdict == Verdict::undecided ||
@@ -36,14 +36,17 @@ Scrutiny scrutinise(Run& run, Found found, double squared_radius, bool first_lev
   Ref<Vec> lower;
   if (unclear || (saddle && run.options.hard_case)) {
     const bool boundless = found == Found::inside && !run.options.rho;
-    const double slack = point.evidence ? point.evidence->slack : point.noise;
+    const double slack = point.optimality ? point.optimality->slack : point.noise;
     lower = find_lower_point(run.position, examination.direction,
                              boundless ? infinity : std::max(point.squared_norm, squared_radius),
                              saddle ? slack : std::max(slack, gain_tolerance(run.position)));
   }
   run.check_requests();
   if (lower && run.options.hard_case) return {examination, lower};
-  if (!saddle && !lower) return {examination};
+  // With no sphere in the way, a negative curvature that the values do not bear out is an error of the
+  // products.
+  if (saddle && run.options.hard_case && found == Found::inside) examination.verdict = Verdict::undecided;
+  if (examination.verdict != Verdict::saddle && !lower) return {examination};
   return {examination, nullptr,
           text("The point is a saddle, with a curvature of ", examination.curvature,
                ", which the run could not leave.")};

@@ -1,4 +1,5 @@
 // The public Solver: checks before an inversion, and reports after it.
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -13,6 +14,10 @@
 #include "solver/options.hpp"
 
 namespace ivanov {
+
+struct Solver::Shared {
+  std::shared_ptr<Subspace> subspace;
+};
 
 void Solver::set_from_options(MPI_Comm comm) {
   const QuietErrors quiet;
@@ -51,10 +56,11 @@ Summary Solver::run(const std::vector<Problem>& levels, Vec x, bool from_guess) 
   prediction_ = nullptr;
   posterior_.reset();
   why_no_posterior_.clear();
-  Inversion inversion(*this, levels, x);
+  Inversion inversion(*this, levels, x, options.share_subspace && shared_ ? shared_->subspace : nullptr);
   const std::vector<Axis> axes = axes_of(x, levels.back().axes, "x");
   const std::vector<Axis> data_axes = axes_of(levels.back().data, levels.back().data_axes, "the data");
   Summary summary = inversion.solve(from_guess ? x : nullptr, prediction_);
+  shared_ = options.share_subspace ? std::make_shared<Shared>(Shared{inversion.lasting_subspace()}) : nullptr;
   summary.shape = shape_of(x, axes);
   summary.axes = axes;
   summary.data_axes = data_axes;
@@ -64,7 +70,7 @@ Summary Solver::run(const std::vector<Problem>& levels, Vec x, bool from_guess) 
     try {
       posterior_ = Posterior(inversion.error_bars(summary));
       summary.error_bar_counts = posterior_->counts();
-    } catch (const InputError& error) {
+    } catch (const Error& error) {
       why_no_posterior_ = error.what();
       summary.message += text(" There are no error bars: ", why_no_posterior_, ".");
     }

@@ -4,11 +4,10 @@
 #include <cmath>
 #include <optional>
 #include <string>
+#include <utility>
 
 #include "newton/centre.hpp"
 #include "petsc/errors.hpp"
-#include "solver/scrutiny.hpp"
-#include "trs/preconditioner.hpp"
 
 namespace ivanov {
 namespace {
@@ -28,8 +27,10 @@ constexpr double settled = 2;
 /// Before a run gives up, it looks for a move that gains this share of the way to its window, or to zero.
 constexpr double worthwhile_share = 0.1;
 
-Options options_for(Options options, const Capacities& capacities, bool finest) {
+Options options_for(Options options, const Capacities& capacities, const Ball& ball, bool finest) {
   options.cache_size = capacities.cache;
+  // A coarse level's box may lie further from the prior than the finest level's.
+  if (options.rho && *options.rho < ball.least_squared_norm) *options.rho += ball.least_squared_norm;
   if (!finest && !options.stop_early) {
     options.rtol = std::max(options.rtol, coarse_rtol);
     options.certify = false;
@@ -39,42 +40,46 @@ Options options_for(Options options, const Capacities& capacities, bool finest) 
 
 }  // namespace
 
-std::string first_rule(const Options& options) {
-  if (options.rho) return "fixed";
-  if (options.lcurve) return "lcurve";
-  // Only the cache makes moving the radius inside a subproblem free.
+Method first_method(const Options& options) {
+  if (options.rho) return Method::fixed;
+  if (options.lcurve) return Method::lcurve;
+  // Only the subspace makes moving the radius inside a subproblem free.
   const bool coupled =
       options.radius_update == RadiusUpdate::coupled && options.trs_type == SubproblemType::cached;
-  return coupled ? "coupled" : "nested";
+  return coupled ? Method::coupled : Method::nested;
+}
+
+const char* name(Method method) {
+  const char* const names[] = {"fixed", "coupled", "nested", "lcurve"};
+  return names[static_cast<int>(method)];
 }
 
 Stage::Stage(const Hierarchy& levels, int index, const Options& options, const std::string& prefix,
              const Capacities& capacities, const Heritage& heritage, Summary& summary)
     : levels_(levels),
       index_(index),
-      options_(options_for(options, capacities, index + 1 == levels.size())),
+      options_(options_for(options, capacities, levels[index].ball, index + 1 == levels.size())),
       history_(summary.history),
       run_(levels[index], index, levels.delta(index), options_, prefix, summary.history, summary.curve),
       guard_(run_, heritage.spent) {
   run_.position.offer_gradient_scale(heritage.gradient_scale);
   if (heritage.multiplier) run_.newton.inherit(*heritage.multiplier);
   run_.goal.set_eta(heritage.eta, index == 0 && levels.size() > 1 && !options.rho && levels.delta(index));
-  use_rule(first_rule(options_));
+  use_rule(first_method(options_));
   run_.after_step = [this](const Outcome& outcome) {
     guard_.note(outcome);
     estimate_eta();
     after_step();
   };
   run_.wants_pause = [this] { return guard_.due(); };
-  const bool may_precondition =
-      options_.coarse_hessian && options_.trs_type == SubproblemType::cached && !run_.level.offsets;
+  const bool may_precondition = options_.coarse_hessian && options_.trs_type == SubproblemType::cached;
   if (const Product coarse = may_precondition ? levels.coarse_hessian(index) : Product()) {
-    run_.newton.set_preconditioner(make_preconditioner(
-        coarse, run_.level.layout, run_.level.metric, {SubproblemType::cached, options_.cache_size, prefix},
-        [&counts = run_.level.other_counts](const EngineCounts& work) {
-          counts.eigensolves += work.eigensolves;
-          counts.restarts += work.restarts;
-        }));
+    const auto count = [&counts = run_.level.other_counts](long eigensolves, long restarts) {
+      counts.eigensolves += eigensolves;
+      counts.restarts += restarts;
+    };
+    run_.newton.set_preconditioner(
+        make_preconditioner(coarse, run_.level.ball.metric, options_.cache_size, prefix, count));
   }
   run_.level.recycling.start(capacities.recycled);
   if (index > 0)
@@ -82,19 +87,17 @@ Stage::Stage(const Hierarchy& levels, int index, const Options& options, const s
                                  run_.newton.preconditioned());
 }
 
-void Stage::use_rule(const std::string& name) {
-  const auto make = name == "fixed"     ? make_fixed_rule
-                    : name == "lcurve"  ? make_lcurve_rule
-                    : name == "coupled" ? make_coupled_rule
-                                        : make_nested_rule;
-  rule_ = make(run_);
+void Stage::use_rule(Method method) {
+  const auto make = {make_fixed_rule, make_coupled_rule, make_nested_rule, make_lcurve_rule};
+  method_ = method;
+  rule_ = make.begin()[static_cast<int>(method)](run_);
 }
 
 void Stage::transfer(Memo& state) {
-  std::string name = method();
-  state("method", name);
+  std::string method = name(method_);
+  state("method", method);
   // A run that has fallen back stays so. Otherwise the options choose.
-  if (state.restoring && name == "nested") use_rule(name);
+  if (state.restoring && method == name(Method::nested)) use_rule(Method::nested);
   run_.transfer(state);
   guard_.transfer(state);
   rule_->transfer(state);
@@ -158,7 +161,7 @@ bool Stage::consult_guard(bool stuck) {
     run_.goal.set_eta(run_.goal.eta() + run_.window().target() - run_.goal.stated_window().target());
     guard_.stand_down();
   }
-  if (stuck || guard_.stance() == Stance::unreachable) use_rule(first_rule(options_));
+  if (stuck || guard_.stance() == Stance::unreachable) use_rule(first_method(options_));
   rule_->window_moved();
   return true;
 }
@@ -172,65 +175,101 @@ bool Stage::descends(Vec lower) {
   return true;
 }
 
-Finding Stage::search() {
+/// No rule can start without a gradient, and no noise can be told from a signal that the model does not see.
+bool Stage::leaves_flat_start() {
   const Iterate& point = run_.current();
-  // No rule can start without a gradient, and no noise can be told from a signal that the model does not see.
   const bool fits = run_.goal.has_window() && point.misfit <= run_.window().upper;
-  if (point.gradient_norm == 0 && !options_.rho && !fits)
-    descends(find_way_down(run_, gain_tolerance(run_.position)));
+  return point.gradient_norm == 0 && !options_.rho && !fits &&
+         descends(find_way_down(run_, gain_tolerance(run_.position)));
+}
+
+bool Stage::moves_window(const Finding& finding) {
+  const bool paused = finding.what == Found::pause;
+  return (paused || guard_.due()) && (consult_guard(false) || paused);
+}
+
+bool Stage::leaves_saddle(const Scrutiny& scrutiny) {
+  if (scrutiny.lower && method_ == Method::coupled) use_rule(Method::nested);
+  if (descends(scrutiny.lower)) return true;
+  if (!options_.certify) return false;
+  certificate_ = scrutiny.examination;
+  if (method_ == Method::nested && certificate_.eigenvalue)
+    run_.curve.back().lagrangian_min_eigenvalue = certificate_.eigenvalue;
+  return false;
+}
+
+/// A rule that has found nothing goes back to its best point, and looks along the least curvature there.
+bool Stage::leaves_plateau(const Finding& finding) {
+  const Iterate& point = run_.current();
+  if (finding.what != Found::nothing) return false;
+  if (run_.best().offset != point.offset) run_.position.move_to(run_.best().offset);
+  if (method_ == Method::coupled || !(stuck() || options_.rho)) return false;
+  const double way = stuck() ? run_.window().distance(point.misfit) : std::abs(point.misfit);
+  return descends(find_way_down(run_, std::max(worthwhile_share * way, point.noise)));
+}
+
+/// The nested rule can do no more for an exact model than the coupled one, but to say why.
+bool Stage::gives_up_window(const Finding& finding) {
+  const bool last_resort = finding.what != Found::nothing || method_ != Method::coupled || run_.exact();
+  return stuck() && last_resort && consult_guard(true);
+}
+
+bool Stage::falls_back(const Finding& finding) {
+  if (finding.what != Found::nothing || method_ != Method::coupled) return false;
+  use_rule(Method::nested);
+  return true;
+}
+
+Finding Stage::search() {
+  leaves_flat_start();
   while (true) {
     Finding finding = rule_->solve();
-    const bool coupled = method() == std::string("coupled");
-    if (finding.what == Found::pause || guard_.due()) {
-      if (consult_guard(false) || finding.what == Found::pause) continue;
-    }
+    if (moves_window(finding)) continue;
     const Scrutiny scrutiny = scrutinise(run_, finding.what, rule_->squared_radius(), index_ == 0);
-    if (scrutiny.lower && coupled) use_rule("nested");
-    if (descends(scrutiny.lower)) continue;
-    if (options_.certify) certify(scrutiny.examination);
+    if (leaves_saddle(scrutiny)) continue;
     if (scrutiny.objection) return {Found::nothing, *scrutiny.objection};
-
-    if (finding.what == Found::nothing && run_.best().offset != point.offset)
-      run_.position.move_to(run_.best().offset);
-    const bool stuck = run_.goal.has_window() && run_.least_misfit() > run_.window().upper;
-    if (finding.what == Found::nothing && !coupled && (stuck || options_.rho)) {
-      const double way = stuck ? run_.window().distance(point.misfit) : std::abs(point.misfit);
-      if (descends(find_way_down(run_, std::max(worthwhile_share * way, point.noise)))) continue;
-    }
-    // The nested rule can do no more for an exact model than the coupled one, but to say why.
-    const bool last_resort = finding.what != Found::nothing || !coupled;
-    if (stuck && (last_resort || run_.exact()) && consult_guard(true)) continue;
-    if (last_resort) return finding;
-    use_rule("nested");
+    if (leaves_plateau(finding) || gives_up_window(finding) || falls_back(finding)) continue;
+    return finding;
   }
 }
 
-void Stage::certify(const Examination& examination) {
-  certificate_ = examination;
-  if (method() == std::string("nested") && examination.eigenvalue)
-    run_.curve.back().lagrangian_min_eigenvalue = examination.eigenvalue;
+void Stage::begin(Ref<Vec> offset, Start start) {
+  Position& position = run_.position;
+  position.set_accuracy(run_.newton.multiplier(), offset ? position.ball.squared_norm(offset) : 0);
+  // With a fixed radius, even the first point lies in the ball.
+  if (offset && options_.rho) offset = position.ball.confined(offset, *options_.rho);
+  if (start == Start::checkpoint && run_.steps() == 0) position.centre();
+  if (start == Start::guess && run_.goal.has_window()) {
+    run_.start_from_guess(offset);
+  } else {
+    run_.start(offset);
+  }
+  if (!position.ball.metric.null_space().empty()) {
+    weigh_null_space(run_.level, position.gradient(), index_ == 0 && start != Start::checkpoint);
+    run_.start(run_.current().offset);
+  }
+  if (start != Start::checkpoint) run_.record({});
+}
+
+Ending Stage::stop(Reason reason) {
+  try {
+    if (reason == Reason::interrupted || reason == Reason::time_limit) run_.salvage();
+  } catch (const Stop&) {
+    // The first request stands, and so to do nothing is a right answer.
+  }
+  return cut_short(run_, guard_, reason);
 }
 
 Ending Stage::solve(Ref<Vec> offset, Start start) {
-  Level& level = run_.level;
   try {
-    const double squared_norm = offset ? level.metric.ball_squared_norm(offset) : 0;
-    run_.position.set_accuracy(run_.newton.multiplier(), squared_norm);
-    // With a fixed radius, even the first point lies in the ball.
-    if (offset && options_.rho) offset = level.confined(offset, *options_.rho);
-    if (start == Start::checkpoint && run_.steps() == 0) run_.position.centre();
-    if (start == Start::guess && run_.goal.has_window()) {
-      run_.start_from_guess(offset);
-    } else {
-      run_.start(offset);
+    try {
+      begin(std::move(offset), start);
+      Ending ending = judge(run_, guard_, search());
+      run_.level.holds_solution = ending.regularised && run_.position.model_holds_current();
+      return ending;
+    } catch (const Stop& request) {
+      return stop(request.reason);
     }
-    if (index_ == 0 && start != Start::checkpoint) require_null_space_seen(level);
-    if (start != Start::checkpoint) run_.record({});
-    Ending ending = judge(run_, guard_, search());
-    level.holds_solution = ending.regularised && run_.position.model_holds_current();
-    return ending;
-  } catch (const Stop& stop) {
-    return cut_short(run_, guard_, stop.reason);
   } catch (const NotFinite& error) {
     return cut_short(run_, guard_, Reason::not_finite,
                      text("After the last good point, ", error.what(), "."));

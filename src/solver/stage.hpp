@@ -7,8 +7,9 @@
 #include <string>
 #include <vector>
 
-#include "newton/second_order.hpp"
-#include "solver/budget.hpp"
+#include "newton/budget.hpp"
+#include "solver/hierarchy.hpp"
+#include "solver/scrutiny.hpp"
 #include "solver/verdict.hpp"
 
 namespace ivanov {
@@ -21,14 +22,16 @@ struct Heritage {
   double spent = 0;  ///< The most parameters that its fits spent.
 };
 
-/// The name of the rule that a level starts with.
-std::string first_rule(const Options& options);
+/// The rule that a level starts with.
+Method first_method(const Options& options);
+/// As the summary has it.
+const char* name(Method method);
 
 class Stage {
  public:
   enum class Start { cold, guess, checkpoint };
 
-  /// Enters its steps and curve points in `summary`.
+  /// The level must have its subspace. Enters its steps and curve points in `summary`.
   Stage(const Hierarchy& levels, int index, const Options& options, const std::string& prefix,
         const Capacities& capacities, const Heritage& heritage, Summary& summary);
 
@@ -36,13 +39,12 @@ class Stage {
   Ending solve(Ref<Vec> offset, Start start);
   void transfer(Memo& state);
 
+  Run& run() { return run_; }
   const Run& run() const { return run_; }
-  /// See LocalModel::surrender.
-  std::unique_ptr<FactoredSketch> surrender() { return run_.newton.surrender(); }
   const Guard& guard() const { return guard_; }
   /// Whether the run would end at the current point, were that stationary.
   bool at_final_radius() const;
-  const char* method() const { return rule_->name(); }
+  Method method() const { return method_; }
   /// What -ivanov_certify found.
   const Examination& certificate() const { return certificate_; }
   /// The change in misfit when `point` moves to the next level.
@@ -52,12 +54,24 @@ class Stage {
   std::function<void()> after_step;
 
  private:
-  void use_rule(const std::string& name);
+  void use_rule(Method method);
+  void begin(Ref<Vec> offset, Start start);
   Finding search();
+  Ending stop(Reason reason);
+
+  // The steps of `search`. Each returns whether the rule has something new to go on from.
+  bool leaves_flat_start();
+  bool moves_window(const Finding& finding);
+  bool leaves_saddle(const Scrutiny& scrutiny);
+  bool leaves_plateau(const Finding& finding);
+  bool gives_up_window(const Finding& finding);
+  bool falls_back(const Finding& finding);
+
+  /// Whether no point so far has been low enough for the window.
+  bool stuck() const { return run_.goal.has_window() && run_.least_misfit() > run_.window().upper; }
   bool consult_guard(bool stuck);
   /// Moves to `lower`, unless it is null, and has the rule and the guard start afresh there.
   bool descends(Vec lower);
-  void certify(const Examination& examination);
   void estimate_eta();
   bool measure_eta();
 
@@ -67,6 +81,7 @@ class Stage {
   const std::vector<Step>& history_;
   Run run_;
   Guard guard_;
+  Method method_ = Method::fixed;
   std::unique_ptr<Rule> rule_;
   Examination certificate_;
 };

@@ -14,7 +14,8 @@ namespace {
 Reason reason_in_window(const Run& run, Stance stance, Found found) {
   if (stance == Stance::unreachable) return Reason::noise_unreachable;
   if (stance == Stance::undetermined || found == Found::nothing) return Reason::stalled;
-  if (found == Found::prior) return Reason::prior_fits;
+  if (found == Found::prior)
+    return stance == Stance::estimated && run.goal.stated() ? Reason::noise_estimated : Reason::prior_fits;
   if (run.window().contains(run.current().misfit))
     return stance == Stance::estimated ? Reason::noise_estimated : Reason::discrepancy;
   const bool never_reached = run.least_misfit() > run.goal.stated_window().upper && run.goal.stated();
@@ -30,20 +31,20 @@ Reason reason_for(const Run& run, Stance stance, Found found) {
 }
 
 /// The numbers behind a minimiser.
-std::string evidence_of(const Iterate& point, double rtol) {
+std::string figures_of(const Iterate& point, double rtol) {
   const auto digits = std::setprecision(2);
-  if (!point.evidence) {
+  if (!point.optimality) {
     return text(digits, " Its residual is ", point.residual_norm / (point.multiplier * point.norm()),
                 " of lambda |x|, against a tolerance of ", rtol, ".");
   }
-  const Evidence& evidence = *point.evidence;
-  if (evidence.multiplier > 0) {
-    return text(digits, " Its residual is rounding error, and Newton's step is ", evidence.distance,
+  const Optimality& passed = *point.optimality;
+  if (passed.multiplier > 0) {
+    return text(digits, " Its residual is rounding error, and Newton's step is ", passed.distance,
                 " of |x|, against a tolerance of ", rtol, ".");
   }
-  if (!evidence.rounding)
-    return text(digits, " To second order, no point of the ball is lower by more than ", evidence.gain, ".");
-  return text(digits, " Newton's step would gain ", evidence.gain,
+  if (!passed.rounding)
+    return text(digits, " To second order, no point of the ball is lower by more than ", passed.gain, ".");
+  return text(digits, " Newton's step would gain ", passed.gain,
               ", and rounding error is the limit on seeing any further gain.");
 }
 
@@ -66,7 +67,7 @@ std::string in_users_terms(const Run& run, double level) {
               ")");
 }
 
-std::string advice_of(const Run& run, const Guard& guard) {
+std::string advice_of(const Run& run, const Guard& guard, bool regularised) {
   const std::string shown = guard.shown() ? in_users_terms(run, *guard.shown()) : "";
   switch (guard.stance()) {
     case Stance::narrowed:
@@ -77,8 +78,14 @@ std::string advice_of(const Run& run, const Guard& guard) {
       return text(" Warning: the data show ", shown,
                   ". Unless the stated level is known to be right, x fits noise.");
     case Stance::unreachable:
-      return shown.empty() ? "" : text(" The data show ", shown, ", and x is regularised for that.");
+      if (shown.empty()) return "";
+      return text(" The data show ", shown,
+                  regularised ? ", and x is regularised for that."
+                              : ", but the run found no regularised x for that.");
     case Stance::undetermined:
+      if (2 * guard.spent() < guard.data_count())
+        return " Warning: the data did not show their noise level before the search for it ran out of "
+               "products or digits. State the noise level. x is a cautious fit.";
       return text(" Warning: the data do not show their noise level. A fit that interpolates them, with ",
                   std::lround(guard.spent()), " parameters for ", guard.data_count(),
                   " data, is as likely as any. State the noise level. x is a cautious fit.");
@@ -90,7 +97,7 @@ std::string advice_of(const Run& run, const Guard& guard) {
 }  // namespace
 
 Ending cut_short(const Run& run, const Guard& guard, Reason reason, const std::string& detail) {
-  const std::string advice = guard.stance() == Stance::doubted ? advice_of(run, guard) : "";
+  const std::string advice = guard.stance() == Stance::doubted ? advice_of(run, guard, false) : "";
   return {reason, text(sentence(reason), detail.empty() ? "" : " ", detail, advice), run.best()};
 }
 
@@ -112,14 +119,15 @@ Ending judge(const Run& run, const Guard& guard, const Finding& finding) {
       ending.message += " The model has a fit, but rounding error is the limit on reaching it.";
     if (!guard.shown()) ending.message += " x is barely regularised.";
   } else if (is_converged(reason) && minimiser) {
-    ending.message += evidence_of(run.current(), run.options.rtol);
+    ending.message += figures_of(run.current(), run.options.rtol);
   }
   if (!finding.detail.empty()) ending.message += " " + finding.detail;
   if (reason == Reason::stalled && run.goal.has_window() && !ending.regularised) {
     ending.message += text(" The best misfit is ", ending.point.misfit, ", for a window from ",
                            run.window().lower, " to ", run.window().upper, ".");
   }
-  ending.message += advice_of(run, guard);
+  ending.message += advice_of(
+      run, guard, finding.what == Found::prior || (ending.regularised && ending.point.multiplier > 0));
   if (guard.stance() == Stance::estimated || guard.stance() == Stance::unreachable)
     ending.estimate = guard.shown();
   return ending;

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "petsc/box.hpp"
+#include "ball/box.hpp"
 
 namespace ivanov {
 

@@ -1,151 +1,146 @@
 #include "trs/box_model.hpp"
 
 #include <algorithm>
-#include <optional>
+#include <cmath>
+
+#include "trs/projected.hpp"
 
 namespace ivanov {
-namespace {
 
-/// The caller goes on from wherever so many faces have led,
-constexpr int most_faces = 40;
-/// or so many iterations on them.
-constexpr long iterations_of_a_descent = 300;
-/// Each turn holds about half as many new entries as the last.
-constexpr int most_turns = 20;
-/// The face may be wrong, so its solve cuts the residual only to this share,
-constexpr double face_share = 0.05;
-/// in at most so many iterations.
-constexpr int most_iterations = 100;
-/// A clamped step is taken at once if it keeps this share of the gain.
-constexpr double kept_share = 0.5;
-constexpr double backtrack = 4;
-
-}  // namespace
-
-void BoxModel::set_anchor(Vec point) {
-  anchor_ = point ? Ref<Vec>(point) : duplicate(whole_.lower);
-  face_.forget();
-  box_ = whole_.relative_to(anchor_);
+Ref<Vec> BoxPoint::merit_gradient(const ModelStep& with) const {
+  Ref<Vec> sum = displaced(gradient, with.multiplier, normal);
+  if (with.damping > 0) check(VecAXPY(sum, with.damping, step_normal));
+  return sum;
 }
 
-BoxPoint BoxModel::moved(const BoxPoint& origin, double length, Vec direction) {
-  const Ref<Vec> step = box_.moved(origin.step, length, direction);
-  const Ref<Vec> move = displaced(step, -1, origin.step);
-  const Ref<Vec> image = matrix_.times(metric_, move);
-  return {step, displaced(origin.gradient, 1, image),
-          origin.change + dot(move, origin.gradient) + dot(move, image) / 2};
+BoxPoint BoxPoint::part(const WorkingSet& entries) const {
+  BoxPoint result = *this;
+  for (Ref<Vec>* vector : {&result.step, &result.gradient, &result.normal, &result.step_normal})
+    *vector = entries.part_of(*vector);
+  return result;
 }
 
-Ref<Vec> BoxModel::merit_gradient(const BoxPoint& point, const Weights& weights) {
-  Ref<Vec> gradient = displaced(point.gradient, weights.multiplier, metric_.ball_image(position(point)));
-  if (weights.damping > 0) check(VecAXPY(gradient, weights.damping, metric_.image(point.step)));
-  return gradient;
+BoxPoint BoxModel::pose(Vec anchor, Vec gradient) {
+  const Ref<Vec> zero = duplicate(gradient);
+  anchor_ = anchor ? Ref<Vec>(anchor) : zero;
+  box_ = bounds_->relative_to(anchor_);
+  return origin_ = {zero, gradient, entries_.normal(anchor_), zero, 0, metric().ball_squared_norm(anchor_)};
 }
 
-double BoxModel::fall(const BoxPoint& from, const BoxPoint& to, const Weights& weights) {
-  return dot(displaced(merit_gradient(from, weights), 1, merit_gradient(to, weights)),
-             displaced(from.step, -1, to.step)) /
-         2;
+void BoxModel::set_matrix(const LowRank& matrix, double floor, double highest, double rounding) {
+  matrix_ = &matrix;
+  floor_ = floor;
+  highest_ = highest > 0 ? highest : 1;
+  rounding_ = rounding;
 }
 
-Ref<Vec> BoxModel::residual(const BoxPoint& point, const Weights& weights) {
-  const Ref<Vec> gradient = merit_gradient(point, weights);
-  return masked(gradient, box_.unblocked(point.step, -1, gradient));
+BoxModel BoxModel::on(const SearchSpace& space) const {
+  BoxModel part = *this;
+  const WorkingSet& entries = part.entries_ = space.entries();
+  part.box_ = {entries.part_of(box_.lower), entries.part_of(box_.upper)};
+  part.anchor_ = entries.part_of(anchor_);
+  part.matrix_ = &space.matrix();
+  return part;
 }
 
-// Flexible conjugate gradients, as the preconditioner may hold a rough solve.
-Ref<Vec> BoxModel::newton(Vec gradient, Vec mask, const Weights& weights, double tolerance) {
-  face_.set(matrix_, mask, weights.multiplier + weights.damping);
-  const Ref<Vec> residual = scaled(-1, masked(gradient, mask));
-  Ref<Vec> solution;
-  Ref<Vec> direction;
-  Ref<Vec> image;
-  double curvature = 0;
-  for (int iteration = 0; iteration < most_iterations; ++iteration) {
-    double norm = 0;
-    const Ref<Vec> fresh = face_.precondition(residual, tolerance, norm);
-    if (!fresh) break;
-    ++iterations_;
-    if (iteration == 0) tolerance = std::max(tolerance / 2, face_share * norm);
-    direction = direction ? displaced(fresh, -dot(fresh, image) / curvature, direction) : fresh;
-    image = matrix_.times(metric_, direction);
-    check(VecAXPY(image, weights.multiplier, metric_.ball_image(direction)));
-    if (weights.damping > 0) check(VecAXPY(image, weights.damping, metric_.image(direction)));
-    check(VecPointwiseMult(image, image, mask));
-    curvature = dot(direction, image);
-    if (!(curvature > 0)) break;
-    const double length = dot(direction, residual) / curvature;
-    solution = solution ? displaced(solution, length, direction) : scaled(length, direction);
-    check(VecAXPY(residual, -length, image));
+// The norms are updated along the model's own moves, and taken afresh wherever a product has been spent.
+BoxPoint BoxModel::moved(const BoxPoint& from, Vec step, Vec image) const {
+  const Ref<Vec> move = displaced(step, -1, from.step);
+  BoxPoint to = from;
+  to.step = step;
+  Ref<Vec> rise = image;
+  if (image) {
+    const Ref<Vec> point = displaced(anchor_, 1, step);
+    to.squared_norm = dot(metric().ball_part(point), to.normal = entries_.normal(point));
+    to.squared_length = dot(metric().ball_part(step), to.step_normal = entries_.normal(step));
+  } else {
+    const Ref<Vec> normal = entries_.normal(move);
+    const double square = dot(move, normal);
+    check(VecAXPY(rise = matrix_->times(move), floor_, normal));
+    to.normal = displaced(from.normal, 1, normal);
+    to.step_normal = displaced(from.step_normal, 1, normal);
+    to.squared_norm += 2 * dot(move, from.normal) + square;
+    to.squared_length += 2 * dot(move, from.step_normal) + square;
   }
-  return solution;
+  to.squared_norm = std::max(to.squared_norm, 0.0);
+  to.squared_length = std::max(to.squared_length, 0.0);
+  to.gradient = displaced(from.gradient, 1, rise);
+  to.change += dot(move, from.gradient) + dot(move, rise) / 2;
+  return to;
 }
 
-// Clamping upsets the balance along large curvatures. So the entries that it stopped are held, and the others
-// solved for again.
-std::optional<BoxPoint> BoxModel::by_holding(const BoxPoint& point, Ref<Vec> direction, Ref<Vec> mask,
-                                             const Weights& weights, double tolerance) {
-  const double promised = -dot(merit_gradient(point, weights), direction) / 2;
-  std::optional<BoxPoint> best;
-  double best_fall = 0;
-  BoxPoint trial = point;
-  for (int turn = 0; direction && turn < most_turns; ++turn) {
-    trial = moved(trial, 1, direction);
-    if (const double gain = fall(point, trial, weights); gain > best_fall) {
-      best = trial;
-      best_fall = gain;
-    }
-    const Ref<Vec> smaller = masked(mask, box_.unblocked(trial.step, 1, direction));
-    if (best_fall >= kept_share * promised || equal(smaller, mask)) break;
-    mask = smaller;
-    direction = newton(merit_gradient(trial, weights), mask, weights, tolerance);
-  }
-  return best;
+Face BoxModel::face(const BoxPoint& point) const {
+  const Ref<Vec> gradient = point.merit_gradient(point.choice);
+  Face face{box_.unblocked(point.step, -1, gradient)};
+  face.residual = masked(gradient, face.mask);
+  face.direction =
+      entries_.solved_on(face.mask, face.residual, sigma_ > 0 ? sigma_ / point.choice.multiplier : 0);
+  face.norm = std::sqrt(std::abs(dot(face.residual, face.direction)));
+  return face;
 }
 
-// Once no bound blocks the direction at its start, it descends at least until the first that it meets.
-std::optional<BoxPoint> BoxModel::by_search(const BoxPoint& point, Ref<Vec> direction, Ref<Vec> mask,
-                                            const Weights& weights) {
-  const Ref<Vec> gradient = merit_gradient(point, weights);
-  for (int turn = 0; turn < most_turns; ++turn) {
-    const Ref<Vec> smaller = masked(mask, box_.unblocked(point.step, 1, direction));
-    const Ref<Vec> next = equal(smaller, mask) ? nullptr : newton(gradient, smaller, weights, 0);
-    direction = next ? next : masked(direction, smaller);
-    mask = smaller;
-    if (!next) break;
-  }
-  const double least = std::clamp(box_.first_hit(point.step, direction), epsilon, 1.0);
-  for (double length = 1;; length = std::max(length / backtrack, least)) {
-    BoxPoint trial = moved(point, length, direction);
-    if (fall(point, trial, weights) > 0) return trial;
-    if (length == least) return std::nullopt;
-  }
+ModelStep BoxModel::describe(const BoxPoint& point) const {
+  ModelStep step = point.choice;
+  step.squared_norm = point.squared_norm;
+  step.length = std::sqrt(point.squared_length);
+  step.change = point.change;
+  step.slope = dot(origin_.gradient, point.step);
+  step.anchor_slope = dot(origin_.normal, point.step);
+  step.growth = 2 * step.anchor_slope + point.squared_length;
+  step.rounding = rounding_;
+  return step;
 }
 
-BoxPoint BoxModel::minimise(BoxPoint point, const Weights& weights, double tolerance) {
-  const long limit = iterations_ + iterations_of_a_descent;
-  for (int face = 0; face < most_faces && iterations_ < limit; ++face) {
-    const Ref<Vec> gradient = merit_gradient(point, weights);
-    const Ref<Vec> mask = box_.unblocked(point.step, -1, gradient);
-    const Ref<Vec> direction = newton(gradient, mask, weights, tolerance);
-    if (!direction) break;
-    std::optional<BoxPoint> lower = by_holding(point, direction, mask, weights, tolerance);
-    if (!lower) lower = by_search(point, direction, mask, weights);
-    if (!lower) break;
-    point = *lower;
-  }
-  return point;
+void BoxModel::add_essentials(SearchSpace& space, const BoxPoint& point, Vec mask) const {
+  const Block& free = metric().null_space().columns();
+  for (Index j = 0; j < free.count(); ++j) space.add(masked(entries_.part_of(free.vector(j)), mask));
+  space.add(masked(displaced(anchor_, 1, point.step), mask));
 }
 
-Ref<Vec> BoxModel::tangent(const BoxPoint& point, const Weights& weights) {
-  const Ref<Vec> normal = copy_of(metric_.ball_image(position(point)));
-  const Ref<Vec> direction = newton(normal, box_.inside(point.step), weights, 0);
-  return direction ? direction : duplicate(normal);
+DiagonalForm BoxModel::form_on(const SearchSpace& space, const SearchSpace::Modes& modes,
+                               const BoxPoint& point, Vec mask, double shift, Coordinates* along) const {
+  const Block& directions = space.directions();
+  const Coordinates gradient = directions.dots(masked(point.gradient, mask));
+  const Coordinates normal = directions.dots(masked(point.normal, mask));
+  // What is dropped along all directions together stays below the rounding error.
+  const double dropped = rounding_ / static_cast<double>(directions.count() + 1);
+  DiagonalForm form = diagonalise(modes.spectrum, normal, gradient, false, 0, dropped);
+  form.probe = modes.free.transpose() * (gradient + point.choice.multiplier * normal);
+  form.curvature.array() += shift;
+  form.highest = matrix_->free > 0 ? highest_ : std::max(form.highest, highest_);
+  form.change = point.change - form.probe.squaredNorm() / 2;
+  form.outside = point.squared_norm - form.anchor.squaredNorm();
+  if (!along) return form;
+  *along = modes.spectrum.vectors.transpose() * directions.dots(masked(point.step_normal, mask));
+  form.outside_step = std::max(0.0, point.squared_length - along->squaredNorm());
+  form.change -= along->dot(form.gradient - form.curvature.cwiseProduct(*along) / 2);
+  form.gradient -= form.curvature.cwiseProduct(*along);
+  form.anchor -= *along;
+  return form;
 }
 
-Spectrum BoxModel::spectrum(const BoxPoint& point) {
-  face_.set(matrix_, box_.inside(point.step), 0);
-  return face_.spectrum();
+DiagonalForm BoxModel::form(const BoxPoint& point, Vec probe) const {
+  const WorkingSet inside(metric(), box_.inside(point.step));
+  const Ref<Vec> all = inside.part_of(inside.mask());
+  SearchSpace space(inside);
+  space.follow(*matrix_);
+  const BoxModel model = on(space);
+  const BoxPoint part = point.part(inside);
+  model.add_essentials(space, part, all);
+  const Block& columns = space.matrix().columns;
+  space.add(columns.count(), [&](Index j) { return inside.solved_on(all, columns.vector(j)); });
+  const SearchSpace::Modes modes = space.modes(highest_);
+  Coordinates along;
+  DiagonalForm form = model.form_on(space, modes, part, all, 0, &along);
+  // B lies below A, and would make too much of the point's residual.
+  const double multiplier = point.choice.multiplier;
+  const Coordinates residual =
+      form.gradient + form.curvature.cwiseProduct(along) + multiplier * (form.anchor + along);
+  const Coordinates excess = residual.array() * floor_ / (form.curvature.array() + multiplier + floor_);
+  form.gradient -= excess;
+  form.change += excess.dot(along);
+  if (probe) form.probe = modes.spectrum.vectors.transpose() * space.directions().dots(inside.part_of(probe));
+  return form;
 }
 
 }  // namespace ivanov

@@ -1,79 +1,86 @@
-// A low-rank quadratic model in a box, minimised for given weights. It calls no product.
+// A quadratic model of low rank in a ball and a box. It takes no product.
 #pragma once
 
-#include <optional>
-#include <utility>
-
-#include "petsc/box.hpp"
-#include "petsc/vectors.hpp"
-#include "trs/low_rank.hpp"
+#include "ball/ball.hpp"
+#include "subspace/diagonal_form.hpp"
+#include "trs/request.hpp"
+#include "trs/search_space.hpp"
 
 namespace ivanov {
 
-/// No curvature of a model may be below this share of its highest, so that Woodbury's formula keeps some
-/// digits.
-constexpr double least_floor = 1e-12;
-
-/// The merit is m(s) + multiplier/2 |x_k + s|^2 + damping/2 |s|^2.
-struct Weights {
-  double multiplier = 0;
-  double damping = 0;
-};
-
-/// A step in the box, with the model's value and gradient there. Its vectors never change.
+/// A step s in the box, with the model's value and gradient there. Its vectors never change.
 struct BoxPoint {
   Ref<Vec> step;
   Ref<Vec> gradient;
+  Ref<Vec> normal;       ///< M x
+  Ref<Vec> step_normal;  ///< M s
   double change = 0;
+  double squared_norm = 0;
+  double squared_length = 0;
+  /// The last projected solution on the way here. Its multiplier and damping make the merit
+  /// m(s) + lambda/2 |x|^2 + sigma/2 |s|^2.
+  ModelStep choice;
+
+  Ref<Vec> merit_gradient(const ModelStep& with) const;
+  BoxPoint part(const WorkingSet& entries) const;
 };
 
-/// The model has the matrix B, and takes its value and gradient from the point that it starts at.
+/// The entries that no bound holds at a point, and the merit's gradient on them.
+struct Face {
+  Ref<Vec> mask;
+  Ref<Vec> residual;
+  Ref<Vec> direction;  ///< The residual, preconditioned.
+  double norm = 0;     ///< A lower bound on the residual's norm, if the preconditioner is exact.
+};
+
+/// The model has the matrix B + floor M, and takes its value and gradient from the point that it is at.
 class BoxModel {
  public:
-  /// The box bounds x.
-  BoxModel(InnerProduct& metric, const Box& box) : metric_(metric), whole_(box), face_(metric) {}
+  explicit BoxModel(const Ball& ball) : entries_(ball.metric), bounds_(&*ball.box) {}
 
-  /// x_k
-  void set_anchor(Vec point);
-  void set_matrix(LowRank matrix) { matrix_ = std::move(matrix); }
-  const LowRank& matrix() const { return matrix_; }
+  /// Returns the step of zero.
+  BoxPoint pose(Vec anchor, Vec gradient);
+  /// The matrix must outlive its use. `highest` is its scale, and `rounding` the error of a gradient.
+  void set_matrix(const LowRank& matrix, double floor, double highest, double rounding = 0);
+  /// What B lacks is closer to sigma diag(M) than to floor M, so that shifts the preconditioner.
+  void set_shift(double sigma) { sigma_ = sigma; }
+  /// The same model for points that are parts on the space's working set.
+  BoxModel on(const SearchSpace& space) const;
+
   /// The bounds on a step.
   const Box& box() const { return box_; }
-  /// x_k + s
-  Ref<Vec> position(const BoxPoint& point) const { return displaced(anchor_, 1, point.step); }
+  const LowRank& matrix() const { return *matrix_; }
+  InnerProduct& metric() const { return entries_.metric(); }
+  double floor() const { return floor_; }
+  double highest() const { return highest_; }
+  double rounding() const { return rounding_; }
 
-  /// The point at origin + length direction, clamped.
-  BoxPoint moved(const BoxPoint& origin, double length, Vec direction);
-  Ref<Vec> merit_gradient(const BoxPoint& point, const Weights& weights);
-  /// How far the merit falls between the points.
-  double fall(const BoxPoint& from, const BoxPoint& to, const Weights& weights);
-  /// The merit's gradient, less what the bounds hold.
-  Ref<Vec> residual(const BoxPoint& point, const Weights& weights);
+  /// The point at this step, by the model's matrix or given a matrix times the way there.
+  BoxPoint moved(const BoxPoint& from, Vec step, Vec image = nullptr) const;
+  Face face(const BoxPoint& point) const;
+  ModelStep describe(const BoxPoint& point) const;
 
-  /// Descends until the residual is below the tolerance, or for a limited number of faces.
-  BoxPoint minimise(BoxPoint point, const Weights& weights, double tolerance);
-  /// Those of conjugate gradients, so far.
-  long iterations() const { return iterations_; }
-  /// How a minimiser moves as the multiplier grows.
-  Ref<Vec> tangent(const BoxPoint& point, const Weights& weights);
-  /// See Face::spectrum.
-  Spectrum spectrum(const BoxPoint& point);
+  /// Adds x, which lets a solution follow a change of lambda, and the null space, which no preconditioner
+  /// knows.
+  void add_essentials(SearchSpace& space, const BoxPoint& point, Vec mask) const;
+  /// The form of B + shift M on the space, about the point. Given `along`, it is about the anchor, and
+  /// `along` gets the point's coordinates. Its `probe` is the merit's gradient along the modes that are free.
+  DiagonalForm form_on(const SearchSpace& space, const SearchSpace::Modes& modes, const BoxPoint& point,
+                       Vec mask, double shift, Coordinates* along) const;
+  /// The form of B on the face of the point, about the anchor. It takes a solve for each column of G.
+  DiagonalForm form(const BoxPoint& point, Vec probe) const;
 
  private:
-  /// Newton's step for this gradient on the mask's entries. Null if the gradient is below the tolerance.
-  Ref<Vec> newton(Vec gradient, Vec mask, const Weights& weights, double tolerance);
-  std::optional<BoxPoint> by_holding(const BoxPoint& point, Ref<Vec> direction, Ref<Vec> mask,
-                                     const Weights& weights, double tolerance);
-  std::optional<BoxPoint> by_search(const BoxPoint& point, Ref<Vec> direction, Ref<Vec> mask,
-                                    const Weights& weights);
-
-  InnerProduct& metric_;
-  Box whole_;
+  WorkingSet entries_;
+  const Box* bounds_;
   Box box_;
   Ref<Vec> anchor_;
-  LowRank matrix_;
-  Face face_;
-  long iterations_ = 0;
+  BoxPoint origin_;
+  const LowRank* matrix_ = nullptr;
+  double floor_ = 0;
+  double sigma_ = 0;
+  double highest_ = 0;
+  double rounding_ = 0;
 };
 
 }  // namespace ivanov

@@ -2,192 +2,232 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
+
+#include "trs/projected.hpp"
 
 namespace ivanov {
 namespace {
 
-/// A search gives up after so many multipliers, or iterations on faces. The next one goes on from there.
-constexpr int most_iterations = 60;
-constexpr long most_face_iterations = 1500;
-/// The multiplier moves at most this much at a time, so that each face is a good start for the next.
-constexpr double stride = 30;
-/// A move below this share is Newton's endgame. It ignores the bracket, which inexact solves may have spoilt.
-constexpr double small_move = 0.1;
-// Relative to the highest curvature, a multiplier below the first is none, and above the second holds x
-// still.
-constexpr double least_ratio = 1e-13;
-constexpr double most_ratio = 1e12;
-/// A point on the sphere lies at most this share inside it.
-constexpr double sphere_slack = 2e-10;
-/// A point on the target is within this share of its misfit.
-constexpr double target_slack = 3e-5;
-/// The search for a multiplier needs x to this share.
-constexpr double search_rtol = 0.01;
-/// A damped step is at least this share of the length allowed.
-constexpr double length_slack = 0.5;
+/// A search space takes this many directions before it shrinks. It then keeps those whose curvature is above
+/// this multiple of the others', as iterations could not make up for them, but at most so many.
+constexpr Index new_directions = 14;
+constexpr double stiff_ratio = 30;
+constexpr Index most_kept = 50;
+/// A clamped move stands if it keeps this share of the gain that was promised.
+constexpr double kept_share = 0.5;
+/// Iterations end once one adds less than this share to the gain of all.
+constexpr double least_share = 0.1;
+/// A working set is renewed when it misses this share of the residual's square.
+constexpr double missed_share = 0.1;
 
-/// Where a root lies, from the trials on each side of it.
-struct Bracket {
-  double low = -1;
-  double high = infinity;
-
-  double next(double trial, double proposal) {
-    (proposal > trial ? low : high) = trial;
-    if (proposal > low && proposal < high) return proposal;
-    return low > 0 ? std::sqrt(low * high) : high / stride;
-  }
-};
-
-/// The least t in size with value + 2 slope t + curvature t^2 = 0, or NaN.
-double nearest_root(double value, double slope, double curvature) {
-  return -value / (slope + std::copysign(std::sqrt(slope * slope - value * curvature), slope));
+/// Of the second point's merit. The mean of the two gradients gives it exactly, with no cancellation.
+double fall(const BoxPoint& from, const BoxPoint& to) {
+  const Ref<Vec> back = displaced(from.step, -1, to.step);
+  return (dot(from.merit_gradient(to.choice), back) + dot(to.merit_gradient(to.choice), back)) / 2;
 }
 
 }  // namespace
 
-void BoxSearch::set_anchor(const Anchor& anchor) {
-  model_.set_anchor(anchor.point);
-  origin_ = {duplicate(anchor.gradient), anchor.gradient, 0};
-  normal_ = copy_of(metric_.ball_image(model_.position(origin_)));
-  misfit_ = anchor.misfit_norm * anchor.misfit_norm / 2;
-  at_centre = finest = 0;
-  if (last_.multiplier == 0) last_.multiplier = anchor.expected_multiplier;
+void BoxSearch::reset() {
+  caution_ = 0;
+  last_move_ = nullptr;
 }
 
-bool BoxSearch::is_anchored_at(const Anchor& anchor) const {
-  return equal(origin_.gradient, anchor.gradient) &&
-         equal(model_.position(origin_), anchor.point ? anchor.point : origin_.step.get());
+void BoxSearch::suggest(Vec direction) {
+  space_.follow(whole_.matrix());
+  space_.add(space_.entries().part_of(direction));
 }
 
-ModelStep BoxSearch::describe(const BoxPoint& point, const Weights& weights) {
-  ModelStep step;
-  step.kind = weights.multiplier > 0 ? SubproblemCase::boundary : SubproblemCase::interior;
-  step.multiplier = weights.multiplier;
-  step.damping = weights.damping;
-  step.squared_norm = metric_.ball_squared_norm(model_.position(point));
-  step.length = std::sqrt(metric_.squared_norm(point.step));
-  step.free_length = std::sqrt(metric_.null_weight()) * norm(metric_.null_space().coordinates(point.step));
-  step.change = point.change;
-  step.slope = dot(origin_.gradient, point.step);
-  step.anchor_slope = dot(normal_, point.step);
-  step.highest = model_.matrix().highest();
-  step.spent = 0;
-  for (const double curvature : model_.matrix().curvatures)
-    step.spent += curvature / (curvature + step.multiplier);
-  return step;
+// A new set has the free entries, and those that a gradient as large as the residual would set free. A copy
+// of their rows of G pays if it is at most half of a long block.
+void BoxSearch::choose_entries(const BoxPoint& point, const Face& face) {
+  const auto all = static_cast<double>(size(face.mask));
+  const double free = sum(face.mask);
+  const WorkingSet& present = space_.entries();
+  if (all < Block::tile || (!present.mask() && 2 * free > all)) return;
+  const double kept = dot(present.part_of(face.residual), present.part_of(face.direction));
+  const auto count = static_cast<double>(size(present.like()));
+  const bool serves = kept >= (1 - missed_share) * face.norm * face.norm;
+  if (serves && 3 * free > 2 * count) return;
+
+  const double margin = norm(face.residual) / std::sqrt(std::max(free, 1.0));
+  Ref<Vec> mask =
+      entrywise([=](double is_free, double pull) { return is_free > 0 || std::abs(pull) < margin; },
+                face.mask, point.merit_gradient(point.choice));
+  const double wanted = sum(mask);
+  if (2 * wanted > all) mask = nullptr;
+  if ((serves && 3 * wanted > 2 * count) || (!mask && !present.mask())) return;
+  const WorkingSet next(whole_.metric(), mask);
+  if (last_move_) last_move_ = next.part_of(present.spread(last_move_));
+  space_.move_to(next);
 }
 
-/// Shortens the step until it is in the ball, as the anchor is.
-BoxPoint BoxSearch::into_ball(const BoxPoint& point, double squared_radius) {
-  const double room = squared_radius - metric_.ball_squared_norm(model_.position(origin_));
-  const double slope = dot(normal_, point.step);
-  const double curvature = metric_.ball_squared_norm(point.step);
-  const double share = (std::sqrt(slope * slope + std::max(room, 0.0) * curvature) - slope) / curvature;
-  return share < 1 ? model_.moved(point, share - 1, point.step) : point;
+ModelStep BoxSearch::propose(const BoxPoint& point, const Face& face, const Request& request) {
+  space_.follow(whole_.matrix());
+  choose_entries(point, face);
+  const WorkingSet& entries = space_.entries();
+  model_ = whole_.on(space_);
+  start_ = point.step;
+  point_ = point.part(entries);
+  face_ = {entries.part_of(face.mask), nullptr, entries.part_of(face.direction)};
+  extend(request);
+  return proposal_.choice;
 }
 
-// Newton's method, with the tangent of the path on the present face as both the slope and the predictor.
-Landing BoxSearch::with_damping(BoxPoint point, const Request& request, double damping, double pole,
-                                double tolerance) {
-  const double highest = model_.matrix().highest();
-  const double least = std::max({request.min_multiplier, request.min_multiplier_ratio * highest, pole});
-  const double most = std::max(least, std::min(request.max_multiplier, most_ratio * highest));
-  const double target = target_of(request, at_centre);
-  const double aim = request.squared_radius * (1 - sphere_slack / 2);
-  const bool searches = aim < infinity || target > -infinity;
-  Weights weights{searches ? std::max(least, last_.multiplier) : least, damping};
-  if (aim == infinity) weights.multiplier = std::min(weights.multiplier, most);
-  double& multiplier = weights.multiplier;
-  Bracket bracket;
-  const long limit = model_.iterations() + most_face_iterations;
-  for (int iteration = 0;; ++iteration) {
-    const double scale = multiplier * std::sqrt(metric_.ball_squared_norm(model_.position(point)));
-    point = model_.minimise(
-        point, weights, std::max(finest, scale > 0 ? std::min(tolerance, search_rtol * scale) : tolerance));
-    const Ref<Vec> position = model_.position(point);
-    const double squared_norm = metric_.ball_squared_norm(position);
-    const bool in_ball = squared_norm <= request.squared_radius;
-    const bool on_sphere = in_ball && squared_norm >= request.squared_radius * (1 - sphere_slack);
-    const double excess = target > -infinity ? point.change - target : infinity;
-    const double slack =
-        target > -infinity ? std::max(target_slack * misfit_after(target), epsilon * misfit_) : 0;
-    const bool on_target = std::abs(excess) <= slack;
-    const bool large_enough = in_ball && (excess >= -slack || multiplier >= most);
-    const bool needed = multiplier == least || on_sphere || (excess <= slack && multiplier <= most);
-    if ((large_enough && needed) || iteration == most_iterations || model_.iterations() > limit) {
-      Landing landing{in_ball ? point : into_ball(point, request.squared_radius)};
-      landing.summary = describe(landing.point, weights);
-      landing.summary.on_target = on_target;
-      landing.summary.short_of_target = excess > slack;
-      landing.summary.converged = large_enough && needed;
-      return landing;
+/// Adds the face's direction to the search space, and solves on it.
+void BoxSearch::extend(const Request& request) {
+  const bool full = space_.directions().count() >= kept_ + new_directions + model_.matrix().free;
+  if (full || !last_move_) {
+    if (full) {
+      const ModelStep& choice = point_.choice;
+      const double stiff = stiff_ratio * (choice.multiplier + choice.damping + model_.floor());
+      kept_ = space_.shrink(kept_directions, most_kept, stiff, model_.highest());
     }
+    space_.restrict_to(face_.mask);
+    model_.add_essentials(space_, point_, face_.mask);
+    last_move_ ? space_.add(masked(last_move_, face_.mask)) : void(last_move_ = duplicate(face_.mask));
+  }
+  space_.add(face_.direction);
+  proposal_ = project(point_, face_.mask, request);
+  // Directions that reach into held entries may promise the target at a multiplier far too large.
+  if (full || !proposal_.choice.on_target || proposal_.choice.multiplier <= 2 * point_.choice.multiplier)
+    return;
+  space_.restrict_to(face_.mask);
+  proposal_ = project(point_, face_.mask, request);
+}
 
-    const Ref<Vec> tangent = model_.tangent(point, weights);
-    const double shrinking = std::max(0.0, -dot(metric_.ball_image(position), tangent));
-    const double rising = std::max(0.0, dot(point.gradient, tangent));
-    const double furthest = std::max(stride * multiplier, highest);
-    // The first is More and Sorensen's step, and the second is in the logarithm.
-    const double for_ball =
-        aim == infinity || squared_norm == 0
-            ? 0
-            : std::min(furthest, multiplier + (std::sqrt(squared_norm / aim) - 1) * squared_norm / shrinking);
-    const double for_target = excess == infinity ? 0
-                              : multiplier == 0
-                                  ? (excess < 0 ? highest : 0)
-                                  : multiplier * std::min(stride, std::exp(-excess / (multiplier * rising)));
-    double next = std::max({least, multiplier / stride, for_ball, std::min(for_target, most)});
-    if (next < multiplier && next < least_ratio * highest) next = least;
-    if (std::abs(next - multiplier) > small_move * multiplier) {
-      next = bracket.next(multiplier, next);
-    } else if (next == for_ball) {
-      const double move = nearest_root(squared_norm - aim, -shrinking, metric_.ball_squared_norm(tangent));
-      if (std::abs(move) < 2 * small_move * multiplier) next = std::max(least, multiplier + move);
+BoxSearch::Proposal BoxSearch::project(const BoxPoint& point, Vec mask, Request request) const {
+  const double highest = model_.highest();
+  const SearchSpace::Modes modes = space_.modes(highest);
+  Coordinates along = Coordinates::Zero(modes.spectrum.values.size());
+  const DiagonalForm form = model_.form_on(space_, modes, point, mask, model_.floor() + caution_,
+                                           request.max_length < infinity ? &along : nullptr);
+  // The held entries alone may fill the ball. A larger multiplier then frees some.
+  const Coordinates inside = form.anchor + along;
+  request.squared_radius = std::max(request.squared_radius, form.outside + inside.squaredNorm() / 4);
+  const ProjectedStep solution = solve_projected(form, request);
+  const ModelStep& choice = solution.summary;
+  const double free_share = highest / (highest + caution_);
+  const Coordinates weights =
+      modes.spectrum.vectors * (solution.step - along) - free_share * modes.free * form.probe;
+  const Coordinates slope =
+      -(form.anchor + solution.step).array() / (form.curvature.array() + choice.multiplier + choice.damping);
+  return {choice, masked(space_.directions().expanded(weights), mask), modes.spectrum.vectors * slope};
+}
+
+// Moves towards the proposal, and returns what the merit gains. Older directions may reach into entries that
+// are now held. They are cut back only once a move suffers.
+double BoxSearch::advance(const Request& request) {
+  const Box& box = model_.box();
+  double first_promise = 0;
+  for (int attempt = 0; attempt < most_iterations; ++attempt) {
+    const Ref<Vec> first_direction = proposal_.direction;
+    const double promised = -dot(point_.merit_gradient(proposal_.choice), first_direction) / 2;
+    first_promise = std::max(first_promise, promised);
+    BoxPoint held = point_;
+    BoxPoint best = point_;
+    best.choice = proposal_.choice;
+    double best_gain = 0;
+    Ref<Vec> mask = face_.mask;
+    for (int turn = 0; turn < most_iterations; ++turn) {
+      BoxPoint trial = model_.moved(held, box.moved(held.step, 1, proposal_.direction));
+      trial.choice = proposal_.choice;
+      const double gain = fall(point_, trial);
+      if (gain > best_gain) {
+        best = trial;
+        best_gain = gain;
+      }
+      if (gain >= kept_share * promised && (turn > 0 || kept_share * gain <= promised)) break;
+      const Ref<Vec> smaller = masked(mask, box.unblocked(trial.step, 1, proposal_.direction));
+      if (turn > 0 && equal(smaller, mask)) break;
+      const auto stopped = [](double before, double after, double was_free, double is_free) {
+        return was_free > is_free ? after : before;
+      };
+      held = model_.moved(held, entrywise(stopped, held.step, trial.step, mask, smaller));
+      space_.restrict_to(mask = smaller);
+      proposal_ = project(held, mask, request);
     }
-    if (const double move = next - multiplier; std::abs(move) <= multiplier / 2)
-      point = model_.moved(point, move, tangent);
-    multiplier = next;
+    const double length =
+        best_gain > 0 ? 0 : std::sqrt(model_.metric().squared_norm(space_.entries().spread(first_direction)));
+    if (length == 0 || promised <= std::max(model_.rounding() * length, std::sqrt(epsilon) * first_promise)) {
+      const double negligible =
+          std::max(best.choice.multiplier, model_.floor()) / 4 + epsilon * model_.highest();
+      caution_ = caution_ > negligible ? caution_ / 4 : 0;
+      last_move_ = displaced(best.step, -1, point_.step);
+      point_ = best;
+      return best_gain;
+    }
+    caution_ = std::max(4 * caution_, 2 * promised / (length * length));
+    space_.add(face_.direction);
+    proposal_ = project(point_, face_.mask, request);
   }
+  caution_ = 0;
+  return 0;
 }
 
-Landing BoxSearch::land(const BoxPoint& start, const Request& request, double pole, double tolerance) {
-  const double highest = model_.matrix().highest();
-  double damping = request.max_length < infinity ? last_.damping : 0;
-  Bracket bracket;
-  Landing landing{start};
-  for (int iteration = 0; iteration < most_iterations; ++iteration) {
-    landing = with_damping(landing.point, request, damping, pole, tolerance);
-    last_ = landing.weights();
-    const double ratio = landing.summary.length / request.max_length;
-    if (ratio <= 1 && (damping == 0 || ratio >= length_slack || damping <= bracket.low / length_slack)) break;
-    // A step is at most inversely proportional to its damping.
-    const double natural =
-        std::max(landing.summary.multiplier + model_.matrix().floor, least_ratio * highest);
-    const double next = ratio > 1 ? std::max(4.0, ratio) * std::max(damping, natural) : damping / stride;
-    damping = bracket.next(damping, next < natural / stride ? 0 : next);
-    // A damped step may leave little of a residual that it does not see.
-    tolerance = std::min(tolerance, damping > 0 ? search_rtol * damping * request.max_length : infinity);
+long BoxSearch::minimise(const Request& request, long iterations, double tolerance) {
+  double total = 0;
+  long taken = 0;
+  while (true) {
+    const double gain = advance(request);
+    total += gain;
+    // A gain counts while it is above the share of the curvature that the model only guesses.
+    const double doubt = std::min(least_share, model_.floor() / std::max(choice().multiplier, 1e-300));
+    if (++taken >= iterations || !(gain > std::max(doubt, std::sqrt(epsilon)) * total)) break;
+    face_ = model_.face(point_);
+    if (face_.norm <= tolerance) {
+      ++taken;
+      break;
+    }
+    extend(request);
   }
-  return landing;
+  land(request.squared_radius);
+  return taken;
 }
 
-Ref<Vec> nearest_point(InnerProduct& metric, const Box& box) {
-  constexpr double rtol = 1e-10;
-  constexpr int most_rounds = 50;
-  const Ref<Vec> zero = duplicate(box.lower);
-  BoxModel model(metric, box);
-  model.set_anchor(nullptr);
-  LowRank slight;
-  slight.floor = rtol;  // It decides between the points that a seminorm cannot tell apart.
-  model.set_matrix(slight);
-  BoxPoint point = model.moved({zero, zero, 0}, 0, zero);
-  const double tolerance = rtol * std::sqrt(metric.squared_norm(point.step));
-  for (int round = 0; round < most_rounds; ++round) {
-    const Ref<Vec> before = point.step;
-    point = model.minimise(point, {1, 0}, tolerance);
-    if (point.step.get() == before.get()) break;
+/// Mends what clamping has done to the norm of a point that belongs on the sphere.
+void BoxSearch::land(double squared_radius) {
+  if (!point_.choice.on_sphere || proposal_.tangent.size() != space_.directions().count()) return;
+  const Box& box = model_.box();
+  const Ref<Vec> tangent = masked(space_.directions().expanded(proposal_.tangent), box.inside(point_.step));
+  // The least change of lambda that puts x just inside the sphere.
+  const double excess = point_.squared_norm - squared_radius * (1 - 1e-12);
+  const double slope = dot(point_.normal, tangent);
+  const double root = std::sqrt(slope * slope - excess * dot(tangent, space_.entries().normal(tangent)));
+  const double change = -excess / (slope + std::copysign(root, slope));
+  if (!(std::abs(change) < point_.choice.multiplier / 2)) return;
+  point_ = model_.moved(point_, box.moved(point_.step, change, tangent));
+  point_.choice.multiplier += change;
+}
+
+BoxPoint BoxSearch::solve(const BoxPoint& point, const Request& request) {
+  propose(point, whole_.face(point), request);
+  minimise(request, most_iterations);
+  BoxPoint end = space_.entries().mask() ? whole_.moved(point, step()) : point_;
+  end.choice = choice();
+  return end;
+}
+
+Ref<Vec> nearest_point(const Ball& ball) {
+  const Ref<Vec> zero = duplicate(ball.metric.like());
+  const LowRank none(zero);
+  BoxModel model(ball);
+  model.set_matrix(none, 0, 1);
+  const Ref<Vec> start = ball.clamped(zero);
+  BoxPoint point = model.pose(start, zero);
+  BoxSearch search(model);
+  const Request request = request_at(point.choice.multiplier = 1);
+  const double tolerance = 1e-10 * std::sqrt(ball.metric.squared_norm(start));
+  for (int iteration = 0; iteration < BoxSearch::most_iterations * BoxSearch::most_iterations; ++iteration) {
+    const Face face = model.face(point);
+    if (face.norm <= tolerance) break;
+    search.propose(point, face, request);
+    search.minimise(request, 1);
+    if (equal(search.step(), point.step)) break;
+    point = model.moved(point, search.step(), zero);
   }
-  return point.step;
+  return ball.moved(start, 1, point.step);
 }
 
 }  // namespace ivanov

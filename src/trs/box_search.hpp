@@ -1,58 +1,69 @@
-// The multiplier and the damping that a request asks of a model in a box.
+// The minimisation of a model of low rank in a ball and a box.
 #pragma once
 
-#include <cmath>
-#include <utility>
-
 #include "trs/box_model.hpp"
-#include "trs/engine.hpp"
 
 namespace ivanov {
 
-struct Landing {
-  BoxPoint point;
-  ModelStep summary;  ///< All that the model alone can tell.
-  Weights weights() const { return {summary.multiplier, summary.damping}; }
-};
-
-/// Each search starts from the weights that the last one found.
+/// An iteration adds the preconditioned residual of the free entries to a small search space, solves the
+/// subproblem on that space, and clamps the result to the box. Clamping upsets the balance along large
+/// curvatures. If that loses much of the gain, the entries that it stopped are held, and the others are
+/// solved for again.
 class BoxSearch {
  public:
-  BoxSearch(InnerProduct& metric, const Box& box) : metric_(metric), model_(metric, box) {}
+  /// A minimisation takes no more, even where its solves cost nothing beside a product.
+  static constexpr long most_iterations = 30;
+  /// The Ritz vectors that a full search space keeps at least.
+  static constexpr Index kept_directions = 10;
 
-  void set_anchor(const Anchor& anchor);
-  void set_matrix(LowRank matrix) { model_.set_matrix(std::move(matrix)); }
-  bool is_anchored_at(const Anchor& anchor) const;
-  double floor() const { return model_.matrix().floor; }
-  BoxModel& model() { return model_; }
-  /// The step of zero.
-  const BoxPoint& origin() const { return origin_; }
-  /// The misfit that a change of the model leaves.
-  double misfit_after(double change) const { return std::abs(misfit_ + change); }
+  /// The model must outlive it, and may change between searches.
+  explicit BoxSearch(const BoxModel& model)
+      : whole_(model), model_(model), space_(WorkingSet(model.metric())) {}
 
-  /// `pole` is a least multiplier that negative curvature asks for. The residual is at most `tolerance`, and
-  /// less if the multiplier needs that.
-  Landing land(const BoxPoint& start, const Request& request, double pole, double tolerance);
-  ModelStep describe(const BoxPoint& point, const Weights& weights);
+  /// Forgets the directions that it has searched along.
+  void restart() { space_ = SearchSpace(WorkingSet(whole_.metric())); }
+  /// Forgets its last moves, as the model has another anchor.
+  void reset();
+  void suggest(Vec direction);
 
-  /// The change of the model at the ball's centre, if it is known.
-  double at_centre = 0;
-  /// A residual below this is never needed.
-  double finest = 0;
+  /// Starts a search. Returns the solution on the search space, which is not yet clamped.
+  ModelStep propose(const BoxPoint& point, const Face& face, const Request& request);
+  /// Goes on for at most so many iterations, while they gain much. Returns how many it took.
+  long minimise(const Request& request, long iterations, double tolerance = 0);
+  /// Where that has led.
+  Ref<Vec> step() const { return space_.entries().spread(point_.step, start_); }
+  const ModelStep& choice() const { return point_.choice; }
+  /// All of these.
+  BoxPoint solve(const BoxPoint& point, const Request& request);
 
  private:
-  Landing with_damping(BoxPoint point, const Request& request, double damping, double pole, double tolerance);
-  BoxPoint into_ball(const BoxPoint& point, double squared_radius);
+  struct Proposal {
+    ModelStep choice;
+    Ref<Vec> direction;
+    Coordinates tangent;  ///< Of the path in lambda, on the search space.
+  };
 
-  InnerProduct& metric_;
+  void choose_entries(const BoxPoint& point, const Face& face);
+  void extend(const Request& request);
+  Proposal project(const BoxPoint& point, Vec mask, Request request) const;
+  double advance(const Request& request);
+  void land(double squared_radius);
+
+  const BoxModel& whole_;
+  Ref<Vec> start_;
+  // These are all on the working set.
   BoxModel model_;
-  BoxPoint origin_;
-  Ref<Vec> normal_;  ///< M x_k
-  double misfit_ = 0;
-  Weights last_;
+  SearchSpace space_;
+  Index kept_ = kept_directions;
+  BoxPoint point_;
+  Face face_;
+  Proposal proposal_;
+  Ref<Vec> last_move_;
+  /// A curvature that is added to all others after a move has failed, and fades as moves succeed.
+  double caution_ = 0;
 };
 
 /// The point of the box that is nearest to zero in the ball's norm.
-Ref<Vec> nearest_point(InnerProduct& metric, const Box& box);
+Ref<Vec> nearest_point(const Ball& ball);
 
 }  // namespace ivanov

@@ -2,218 +2,257 @@
 
 #include <algorithm>
 #include <cmath>
-#include <memory>
-#include <utility>
+#include <optional>
+#include <vector>
 
 namespace ivanov {
 namespace {
 
-// The sketch's residual is cut to this share of the last true one, and no further than this share of the
-// goal.
-constexpr double residual_share = 0.1;
-constexpr double tolerance_share = 0.3;
-/// The true misfit may miss its target by this share.
-constexpr double target_slack = 0.02;
-/// A target is out of reach if the residual could not gain it over this multiple of |x|.
-constexpr double far_reach = 10;
-/// Keeps clear of the pole, as with no box.
-constexpr double pole_margin = 1.02;
-/// Moves that gain nothing, although the sketch was right about them, are rounding error.
-constexpr int most_idle_moves = 3;
-
-/// With no multiplier, neither a small residual nor a smaller one says more than this: the floor may have
-/// kept the step short, and the misfit's least in a box is slow to find.
-bool out_of_reach(const ModelStep& step, double target) {
-  return step.multiplier == 0 && target > -infinity &&
-         step.change - target >= far_reach * step.residual * std::sqrt(step.squared_norm);
-}
+/// The iterations on the approximation that a product allows. Each takes one solve with the metric.
+constexpr long iterations_of_a_product = 3;
+/// On the way to a target, lambda |x| stays above this share of the residual, so that the face is about
+/// right.
+constexpr double path_share = 0.1;
+/// The multiplier moves by at most this factor for each product.
+constexpr double stride = 1e3;
+/// A solve ends after this many products in a row that have neither halved the residual, nor found a
+/// curvature of this share of lambda.
+constexpr int most_idle = 24;
+constexpr double least_news = 1e-2;
+/// From this rank on, a mean floor above this share of the highest curvature shows a flat spectrum.
+constexpr Index flat_rank = 40;
+constexpr double flat_share = 3e-3;
 
 }  // namespace
 
-BoxedEngine::BoxedEngine(InnerProduct& metric, const Box& box, int capacity)
-    : metric_(metric), capacity_(capacity), search_(metric, box) {}
-
-EngineCounts BoxedEngine::counts() const {
-  EngineCounts counts = earlier_;
-  if (sketch_) counts.products += sketch_->products();
-  return counts;
+void BoxSolver::start(const Anchor& anchor) {
+  anchor_ = anchor;
+  const double multiplier = known_.choice.multiplier;
+  origin_ = model_.pose(anchor.point, anchor.gradient);
+  origin_.choice.multiplier = multiplier > 0 ? multiplier : anchor.expected_multiplier;
+  known_ = origin_;
+  search_.reset();
+  at_centre_ = 0;
+  const double slope = std::sqrt(ball_.metric.squared_norm(anchor.residual));
+  centre_gradient_ = slope + anchor.multiplier * std::sqrt(origin_.squared_norm);
 }
 
-std::unique_ptr<FactoredSketch> BoxedEngine::surrender() {
-  return std::unique_ptr<FactoredSketch>(factored_ ? static_cast<FactoredSketch*>(sketch_.release())
-                                                   : nullptr);
+void BoxSolver::update_model() {
+  model_.set_matrix(*subspace_.low_rank(), floor_, subspace_.highest(),
+                    subspace_.rounding() * anchor_.misfit_norm);
+  model_.set_shift(sigma_);
 }
 
-double BoxedEngine::dual_norm(Vec dual) {
-  constexpr double accuracy = 1e-2;
-  const Ref<Vec> primal = duplicate(dual);
-  metric_.solve_roughly(dual, primal, accuracy);
-  return std::sqrt(std::abs(dot(dual, primal)));
+// On a large face with a flat spectrum, no low rank is near A. The approximation then serves only as the
+// memory of a quasi-Newton method: more columns, or more iterations on them, save no products.
+bool BoxSolver::flat() const {
+  return subspace_.low_rank()->rank() >= flat_rank && mean_floor_ > flat_share * subspace_.highest() &&
+         free_count_ > 100 * flat_rank;
 }
 
-Ref<Vec> BoxedEngine::learn(Vec direction) {
-  const double squared_length = metric_.squared_norm(direction);
-  if (!(squared_length > 0)) return duplicate(direction);
-  const Coordinates along = project(spectrum_.vectors, sketch_->basis().dots(metric_.image(direction)));
-  double expected = 0;
-  for (std::size_t i = 0; i < along.size(); ++i)
-    expected += std::max(spectrum_.values[i], 0.0) * along[i] * along[i];
-  if (!sketch_->has_room()) {
-    sketch_->shrink();
-    ++earlier_.restarts;
+Ref<Vec> BoxSolver::learn(Vec direction) {
+  if (flat() && subspace_.low_rank()->rank() >= 2 * flat_rank) subspace_.compress();
+  const double squared_length = ball_.squared_norm(direction);
+  const Subspace::Learned learned = subspace_.learn(direction);
+  floor_ = squared_length > 0 ? learned.lacked / squared_length : 0;
+  recent_floor_ = std::max(floor_, recent_floor_ / 10);
+  mean_floor_ += (floor_ - mean_floor_) / 8;
+  const FaceSolver* solver = ball_.metric.face_solver();
+  if (solver && squared_length > 0)
+    sigma_ += (learned.lacked / solver->diagonal_square(direction) - sigma_) / 2;
+  credit_ = flat() ? 1 : solver ? credit_ + iterations_of_a_product : BoxSearch::most_iterations;
+  update_model();
+  return learned.image;
+}
+
+void BoxSolver::pose(const Anchor& anchor) {
+  subspace_.to_low_rank();
+  const bool fresh = subspace_.highest() == 0;
+  if (fresh) search_.restart();
+  start(anchor);
+  update_model();
+  if (!fresh) return;
+  credit_ = 0;
+  highest_ = recent_floor_ = 0;
+  if (anchor.point) {
+    // Negative curvature along entries that the bounds hold must not count.
+    const bool whole = subspace_.hessian().semidefinite;
+    const Ref<Vec> along = whole ? anchor.point : masked(anchor.point, model_.box().inside(origin_.step));
+    const double form = norm(along) > 0 ? dot(along, learn(along)) : 0;
+    if (whole) at_centre_ = form / 2 - dot(along, anchor.gradient);
+    centre_gradient_ += std::abs(form) / std::max(std::sqrt(origin_.squared_norm), 1e-150);
   }
-  const Coordinates weights = sketch_->learn(direction);
-  Ref<Vec> image = copy_of(metric_.image(sketch_->basis().expanded(weights, direction)));
-  unexplored_ = std::max(0.0, dot(direction, image) - expected) / squared_length;
-  spectrum_ = eigendecompose(sketch_->matrix());
-  return image;
+  const Face face = model_.face(origin_);
+  if (face.norm > 0) learn(face.direction);
+  search_.suggest(face.direction);
 }
 
-void BoxedEngine::set_anchor(const Anchor& anchor) {
-  // A step often follows a look ahead from the same point, which has done its work.
-  if (anchor.same_matrix && search_.is_anchored_at(anchor)) return;
-  search_.set_anchor(anchor);
-  answer_ = {glanced_ = known_ = search_.origin()};
-  dearest_cost_ = 0;
-  misfit_norm_ = anchor.misfit_norm;
-  const Ref<Vec> residual = search_.model().residual(known_, {anchor.multiplier, 0});
-  const double length = anchor.point ? std::sqrt(metric_.squared_norm(anchor.point)) : 0;
-  const double slope =
-      std::hypot(std::sqrt(std::abs(dot(residual, anchor.residual))), anchor.multiplier * length);
-  fallback_ = slope > 0 ? slope / (length > 0 ? length : 1) : 1;
-  if (anchor.same_matrix) return;
-
-  earlier_ = counts();
-  spectrum_ = {};
-  sketch_.reset();
-  if (anchor.factors) {
-    sketch_ = std::make_unique<FactoredSketch>(*anchor.factors, metric_, residual, capacity_);
-  } else {
-    sketch_ = std::make_unique<WholeSketch>(anchor.product, anchor.semidefinite, anchor.product_error,
-                                            metric_, residual, capacity_);
-  }
-  factored_ = dynamic_cast<FactoredSketch*>(sketch_.get());
-  sketch_->metric_tolerance = anchor.metric_tolerance;
-  centre_gradient_ = slope;
-  // Negative curvature along entries that the bounds hold must not count.
-  if (anchor.point && !anchor.semidefinite)
-    learn(masked(anchor.point, search_.model().box().inside(known_.step)));
-  if (anchor.point && anchor.semidefinite) {
-    const Ref<Vec> image = learn(anchor.point);
-    search_.at_centre = dot(anchor.point, image) / 2 - dot(anchor.point, anchor.gradient);
-    centre_gradient_ = std::max(slope, dual_norm(displaced(residual, -1, image)));
-  }
-  learn(
-      masked(anchor.residual, search_.model().box().unblocked(known_.step, 1, scaled(-1, anchor.residual))));
+void BoxSolver::take_over(const Anchor& anchor, const ModelStep& unbounded,
+                          const std::vector<Ref<Vec>>& directions) {
+  credit_ = ball_.metric.face_solver() ? iterations_of_a_product * subspace_.applied() / 2
+                                       : BoxSearch::most_iterations;
+  recent_floor_ = subspace_.highest();
+  floor_ = sigma_ = highest_ = 0;
+  subspace_.to_low_rank();
+  search_.restart();
+  known_.choice.multiplier = unbounded.short_of_target && !unbounded.on_sphere ? 0 : unbounded.multiplier;
+  start(anchor);
+  update_model();
+  centre_gradient_ = unbounded.centre_gradient;
+  if (anchor.point)
+    at_centre_ =
+        dot(anchor.point, subspace_.low_rank()->times(anchor.point)) / 2 - dot(anchor.point, anchor.gradient);
+  for (const Ref<Vec>& direction : directions) search_.suggest(direction);
 }
 
-void BoxedEngine::set_matrix(double floor) {
-  const double highest = spectrum_.radius() > 0 ? spectrum_.radius() : fallback_;
-  floor = std::max(floor, least_floor * highest);
-  search_.set_matrix({sketch_->basis(), spectrum_, floor, floor});
+double BoxSolver::least_multiplier(const Request& request) const {
+  const double highest = std::max(subspace_.highest(), highest_);
+  return std::max({request.min_multiplier, request.min_multiplier_ratio * highest, 1e-100});
 }
 
-BoxPoint BoxedEngine::verified(Vec step) {
-  const Ref<Vec> move = displaced(step, -1, known_.step);
-  const Ref<Vec> image = learn(move);
-  return {step, displaced(known_.gradient, 1, image),
-          known_.change + dot(move, known_.gradient) + dot(move, image) / 2};
+/// The request for the next move.
+Request BoxSolver::limited(Request request, double residual) const {
+  request.target = request.target_for(at_centre_);
+  request.least_share = 0;
+  if (request.min_multiplier_ratio > 0) request.min_multiplier = least_multiplier(request);
+  request.min_multiplier_ratio = 0;
+  if (request.target == -infinity) return request;
+  const double multiplier = known_.choice.multiplier;
+  const double rounding = subspace_.rounding() * anchor_.misfit_norm;
+  const double length = std::sqrt(known_.squared_norm);
+  double least = multiplier / stride;
+  if (length > 0) least = std::clamp(path_share * residual / length, least, multiplier);
+  if (std::max(residual, multiplier * length) <= rounding) least = 0;
+  request.min_multiplier = std::max(request.min_multiplier, std::min(least, request.max_multiplier));
+  request.max_multiplier =
+      std::min(request.max_multiplier, stride * std::max(multiplier, least_multiplier(request)));
+  return request;
 }
 
-void BoxedEngine::complete(ModelStep& step) const {
-  step.lowest = std::min(sketch_->lowest(spectrum_), search_.floor());
-  step.highest = spectrum_.radius();
-  step.nonconvex = step.lowest < 0;
-  step.rounding = factored_ ? factored_->rounding() * misfit_norm_ : 0;
+ModelStep BoxSolver::describe(const BoxPoint& point) const {
+  ModelStep step = model_.describe(point);
+  const LowRank& matrix = *subspace_.low_rank();
   step.centre_gradient = centre_gradient_;
+  step.highest = std::max(step.highest, subspace_.scale());
+  step.nonconvex = step.nonconvex || subspace_.null_fit().flaw_curvature < 0;
+  // The search space holds the largest curvatures. Each further column spends one parameter at most.
+  const auto rank = static_cast<double>(matrix.rank());
+  step.spent = std::min(rank, step.spent + std::max(0.0, rank - BoxSearch::kept_directions));
+  return step;
 }
 
-/// Whether the true model bears out what the sketch said of the target.
-bool BoxedEngine::true_to(const ModelStep& step, double target) const {
-  if (target == -infinity) return true;
-  const double excess = step.change - target;
-  if (step.on_target) return std::abs(excess) <= target_slack * search_.misfit_after(target);
-  return !step.short_of_target || (excess >= 0 && (step.multiplier > 0 || out_of_reach(step, target)));
+/// Whether the known point answers the request. `step` comes with the choice of the search space there.
+bool BoxSolver::solves(const Request& request, const Face& face, ModelStep& step) {
+  const ModelStep proposed = step;
+  const double multiplier = known_.choice.multiplier;
+  const bool free_multiplier = proposed.on_target || proposed.on_sphere;
+  BoxPoint point = known_;
+  point.choice = proposed;
+  point.choice.damping = known_.choice.damping;
+  if (free_multiplier) point.choice.multiplier = multiplier;
+  step = describe(point);
+  const double length = std::sqrt(step.squared_norm);
+  const double shift = std::abs(step.multiplier - multiplier) * length;
+  step.residual = norm_ratio_ * face.norm + shift;
+
+  const double attainable = std::max(step.rounding, 8 * epsilon * step.highest * step.length);
+  const double tolerance = std::max(request.tolerance(step), attainable);
+  const double target = request.target_for(at_centre_);
+  const double misfit = std::abs(anchor_.misfit_norm * anchor_.misfit_norm / 2 + step.change);
+  const double slack = std::min(tolerance * length, misfit / 50) + 8 * epsilon * std::abs(step.change);
+  const bool in_ball = step.squared_norm <= request.squared_radius * (1 + 1e-12);
+  const bool on_path = proposed.on_sphere   ? on_sphere(step.squared_norm, request.squared_radius)
+                       : proposed.on_target ? std::abs(step.change - target) <= slack
+                       : proposed.short_of_target
+                           ? step.change >= target - slack &&
+                                 (proposed.nonconvex || step.multiplier <= least_multiplier(request))
+                           : step.multiplier >= request.max_multiplier;
+  const bool as_damped =
+      (proposed.damping > 0) == (step.damping > 0) && step.length <= 2 * request.max_length;
+  if (!in_ball || !on_path || !as_damped || step.residual > tolerance) return false;
+
+  if (face.norm > 0 && !ball_.metric.diagonal()) {
+    const double rough = 1e-2;
+    norm_ratio_ =
+        std::sqrt(std::abs(dot(face.residual, ball_.metric.solved(face.residual, rough)))) / face.norm;
+    --credit_;
+  }
+  step.residual = norm_ratio_ * face.norm + shift;
+  return step.residual <= tolerance;
 }
 
-ModelStep BoxedEngine::solve(const Request& request) {
-  BoxModel& model = search_.model();
+/// Moves the known point to this step or, if the true merit rises there, to the lowest point on the way.
+void BoxSolver::verify(Vec step, const ModelStep& choice) {
+  const Ref<Vec> move = displaced(step, -1, known_.step);
+  known_.choice = choice;
+  highest_ = std::max(highest_, choice.highest);
+  if (norm(move) == 0) return;
+  const Ref<Vec> image = learn(move);
+  const double slope = dot(known_.merit_gradient(choice), move);
+  const double curvature = dot(move, image) + (choice.multiplier + choice.damping) * ball_.squared_norm(move);
+  const double share = slope + curvature / 2 <= 0 ? 1 : slope < 0 ? -slope / curvature : 0;
+  known_ = share == 1
+               ? model_.moved(known_, step, image)
+               : model_.moved(known_, model_.box().moved(known_.step, share, move), scaled(share, image));
+}
+
+ModelStep BoxSolver::solve(const Request& asked) {
+  // A null space alone may pass the target, whatever the multiplier.
+  Request request = asked;
+  const double ample = std::max(request.min_multiplier, ample_ratio * subspace_.scale());
+  if (ample > 0) request.max_multiplier = std::min(request.max_multiplier, ample);
   // Only from the anchor is a short step sure to descend.
-  if (metric_.squared_norm(known_.step) > request.max_length * request.max_length) known_ = search_.origin();
-  const double target = target_of(request, search_.at_centre);
-  double residual = dual_norm(model.residual(known_, answer_.weights()));
-  bool may_return =
-      dearest_cost_ > 0 && metric_.squared_norm(dearest_.step) <= request.max_length * request.max_length;
-  const long before = sketch_->products();
-  bool answered = false;
-  int idle = 0;
-  for (long move = 0;; ++move) {
-    const bool last = move >= request.max_products || idle >= most_idle_moves || interrupted();
-    if (last && answered) break;
-    set_matrix(unexplored_);
-    const double pole = request.squared_radius < infinity ? 0 : -pole_margin * sketch_->lowest(spectrum_);
-    Landing landing = search_.land(known_, request, pole, residual_share * residual);
-    if (may_return && model.fall(known_, dearest_, landing.weights()) > 0) {
-      known_ = dearest_;
-      residual = dual_norm(model.residual(known_, landing.weights()));
-      landing = search_.land(known_, request, pole, residual_share * residual);
-      may_return = false;
-    }
-    ModelStep& step = landing.summary;
-    const bool landed = std::exchange(step.converged, false);
-    step.residual = residual;
-    complete(step);
-    if (!answered) answer_ = landing;
-    if (last) break;
+  if (known_.squared_length > request.max_length * request.max_length) {
+    origin_.choice = known_.choice;
+    known_ = origin_;
+  }
+  const bool fixed = request.target == -infinity && request.squared_radius == infinity;
+  double& multiplier = known_.choice.multiplier;
+  if (multiplier == 0 && request.target > -infinity) multiplier = subspace_.highest();
+  if (request.squared_radius == infinity)
+    multiplier = std::max(fixed ? 0 : multiplier, least_multiplier(request));
+  const bool trusted = request.rough && recent_floor_ <= least_news * multiplier;
+  if (request.max_products == 0 || trusted) {
+    ModelStep step = describe(answer_ = straight_ = search_.solve(known_, limited(request, 0)));
+    step.converged = trusted;
+    return step;
+  }
 
-    const double promised = model.fall(known_, landing.point, landing.weights());
-    landing.point = verified(landing.point.step);
-    step.change = landing.point.change;
-    step.residual = dual_norm(model.residual(landing.point, landing.weights()));
-    complete(step);
-    const double attainable = std::max(step.rounding, 8 * epsilon * step.highest * step.length);
-    const double tolerance = std::max(request.tolerance(step), attainable);
-    search_.finest = tolerance_share * tolerance;
-    step.converged =
-        landed && (step.residual <= tolerance || out_of_reach(step, target)) && true_to(step, target);
-    const double fall = model.fall(known_, landing.point, landing.weights());
-    idle = fall > 0 || promised > 0 ? 0 : idle + 1;
-    if (step.converged || fall >= 0) {
-      known_ = landing.point;
-      answer_ = landing;
-      residual = step.residual;
-      answered = true;
+  const long first = subspace_.products();
+  double least_residual = infinity;
+  for (int idle = 0;;) {
+    const Face face = model_.face(known_);
+    free_count_ = sum(face.mask);
+    const Request next = limited(request, face.norm);
+    ModelStep step = search_.propose(known_, face, next);
+    step.converged = solves(request, face, step);
+    const bool spent = subspace_.products() - first >= request.max_products || request.interrupted();
+    if (step.converged || spent || idle >= most_idle) {
+      answer_ = straight_ = known_;
+      return step;
     }
-    if (step.converged) break;
+    credit_ -=
+        search_.minimise(next, credit_, std::max(request.tolerance(step), step.rounding) / norm_ratio_ / 2);
+    const Ref<Vec> trial = search_.step();
+    const BoxPoint before = known_;
+    verify(trial, search_.choice());
+    const bool learned = floor_ > least_news * multiplier && !equal(trial, before.step);
+    const bool elsewhere = std::abs(multiplier - before.choice.multiplier) > multiplier / 2;
+    const bool closer = face.norm < least_residual / 2;
+    if (closer || elsewhere) least_residual = elsewhere ? infinity : face.norm;
+    idle = learned || elsewhere || closer ? 0 : idle + (equal(known_.step, before.step) ? most_idle / 2 : 1);
   }
-  if (const long cost = sketch_->products() - before; cost > dearest_cost_) {
-    dearest_ = known_;
-    dearest_cost_ = cost;
-  }
-  glanced_ = known_;
-  return answer_.summary;
 }
 
-DiagonalForm BoxedEngine::on_face(Vec z) {
-  set_matrix(0);
-  const LowRank& matrix = search_.model().matrix();
-  Coordinates along = matrix.dots(factored_->explained(z));
-  for (std::size_t i = 0; i < along.size(); ++i) along[i] /= std::sqrt(matrix.curvatures[i]);
-  const Spectrum face = search_.model().spectrum(answer_.point);
-  DiagonalForm form{face.values, {}, project(face.vectors, along)};
-  for (std::size_t i = 0; i < face.values.size(); ++i)
-    form.gradient[i] *= std::sqrt(std::max(face.values[i], 0.0));
-  return form;
-}
-
-BoxedEngine::Glance BoxedEngine::glance(double multiplier) {
-  constexpr double rtol = 0.01;
-  BoxModel& model = search_.model();
-  set_matrix(0);
-  const double scale = multiplier * std::sqrt(metric_.ball_squared_norm(model.position(glanced_)));
-  glanced_ = model.minimise(glanced_, {multiplier, 0}, rtol * scale);
-  return {glanced_.change, metric_.ball_squared_norm(model.position(glanced_)),
-          model.spectrum(glanced_).values};
+std::optional<double> BoxSolver::bend(Vec change, const Request& request) {
+  if (!subspace_.hessian().factored()) return std::nullopt;
+  const Ref<Vec> weighted = duplicate(change);
+  subspace_.hessian().factors->weight(change, weighted);
+  BoxPoint point = straight_;
+  point.gradient = displaced(point.gradient, 1, subspace_.explained(weighted));
+  check(VecAXPY(point.gradient, -1, subspace_.low_rank()->times(answer_.step)));
+  answer_ = search_.solve(point, request);
+  return std::sqrt(ball_.squared_norm(displaced(answer_.step, -1, straight_.step)));
 }
 
 }  // namespace ivanov

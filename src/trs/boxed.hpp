@@ -1,68 +1,66 @@
-// The subproblem solver for a box.
+// The solver of the subproblem in a box.
 #pragma once
 
-#include <memory>
+#include <optional>
+#include <vector>
 
+#include "subspace/subspace.hpp"
 #include "trs/box_search.hpp"
+#include "trs/solver.hpp"
 
 namespace ivanov {
 
-/// Minimises a sketch of the model in the ball and the box, and spends one product on the move to that point.
-/// The product gives the true residual there, and makes the sketch exact along the move.
-class BoxedEngine : public Engine {
+/// Minimises the subspace's low-rank approximation of the model in the ball and the box, and spends one
+/// product on the move d to that point. The product gives the true residual there, and makes the
+/// approximation exact along d. What it lacked, d^T (A - G G^T) d / d^T M d, is added to all curvatures for
+/// the next move.
+class BoxSolver : public SubproblemSolver {
  public:
-  /// The model's minimiser for one multiplier.
-  struct Glance {
-    double change = 0;
-    double squared_norm = 0;
-    Coordinates curvatures;  ///< On its face.
-  };
+  BoxSolver(const Ball& ball, Subspace& subspace)
+      : ball_(ball), subspace_(subspace), model_(ball), search_(model_) {}
 
-  BoxedEngine(InnerProduct& metric, const Box& box, int capacity);
-
-  void set_anchor(const Anchor& anchor) override;
-  ModelStep solve(const Request& request) override;
-  void get_step(Vec out) override { check(VecCopy(answer_.point.step, out)); }
-  EngineCounts counts() const override;
-  std::unique_ptr<FactoredSketch> surrender() override;
-
-  /// That of the last solve, and the mask of its entries that are on no bound.
-  const ModelStep& last_step() const { return answer_.summary; }
-  Ref<Vec> face() { return search_.model().box().inside(answer_.point.step); }
-  /// The sketch's curvatures on that face, and its J^T z along each. Needs factors.
-  DiagonalForm on_face(Vec z);
-  /// Follows the sketch's path on from the last solve or glance, with no product.
-  Glance glance(double multiplier);
+  void pose(const Anchor& anchor) override;
+  /// Goes on from a solution that took no heed of the box, and from its directions.
+  void take_over(const Anchor& anchor, const ModelStep& unbounded, const std::vector<Ref<Vec>>& directions);
+  ModelStep solve(const Request& asked) override;
+  Ref<Vec> step() override { return answer_.step; }
+  /// See Subproblem.
+  DiagonalForm form(Vec probe) { return model_.form(straight_, probe); }
+  std::optional<double> bend(Vec change, const Request& request);
+  /// The mask of the entries on no bound, after the last solve.
+  Ref<Vec> face() const { return model_.box().inside(straight_.step); }
 
  private:
-  /// A times the direction.
+  void start(const Anchor& anchor);
+  bool flat() const;
   Ref<Vec> learn(Vec direction);
-  /// The true model's point at this step.
-  BoxPoint verified(Vec step);
-  double dual_norm(Vec dual);
-  /// Directions that the sketch lacks get this curvature.
-  void set_matrix(double floor);
-  bool true_to(const ModelStep& step, double target) const;
-  void complete(ModelStep& step) const;
+  void update_model();
+  double least_multiplier(const Request& request) const;
+  Request limited(Request request, double residual) const;
+  ModelStep describe(const BoxPoint& point) const;
+  bool solves(const Request& request, const Face& face, ModelStep& step);
+  void verify(Vec step, const ModelStep& choice);
 
-  InnerProduct& metric_;
-  int capacity_;
+  const Ball& ball_;
+  Subspace& subspace_;
+  BoxModel model_;
   BoxSearch search_;
-  std::unique_ptr<Sketch> sketch_;
-  FactoredSketch* factored_ = nullptr;  ///< The same, if it is one.
-  Spectrum spectrum_;
-  BoxPoint known_;  ///< The best point whose value and gradient are true ones.
-  /// The answer that took the most products. A look at other radii leads away from it, and the run then
-  /// returns.
-  BoxPoint dearest_;
-  long dearest_cost_ = 0;
-  Landing answer_;
-  BoxPoint glanced_;
-  double unexplored_ = 0;  ///< The curvature that the sketch lacked along the last move.
-  double fallback_ = 0;    ///< The scale of curvature where none has been met.
-  double misfit_norm_ = 0;
+  Anchor anchor_;
+  BoxPoint origin_;
+  BoxPoint known_;     ///< The latest point whose value and gradient are true ones.
+  BoxPoint straight_;  ///< The last answer, before any bend.
+  BoxPoint answer_;
+  double floor_ = 0;
+  // Its mean over the latest products, and a maximum that fades.
+  double mean_floor_ = 0;
+  double recent_floor_ = 0;
+  double sigma_ = 0;    ///< The same, relative to the diagonal of M.
+  double highest_ = 0;  ///< The largest curvature that a search has met.
+  double free_count_ = 0;
+  double at_centre_ = 0;
   double centre_gradient_ = 0;
-  EngineCounts earlier_;
+  double norm_ratio_ = 1;  ///< The residual's norm over its estimate on the face, as last measured.
+  long credit_ = 0;        ///< The iterations that the products so far allow, less those taken.
 };
 
 }  // namespace ivanov

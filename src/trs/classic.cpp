@@ -4,21 +4,17 @@
 #include <cmath>
 #include <functional>
 #include <optional>
+#include <string>
 #include <utility>
 
 namespace ivanov {
 
-ClassicEngine::ClassicEngine(Vec like, InnerProduct& metric, const EngineSettings& settings)
-    : metric_(metric),
-      pencil_(like, metric, settings.prefix),
-      anchor_(duplicate(like)),
-      gradient_(duplicate(like)),
-      border_(duplicate(like)),
-      step_(duplicate(like)),
-      work_(duplicate(like)) {}
+ClassicSolver::ClassicSolver(Subspace& subspace, const std::string& prefix)
+    : subspace_(subspace), metric_(subspace.metric()), pencil_(metric_.like(), metric_, prefix) {}
 
-void ClassicEngine::multiply(Vec in, Vec out) {
-  product_(in, out);
+void ClassicSolver::multiply(Vec in, Vec out) {
+  subspace_.hessian().product(in, out);
+  subspace_.null_fit().project_dual(out);
   ++products_;
   const double form = dot(in, out);
   if (!std::isfinite(form)) throw NotFinite("a product holds NaN or Inf");
@@ -28,32 +24,32 @@ void ClassicEngine::multiply(Vec in, Vec out) {
   }
 }
 
-double ClassicEngine::dual_norm(Vec dual) {
-  metric_.solve(dual, work_);
-  return std::sqrt(std::max(0.0, dot(dual, work_)));
-}
-
-void ClassicEngine::set_anchor(const Anchor& anchor) {
-  product_ = anchor.product;
-  semidefinite_ = anchor.semidefinite;
+void ClassicSolver::pose(const Anchor& anchor) {
+  const NullFit& fit = subspace_.null_fit();
   multiplier_ = anchor.multiplier;
   lowest_ = infinity;
-  highest_ = 0;
-  check(anchor.point ? VecCopy(anchor.point, anchor_) : VecZeroEntries(anchor_));
-  check(VecWAXPY(work_, -anchor.multiplier, anchor_, anchor.residual));
-  metric_.apply(work_, gradient_);
+  anchor_ = anchor.point ? metric_.ball_part(anchor.point) : duplicate(anchor.gradient);
+  free_gradient_ = fit.directions.dots(anchor.gradient);
+  fit.project_dual(gradient_ = copy_of(anchor.gradient));
 
   // One product gives the scale of A.
-  if (norm(work_) == 0) fill_normal(work_, 4);
-  multiply(work_, border_);
-  const double length = std::sqrt(metric_.squared_norm(work_));
-  highest_ = dual_norm(border_) / length;
+  Ref<Vec> first = displaced(anchor.residual, -anchor.multiplier, anchor_);
+  if (norm(first = metric_.ball_part(first)) == 0) fill_normal(first, 4);
+  multiply(first, border_ = duplicate(first));
+  highest_ = dual_norm(border_) / std::sqrt(metric_.squared_norm(first));
   check(VecZeroEntries(border_));
   if (anchor.point) multiply(anchor_, border_);
   check(VecAXPY(border_, -1, gradient_));
 }
 
-ModelStep ClassicEngine::solve_damped(const Request& request, double damping,
+Ref<Vec> ClassicSolver::step() {
+  Ref<Vec> step = copy_of(step_);
+  subspace_.null_fit().project(step);
+  subspace_.null_fit().directions.accumulate(-1, free_gradient_, step);
+  return step;
+}
+
+ModelStep ClassicSolver::solve_damped(const Request& request, double damping,
                                       const std::function<bool()>& stop) {
   const Ref<Vec> border = copy_of(border_);
   check(VecAXPY(border, damping, metric_.image(anchor_)));
@@ -78,7 +74,8 @@ ModelStep ClassicEngine::solve_damped(const Request& request, double damping,
   Candidate best;
   std::optional<double> t = dot(border, anchor_) / radius - std::max(multiplier_, floor) / scale;
   for (int iteration = 0; t && iteration < 200 && !stop(); ++iteration) {
-    auto pair = pencil_.lowest(*t, search.latest(), request.check_hard_case && !semidefinite_, stop);
+    auto pair = pencil_.lowest(*t, search.latest(),
+                               request.check_hard_case && !subspace_.hessian().semidefinite, stop);
     if (!pair) break;
     search.add(std::move(*pair));
     best = search.best();
@@ -94,7 +91,7 @@ ModelStep ClassicEngine::solve_damped(const Request& request, double damping,
     t = search.next();
     step.converged = !t;
   }
-  check(VecZeroEntries(step_));
+  step_ = duplicate(anchor_);
   if (best.residual < infinity) {
     search.form(best, step_);
     check(VecAXPBY(step_, -1, radius, anchor_));
@@ -104,38 +101,43 @@ ModelStep ClassicEngine::solve_damped(const Request& request, double damping,
 }
 
 /// Spends one product to state the value and the residual of the step exactly.
-void ClassicEngine::measure(ModelStep& step) {
+void ClassicSolver::measure(ModelStep& step) {
   const Ref<Vec> residual = duplicate(step_);
   multiply(step_, residual);
   step.slope = dot(gradient_, step_);
   step.change = step.slope + dot(step_, residual) / 2;
   step.anchor_slope = dot(anchor_, metric_.image(step_));
   step.length = std::sqrt(metric_.squared_norm(step_));
-  check(VecWAXPY(work_, 1, anchor_, step_));
-  step.squared_norm = metric_.squared_norm(work_);
-  check(VecAXPBY(work_, step.damping, step.multiplier, step_));
-  check(VecAXPBYPCZ(residual, 1, 1, 1, gradient_, metric_.image(work_)));
+  step.growth = 2 * step.anchor_slope + step.length * step.length;
+  const Ref<Vec> point = displaced(anchor_, 1, step_);
+  step.squared_norm = metric_.squared_norm(point);
+  check(VecAXPBY(point, step.damping, step.multiplier, step_));
+  check(VecAXPBYPCZ(residual, 1, 1, 1, gradient_, metric_.image(point)));
+  step.add_gain(free_gradient_.squaredNorm() / 2);
   step.residual = dual_norm(residual);
   step.highest = highest_;
   step.lowest = lowest_ < infinity ? lowest_ : 0;
-  step.nonconvex =
-      !semidefinite_ && (step.lowest < -64 * epsilon * highest_ || step.kind == SubproblemCase::hard);
+  step.nonconvex = !subspace_.hessian().semidefinite &&
+                   (step.lowest < -64 * epsilon * highest_ || step.kind == SubproblemCase::hard);
 }
 
-ModelStep ClassicEngine::solve(const Request& request) {
+ModelStep ClassicSolver::solve(const Request& request) {
   const long first = products_;
-  const auto stop = [&] { return products_ - first >= request.max_products || interrupted(); };
+  const auto stop = [&] { return products_ - first >= request.max_products || request.interrupted(); };
   if (highest_ == 0 && norm(gradient_) == 0) {  // D(t) is zero, and every point is a solution.
-    check(VecZeroEntries(step_));
+    step_ = duplicate(anchor_);
     ModelStep none;
     none.converged = true;
-    none.squared_norm = metric_.squared_norm(anchor_);
+    measure(none);
     return none;
   }
   ModelStep step = solve_damped(request, 0, stop);
   if (step.length <= request.max_length) return step;
   // Under this damping the step is short enough, but for the rounding error of x, which no damping shortens.
-  const double ample = 2 * dual_norm(gradient_) / request.max_length + highest_ / epsilon;
+  const double ample =
+      2 * (dual_norm(gradient_) + request.min_multiplier * std::sqrt(metric_.squared_norm(anchor_))) /
+          request.max_length +
+      highest_ / epsilon;
   while (step.length > request.max_length && step.damping <= ample && !stop()) {
     const double mean_curvature = std::abs(step.change) / (step.length * step.length);
     step = solve_damped(request, std::max({4 * step.damping, mean_curvature, 1e-12 * highest_}), stop);

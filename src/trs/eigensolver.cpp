@@ -25,6 +25,9 @@ Eigensolver::Eigensolver(Vec like, const Product& product) : matrix_(guarded_she
   check(EPSSetProblemType(eps_, EPS_HEP));
   check(EPSSetType(eps_, EPSKRYLOVSCHUR));
   check(EPSSetWhichEigenpairs(eps_, EPS_SMALLEST_REAL));
+  DS dense = nullptr;
+  check(EPSGetDS(eps_, &dense));
+  check(DSSetParallel(dense, DS_PARALLEL_SYNCHRONIZED));
   const auto stop = [](EPS eps, PetscInt iterations, PetscInt most, PetscInt converged, PetscInt wanted,
                        EPSConvergedReason* reason, void* context) {
     auto* self = static_cast<Eigensolver*>(context);
@@ -49,7 +52,7 @@ void Eigensolver::set_metric(Vec like, const Product& apply, const Product& solv
   check(PCSetType(inverse, PCMAT));
 }
 
-void Eigensolver::read_options(const std::string& prefix, bool silent) {
+void Eigensolver::read_options(const std::string& prefix) {
   prefix_ = prefix + "ivanov_";
   check(EPSSetOptionsPrefix(eps_, prefix_.c_str()));
   try {
@@ -61,10 +64,6 @@ void Eigensolver::read_options(const std::string& prefix, bool silent) {
   check(EPSGetWhichEigenpairs(eps_, &which));
   require(which == EPS_SMALLEST_REAL, "the -", prefix_,
           "eps_* options may not choose the eigenvalue: the method needs the smallest");
-  if (silent) {
-    check(EPSMonitorCancel(eps_));
-    check(EPSSetOptionsPrefix(eps_, "ivanov_silent_"));
-  }
 }
 
 void Eigensolver::solve(Vec start) {

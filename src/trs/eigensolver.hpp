@@ -19,8 +19,8 @@ class Eigensolver {
 
   /// Makes it the pencil with a positive definite matrix, given by its product and its inverse's.
   void set_metric(Vec like, const Product& apply, const Product& solve);
-  /// Reads -<prefix>ivanov_eps_*. A silent solver ignores monitors and viewers.
-  void read_options(const std::string& prefix, bool silent);
+  /// Reads -<prefix>ivanov_eps_*.
+  void read_options(const std::string& prefix);
   /// Solves from `start`, and then throws whatever a product threw.
   void solve(Vec start);
 

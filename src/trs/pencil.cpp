@@ -36,7 +36,7 @@ Pencil::Pencil(Vec like, InnerProduct& metric, const std::string& prefix)
   if (!is_set("-" + prefix + "ivanov_eps_ncv")) check(EPSSetDimensions(solver_.eps(), 1, length, length));
   check(EPSSetTolerances(solver_.eps(), 1e-10, 10000));
   check(EPSSetConvergenceTestFunction(solver_.eps(), relative_error, nullptr, nullptr));
-  solver_.read_options(prefix, false);
+  solver_.read_options(prefix);
   for (const char* type : {EPSLOBPCG, EPSGD, EPSJD, EPSRQCG}) {
     require(
         !has_type(solver_.eps(), type), "the eigensolver ", type,

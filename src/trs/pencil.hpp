@@ -5,8 +5,8 @@
 #include <optional>
 #include <string>
 
+#include "ball/inner_product.hpp"
 #include "trs/eigensolver.hpp"
-#include "trs/engine.hpp"
 
 namespace ivanov {
 

@@ -4,6 +4,7 @@
 #include <optional>
 #include <vector>
 
+#include "ivanov/subproblem.hpp"
 #include "trs/pencil.hpp"
 
 namespace ivanov {

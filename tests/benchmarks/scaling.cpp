@@ -137,17 +137,18 @@ void count_reductions(int vectors) {
   const Problem problem = diffusion::make(PETSC_COMM_WORLD, settings).levels[0];
   const Ref<Vec> v = duplicate(problem.truth), image = duplicate(problem.data);
   Recycler& recycler = *problem.model.recycler;
-  recycler.set_capacity(vectors);
+  const auto basis = recycler.make_basis(vectors);
+  recycler.use(basis, Fidelity::exact);
   problem.model.evaluate(problem.truth, image);
   Mat jacobian = problem.model.jacobian(problem.truth);
   const auto product = [&](Fidelity fidelity, int seed) {
     fill_normal(v, seed);
-    recycler.set_fidelity(fidelity);
+    recycler.use(basis, fidelity);
     by_library = {};
     check(MatMult(jacobian, v, image));
     check(MatMultTranspose(jacobian, image, v));
   };
-  for (int i = 0; i <= vectors / settings.sources; ++i) product(Fidelity::teaching, i);
+  for (int i = 0; i <= vectors / settings.sources; ++i) product(Fidelity::enriching, i);
   product(Fidelity::recycled, 0);
   const Traffic traffic = by_library;
   report("space", {{"reductions", traffic.reductions}, {"bytes", traffic.bytes}});

@@ -35,20 +35,20 @@ std::pair<Problem, std::string> small_diffusion(int sources) {
 /// What is left of an entry near one after some dozen roundings.
 constexpr double single_precision = 1e-5;
 
-TEST(Recycling, RoundedColumnsMeetBlocksOfAnyScale) {
+TEST(Recycling, RoundedBlocksMeetBlocksOfAnyScale) {
   const int rows = 5000;
-  RoundedColumns basis(rows);
+  RoundedBlock basis(rows);
   basis.resize(2);
   for (int j = 0; j < 2; ++j) {
     for (int i = 0; i < rows; ++i) basis.column(j)[i] = i % 2 == j ? 1.0F / 64 : 0;
   }
   for (const double scale : {0.0, 1e-200, 1.0, 1e200}) {
-    Small weights(2, 1);
-    weights.entries = {3 * scale, -scale};
-    Columns block(rows);
-    basis.combine(weights, block);
+    Matrix weights(2, 1);
+    weights << 3 * scale, -scale;
+    Block block(make_vector(PETSC_COMM_SELF, rows));
+    basis.expand(weights, block);
     EXPECT_NEAR(block.column(0)[rows - 1], -scale / 64, single_precision * scale / 64);
-    EXPECT_NEAR(basis.dots(block)(0, 0), 3 * scale * (rows / 2.0) / 4096, 1e-4 * scale);
+    EXPECT_NEAR(basis.local_dots(block)(0, 0), 3 * scale * (rows / 2.0) / 4096, 1e-4 * scale);
   }
 }
 
@@ -61,7 +61,7 @@ TEST(Recycling, TheSpaceSolvesWhatItHasLearnedAlsoAfterItShrinks) {
     Space space(vec(Values(12)), symmetric, {sensors}, 5);
     space.move_to({a});
     space.prepare();
-    Columns block(ReadView(vec(Values(12))).size());
+    Block block(vec(Values(12)));
     for (unsigned seed = 1; seed < 9; ++seed) {
       const Values solution = normal(12, seed);
       block.assign({vec(solution)});
@@ -69,13 +69,13 @@ TEST(Recycling, TheSpaceSolvesWhatItHasLearnedAlsoAfterItShrinks) {
       for (const bool transpose : {false, true}) {
         const Ref<Vec> found = vec(times(transpose ? transposed(matrix) : matrix, solution));
         block.assign({found});
-        Small coordinates = space.basis().dots(block);
+        Matrix coordinates = space.basis().local_dots(block);
         space.solve(coordinates, {0}, transpose);
-        space.basis().combine(coordinates, block);
+        space.basis().expand(coordinates, block);
         block.get(0, found);
         EXPECT_LT(distance(gathered(found), solution), single_precision);
         double sum = 0;
-        space.sensed(sensors).combine(coordinates.column(0), &sum);
+        space.sensed(sensors).expand(coordinates.col(0), &sum);
         EXPECT_NEAR(sum, rank() == 0 ? dot(solution, Values(12, 1)) : 0, single_precision);
       }
       EXPECT_LE(space.size(), 5);

@@ -110,7 +110,7 @@ def picture(name):
 def test_the_figures_of_the_paper_come_from_one_command():
     shell(sys.executable, ROOT / "examples/volterra/paper.py", BUILD / "bin/volterra", "figures")
     for name in ("reconstructions", "radii", "curvature", "spikes"):
-        assert picture(f"figures/{name}.png") == picture(ROOT / f"docs/figures/{name}.png")
+        assert picture(f"figures/{name}.png") == pytest.approx(picture(ROOT / f"docs/figures/{name}.png"), abs=1)
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])

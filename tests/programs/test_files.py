@@ -1,4 +1,5 @@
 """Files that other programs wrote and must read, limits, and full disks."""
+import os
 import resource
 import struct
 from pathlib import Path
@@ -132,15 +133,18 @@ def test_a_limit_on_memory_ends_the_run_with_its_cause():
             break
 
 
-def little_room():
-    """Open MPI's own files need some megabytes of the limit."""
-    resource.setrlimit(resource.RLIMIT_FSIZE, (10 << 20, 10 << 20))
+def little_room(megabytes=10):
+    """Open MPI's own files need some megabytes of the limit, and more if it prepares to share memory."""
+    return {
+        "preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (megabytes << 20,) * 2),
+        "env": {**os.environ, "OMPI_MCA_btl": "self"},
+    }
 
 
 def test_a_checkpoint_that_runs_out_of_room_leaves_the_old_one_and_the_run_goes_on():
     Path("c.h5").write_text("precious")
     words = "-n 1500000 -ivanov_max_it 1 -ivanov_summary s.json -ivanov_checkpoint c.h5"
-    done = run("volterra", words, status=1, preexec_fn=little_room)
+    done = run("volterra", words, status=1, **little_room())
     assert done.stderr.count("cannot write c.h5") == 1 and Path("c.h5").read_text() == "precious"
     assert "(max_iterations) after 1 step" in done.stdout and "was not saved" in Path("s.json").read_text()
 
@@ -149,7 +153,7 @@ def test_a_checkpoint_that_runs_out_of_room_leaves_the_old_one_and_the_run_goes_
 def test_a_write_that_runs_out_of_room_leaves_the_old_file(name):
     Path(name).write_text("precious")
     words = "-n 1500000 -ivanov_max_it 1 -ivanov_summary s.json -output"
-    message = refused("volterra", words, name, preexec_fn=little_room)
+    message = refused("volterra", words, name, **little_room())
     assert f"cannot write {name}" in message and Path(name).read_text() == "precious"
     assert not list(Path().glob("*.partial"))
     assert Path("s.json").exists()
@@ -167,7 +171,7 @@ def test_a_paraview_file_that_outgrows_the_room_leaves_the_old_one():
     message = refused(
         "diffusion",
         "-cells 512 -sources 1 -ivanov_max_it 0 -output x.npy",
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9 << 20, 9 << 20)),
+        **little_room(9),
     )
     assert "cannot write x.vts" in message and Path("x.vts").read_text() == "precious"
     assert sorted(path.name for path in Path().iterdir()) == ["x.npy", "x.vts"]

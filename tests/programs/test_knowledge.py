@@ -23,7 +23,7 @@ def files(small):
     for name, array in {"K": STIFFNESS, "B": MASS, "C": COVARIANCE}.items():
         np.save(name, array)
     np.savetxt("upper.txt", np.r_[np.full(10, 2.95), np.full(10, np.inf)])
-    cells = [repr(value) for value in np.load("y.npy")]
+    cells = [repr(float(value)) for value in np.load("y.npy").tolist()]
     cells[4], cells[9] = "", "NaN"
     Path("gaps.csv").write_text("t,y\n" + "".join(f"s{index},{cell}\n" for index, cell in enumerate(cells)))
     return small
@@ -93,8 +93,8 @@ def test_gaps_are_left_out_in_each_format(files, ranks):
     np.save("gaps", values)
     scipy.io.savemat("gaps.mat", {"y": values})
     scipy.io.mmwrite("gaps.mtx", values[:, None])
-    Path("blank.txt").write_text("".join(f"{value!r}\n" if keep else "\n" for value, keep in zip(values, kept)))
-    Path("marks.txt").write_text("".join(f"{value!r}\n" if keep else "NA\n" for value, keep in zip(values, kept)))
+    Path("blank.txt").write_text("".join(f"{value:.17g}\n" if keep else "\n" for value, keep in zip(values, kept)))
+    Path("marks.txt").write_text("".join(f"{value:.17g}\n" if keep else "NA\n" for value, keep in zip(values, kept)))
     with netCDF4.Dataset("gaps.nc", "w", format="NETCDF3_CLASSIC") as file:
         file.createDimension("t", 30)
         file.createVariable("y", "f8", "t", fill_value=-999)[:] = np.ma.masked_invalid(values)

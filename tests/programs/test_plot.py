@@ -55,7 +55,7 @@ def test_an_image_has_coordinates_and_shares_a_diverging_scale_with_its_truth():
     assert found["Solution"].get_xlim() == found["Solution"].get_ylim() == pytest.approx((-1 / 32, 33 / 32))
     corners = truth.get_coordinates()
     peak = ((corners[1:, 1:] + corners[:-1, :-1]) / 2).reshape(-1, 2)[truth.get_array().argmax()]
-    assert peak == pytest.approx((0.35, 0.6), abs=1 / 32)
+    assert peak.tolist() == pytest.approx((0.35, 0.6), abs=1 / 32)
     assert found["Misfit"].get_xscale() == "log"
     for kind, start in (("pdf", b"%PDF"), ("svg", b"<?xml"), ("png", b"\x89PNG")):
         run("ivanov-plot", f"s.json -o p.{kind} --solution x.npy --panels solution")
@@ -76,7 +76,9 @@ def test_residuals_are_in_deviations(small, noise):
     summary = solve("ivanov", small, noise, "-prior 2 -output_data y.txt -output_fit f.txt", ranks=2)
     (axes,) = panels(summary, panels=["residuals"]).values()
     assert axes.lines[0].get_ydata() == pytest.approx((np.load("y.npy") - np.load("A.npy") @ summary["x"]) / sigma)
-    assert sorted(set(axes.patches[0].get_xy()[:, 1])) == [-2, 2] and summary["prior"] == 2
+    band = axes.patches[0]
+    assert sorted(set(band.get_patch_transform().transform(band.get_path().vertices)[:, 1])) == [-2, 2]
+    assert summary["prior"] == 2
 
 
 @pytest.mark.parametrize("file", ["p.mat", "p.npz"])

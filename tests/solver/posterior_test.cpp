@@ -123,7 +123,7 @@ TEST(Posterior, SamplesHaveTheCovariance) {
 }
 
 TEST(Posterior, SamplingServesALargeMetricAndAFullCache) {
-  constexpr std::size_t order = 200;
+  constexpr std::size_t order = 350;  // A smaller problem outgrows its cache.
   const Dense metric = roughness(order, 1, 0.3);
   for (const std::size_t rows : {10, 50}) {
     const Dense matrix = table(rows, order, [](double i, double j) { return j == 3 * i; });

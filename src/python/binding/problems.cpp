@@ -8,8 +8,8 @@
 #include <utility>
 #include <vector>
 
+#include "ball/free_directions.hpp"
 #include "model/misfits.hpp"
-#include "petsc/null_space.hpp"
 #include "petsc/vectors.hpp"
 #include "python/binding/parts.hpp"
 

@@ -68,8 +68,9 @@ class Run {
   /// collective. So a Mat owns the run, and petsc4py holds back its last reference until all ranks can drop
   /// it.
   static std::shared_ptr<Run> make(std::vector<Problem> levels, const Vector& x, const Options& options,
-                                   const std::string& prefix) {
+                                   const std::string& prefix, const Run* earlier) {
     const auto run = std::make_shared<Run>();
+    if (earlier) run->solver_ = earlier->solver_;  // It holds the shared subspace.
     run->levels_ = std::move(levels);
     run->x_ = x;
     run->solver_.options = options;

@@ -50,14 +50,21 @@ def layouts(value: Any, name: str) -> tuple[Any, Any]:
     return int(rows), int(columns)
 
 
-def require_finite(value: Any, name: str) -> None:
+def spoilt_places(value: Any) -> Any:
+    """The row and the column of each entry that is not finite."""
     if isinstance(value, PETSc.Mat) or is_operator(value) or np.isfinite(value.sum()):
-        return
+        return np.zeros((0, 2), int)
     if is_sparse(value):
         entries = value.tocoo()
-        places = np.c_[entries.row, entries.col][~np.isfinite(entries.data)]
-    else:
-        places = np.argwhere(~np.isfinite(value))
+        return np.c_[entries.row, entries.col][~np.isfinite(entries.data)]
+    return np.argwhere(~np.isfinite(value))
+
+
+def require_finite(value: Any, name: str, gaps: Any, symmetric: bool) -> None:
+    """The rows of data that are left out may hold anything."""
+    places = spoilt_places(value)
+    if gaps is not None:
+        places = places[~gaps[places if symmetric else places[:, :1]].any(axis=1)]
     if len(places):
         raise InputError(f"{name} is not finite in row {places[0][0]} and column {places[0][1]}, counted from 0")
 
@@ -117,7 +124,7 @@ def as_matrix(value: Any, name: str, rows: Space, columns: Space | None = None, 
         for side, index, part in zip((rows, domain), indices_of(value), ("rows", "columns")):
             side.labels.meet([index], f"the {part} of {name}")
         if finite:
-            require_finite(matrix, name)
+            require_finite(matrix, name, rows.gaps, symmetric)
         return matrix
 
     if value is None or isinstance(value, PETSc.Mat):
@@ -127,7 +134,9 @@ def as_matrix(value: Any, name: str, rows: Space, columns: Space | None = None, 
         return from_operator(value, name, rows, domain)
     convert: Callable[[Any, Space, Space], Any] = from_sparse if is_sparse(value) else from_dense
     # PETSc keeps sparse matrices by rows and dense ones by columns. The other order is its transpose's.
-    if not (value.format == "csc" if is_sparse(value) else value.flags.c_contiguous):
+    transposed = value.format == "csc" if is_sparse(value) else value.flags.c_contiguous
+    # The library can clear the rows of missing data only in a matrix that has rows.
+    if not transposed or (rows.gaps is not None and len(spoilt_places(value))):
         return convert(value, rows, domain)
     transpose = convert(value.T, domain, rows)
     return transpose if symmetric else PETSc.Mat().createTranspose(transpose)

@@ -6,6 +6,7 @@ import math
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any
 
+import numpy as np
 from petsc4py import PETSc
 
 from ._binding import core
@@ -125,16 +126,21 @@ class Level:
         if given and math.prod(given) != space.like.size:
             has = f"the shape {given}" if len(given) > 1 else f"{given[0]} entries"
             model = "the matrix has {} rows" if isinstance(forward, Linear) else "the model predicts {}"
-            advice = ". Solve for one column at a time" if given[0] == space.like.size else ""
+            advice = ". Solve for one column at a time, with share_subspace" if given[0] == space.like.size else ""
             raise InputError(f"data has {has}, but {model.format(space.like.size)}{advice}")
         if problem.missing not in ("refuse", "skip"):
             raise InputError(f"missing={problem.missing!r}: must be 'refuse' or 'skip'")
         if not isinstance(problem.misfit, (Misfit, type(None))):
             raise InputError("a Problem's misfit must be a Misfit. Give the name of the library's own to solve")
+        vectors = self.vectors("data", "sigma", "weights")
+        marked = [each for each in (vectors["data"], vectors["sigma"]) if each and not math.isfinite(each.sum())]
+        masks = [~np.isfinite(space.whole(each)) for each in marked]
+        gappy = replace(space, gaps=np.any(masks, axis=0)) if masks else space
         return {
-            "model": forward._build(space, self.unknown),
-            **self.vectors("data", "sigma", "weights"),
-            **{name: as_matrix(getattr(problem, name), name, space) for name in ("covariance", "precision")},
+            "model": forward._build(gappy, self.unknown),
+            **vectors,
+            "covariance": as_matrix(problem.covariance, "covariance", gappy),
+            "precision": as_matrix(problem.precision, "precision", space),
             "skip_missing": problem.missing == "skip",
             "misfit": problem.misfit and problem.misfit._build(space),
             "data_axes": [] if shape else axes_of(space),

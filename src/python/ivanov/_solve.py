@@ -29,6 +29,17 @@ def problems_of(model: Any, data: Any, keywords: dict[str, Any]) -> list[Problem
     return [replace(each, **own) for each in (model if several else [model])]
 
 
+def earlier_run(keywords: dict[str, Any]) -> Any:
+    """The run of a result that is given as `share_subspace`, which becomes the flag."""
+    result = keywords.get("share_subspace")
+    if not isinstance(result, Result):
+        return None
+    if result._run is None:
+        raise InputError("share_subspace needs the result of a run, and one from a pickle holds no subspace")
+    keywords["share_subspace"] = True
+    return result._run.run
+
+
 def starting_point(level: Level, start: Any, options: Any) -> Any:
     if start is None and options.poisson and level.problem.prior is None and isinstance(level.forward, Linear):
         assert level.data
@@ -61,6 +72,8 @@ def solve(
     interrupt(): is asked after each product. It returns True to stop the run.
     labels: go into the summary.
     petsc_options: hold during this run, as {"state_pc_type": "gamg"} does for a PDE's solver.
+    share_subspace: for a series of data sets on one linear model. True keeps the products in the result, and that
+        result passes them on to the next run.
     prefix: with "inv_", PETSc's option -inv_ivanov_rho overrides the keyword rho.
 
     Other keywords are those of `Problem`, and the options of docs/options.md without their "-ivanov_", such as
@@ -73,6 +86,7 @@ def solve(
     problems = problems_of(model, data, keywords)
     if start is not None and len(problems) > 1:
         raise InputError("start takes one level, and not a hierarchy")
+    earlier = earlier_run(keywords)
     with petsc_options_set(petsc_options):
         options = core.Options(settings(keywords), prefix)
         callbacks = Callbacks()
@@ -89,7 +103,7 @@ def solve(
             built = [level.build(below, level is finest) for below, level in zip([None, *levels], levels)]
             guess = starting_point(finest, start, options) if len(levels) == 1 else None
             x = (finest.unknown.like if guess is None else guess).copy()
-            run = core.Run(built, x, options, prefix)
+            run = core.Run(built, x, options, prefix, earlier)
             texts = {name: str(value) for name, value in (labels or {}).items()}
             summary, report, fit = run.solve(guess is not None, after_step, requested, texts)
             return Result(Outcome(run, callbacks, finest, x, fit, json.loads(summary), report, petsc_options))

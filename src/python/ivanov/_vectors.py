@@ -88,6 +88,7 @@ class Space:
     grid: a DMDA whose natural order whole arrays have.
     extent: the shape that a sigma or a bound broadcasts to, if it is not `shape`.
     lend: makes from a function what the compiled module may keep.
+    gaps: a flat mask of the data that are left out, if there are any.
     """
 
     name: str
@@ -97,6 +98,7 @@ class Space:
     extent: tuple[int, ...] | None = None
     lend: Lend = as_it_is
     labels: Labels = field(default_factory=Labels)
+    gaps: Any = None
 
     @staticmethod
     def of(

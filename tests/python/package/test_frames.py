@@ -14,7 +14,7 @@ FRAME, SERIES = pandas.DataFrame(A, SITES, CELLS), pandas.Series(Y, SITES)
 @pytest.mark.parametrize(
     "keywords, names",
     [
-        (dict(data=SERIES[::-1]), "labels of data and of the rows of the matrix"),
+        (dict(data=SERIES[::-1]), "labels of the rows of the matrix and of data"),
         (dict(sigma=pandas.Series(SIGMA, SITES[1:] + SITES[:1])), "labels of sigma"),
         (dict(sigma=None, covariance=pandas.DataFrame(np.eye(30), SITES, SITES[::-1])), "columns of covariance"),
         (dict(prior=pandas.Series(1.0, sorted(CELLS))), "columns of the matrix and of prior"),

@@ -1,0 +1,108 @@
+#include "ball/sparse_solver.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <string>
+#include <vector>
+
+#include "petsc/errors.hpp"
+#include "petsc/krylov.hpp"
+#include "petsc/matrices.hpp"
+
+namespace ivanov {
+namespace {
+
+/// A solve by multigrid takes as long as this many operations of a factorisation, for each entry of the
+/// matrix.
+constexpr double multigrid_work = 5e3;
+/// Its hierarchy takes this many bytes for each.
+constexpr double multigrid_bytes = 60;
+/// It is built in the time of this many cycles.
+constexpr double multigrid_setup = 30;
+/// Dense blocks speed up a factorisation only where its separators are wider than this.
+constexpr double least_supernode = 200;
+
+/// The widest level of a breadth-first search over this rank's rows. Each level separates the graph, and the
+/// cost of nested dissection is that of a dense matrix on such a separator.
+double separator_size(Mat matrix) {
+  PetscInt first = 0;
+  PetscInt last = 0;
+  check(MatGetOwnershipRange(matrix, &first, &last));
+  std::vector<bool> seen(last - first);
+  std::size_t widest = 0;
+  for (PetscInt start = first; start < last; ++start) {
+    if (seen[start - first]) continue;
+    seen[start - first] = true;
+    for (std::vector<PetscInt> level = {start}, next; !level.empty(); level.swap(next), next.clear()) {
+      widest = std::max(widest, level.size());
+      for (const PetscInt row : level) {
+        PetscInt count = 0;
+        const PetscInt* columns = nullptr;
+        check(MatGetRow(matrix, row, &count, &columns, nullptr));
+        for (const PetscInt* column = columns; column < columns + count; ++column) {
+          if (*column < first || *column >= last || seen[*column - first]) continue;
+          seen[*column - first] = true;
+          next.push_back(*column);
+        }
+        check(MatRestoreRow(matrix, row, &count, &columns, nullptr));
+      }
+    }
+  }
+  return static_cast<double>(widest);
+}
+
+MatSolverType cholesky_package(Mat matrix, double separator) {
+  const MatSolverType first = separator <= least_supernode ? MATSOLVERPETSC : MATSOLVERCHOLMOD;
+  for (MatSolverType package : {first, MATSOLVERMUMPS, MATSOLVERPETSC}) {
+    PetscBool available = PETSC_FALSE;
+    check(MatGetFactorAvailable(matrix, package, MAT_FACTOR_CHOLESKY, &available));
+    if (available) return package;
+  }
+  return nullptr;
+}
+
+}  // namespace
+
+SolverCost choose_preconditioner(KSP solver, Mat matrix, double solves, double bytes) {
+  MPI_Comm comm = comm_of(matrix);
+  const double ranks = ranks_in(comm);
+  MatInfo info;
+  PetscInt rows = 0;
+  check(MatGetInfo(matrix, MAT_GLOBAL_SUM, &info));
+  check(MatGetSize(matrix, &rows, nullptr));
+  double separator = separator_size(matrix);
+  MPI_Allreduce(MPI_IN_PLACE, &separator, 1, MPI_DOUBLE, MPI_MAX, comm);
+  // These are the counts for a grid in three dimensions, or at most those of a dense matrix.
+  separator = agreed(comm, separator * std::cbrt(ranks * ranks));
+  const auto order = static_cast<double>(rows);
+  const double work = std::min(30 * separator * separator * separator, order * order * order / 3);
+  const double entries = std::min(15 * separator * separator + 8 * info.nz_used, order * order / 2);
+
+  PC preconditioner = preconditioner_of(solver);
+  const double factor_bytes = 1.5 * sizeof(double) * entries / ranks;
+  MatSolverType package = cholesky_package(matrix, separator);
+  if (package && work <= solves * multigrid_work * info.nz_used && factor_bytes <= bytes) {
+    check(PCSetType(preconditioner, PCCHOLESKY));
+    check(PCFactorSetMatSolverType(preconditioner, package));
+    if (std::string(package) == MATSOLVERPETSC)
+      check(PCFactorSetMatOrderingType(preconditioner, MATORDERINGND));
+    check(PCFactorSetZeroPivot(preconditioner, 1e-300));
+    return {factor_bytes, std::min(separator / 4, multigrid_setup)};
+  }
+  if (const double hierarchy_bytes = multigrid_bytes * info.nz_used / ranks; hierarchy_bytes <= bytes) {
+    use_algebraic_multigrid(solver);
+    return {hierarchy_bytes, multigrid_setup};
+  }
+  check(PCSetType(preconditioner, PCBJACOBI));
+  return {};
+}
+
+void use_algebraic_multigrid(KSP solver) {
+  // Stretched cells and unequal lengths leave such couplings, which must not aggregate.
+  PetscReal weak_coupling = 0.02;
+  PC multigrid = preconditioner_of(solver);
+  check(PCSetType(multigrid, PCGAMG));
+  check(PCGAMGSetThreshold(multigrid, &weak_coupling, 1));
+}
+
+}  // namespace ivanov

@@ -1,0 +1,20 @@
+// The choice of a preconditioner for a sparse, positive definite matrix.
+#pragma once
+
+#include "ivanov/core.hpp"
+
+namespace ivanov {
+
+struct SolverCost {
+  double bytes = 0;  ///< On each rank.
+  double setup = 0;  ///< The time to build the preconditioner, over that to apply it.
+};
+
+/// Sets the preconditioner to Cholesky's factors if they pay within `solves` solves, and else to algebraic
+/// multigrid. If neither fits into `bytes` on each rank, it is block ILU(0). Returns an estimate of the bytes
+/// that it takes. Collective.
+SolverCost choose_preconditioner(KSP solver, Mat matrix, double solves, double bytes);
+
+void use_algebraic_multigrid(KSP solver);
+
+}  // namespace ivanov

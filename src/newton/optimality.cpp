@@ -1,0 +1,110 @@
+#include "newton/optimality.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+
+namespace ivanov {
+namespace {
+
+/// The relative error that a few operations leave.
+constexpr double few_roundings = 8 * epsilon;
+/// A model's own arithmetic, and a subspace that misses the largest curvature, may hide this factor.
+constexpr double rounding_allowance = 16;
+
+double square(double value) { return value * value; }
+
+/// LSQR's test for a model and data. An objective's gradient is as uncertain as x is.
+double gradient_rounding(const Position& position, const ModelStep& step, const Gauge& gauge) {
+  if (step.rounding > 0) return step.rounding;
+  if (!position.level.evaluator.misfit()) return few_roundings * step.highest * gauge.extent;
+  return few_roundings * std::sqrt(2 * std::abs(position.current().misfit) * step.highest);
+}
+
+/// The gradient that the step has not accounted for.
+double unexplored(const ModelStep& step) { return std::hypot(step.residual, step.blind); }
+
+/// Whether a gain is nothing beside what the first step could gain. Where x is huge, its rounding is not.
+bool is_trifle(double gain, const Position& position, const ModelStep& step, const Gauge& gauge) {
+  return gain * step.highest <= square(position.options.rtol * gauge.first_gradient);
+}
+
+/// The library's misfits cannot fall below zero, so one that is rounding error is least.
+bool fits_to_rounding(const Position& position, const ModelStep& step, const Gauge& gauge) {
+  const Iterate& point = position.current();
+  const Level& level = position.level;
+  if (!level.evaluator.misfit() || level.problem.misfit) return false;
+  const bool by_gradient =
+      2 * point.misfit <= step.rounding * gauge.extent && is_trifle(point.misfit, position, step, gauge);
+  return by_gradient || (!level.evaluator.squares() && point.misfit <= point.noise);
+}
+
+std::optional<Optimality> inside(const Position& position, const ModelStep& step, const Gauge& gauge,
+                                 bool stuck) {
+  const Iterate& point = position.current();
+  const double rtol = position.options.rtol;
+  const double gain = std::abs(step.change);
+  const double distance = gauge.offset > 0 ? step.length / gauge.offset : 0;
+  if (unexplored(step) > unexplored_tolerance(position, step, gauge)) return std::nullopt;
+
+  // Newton's method on a nonlinear problem gets the square of the tolerance for one more step.
+  const double share = position.level.evaluator.quadratic() ? rtol : rtol * rtol;
+  const bool low_gain = gain <= std::max(rtol * rtol * std::abs(point.misfit), point.noise);
+  const bool short_step = step.length <= share * (stuck ? gauge.extent : gauge.offset);
+  const bool gain_is_rounding = gain <= point.noise;
+  const bool has_converged = short_step && gain <= share * rtol * std::abs(point.misfit);
+  const bool cannot_improve = stuck && (low_gain || (short_step && is_trifle(gain, position, step, gauge)));
+  if (!gain_is_rounding && !has_converged && !cannot_improve) return std::nullopt;
+  const double bound = gain + std::max(unexplored(step), step.rounding) * gauge.reach;
+  const bool bounded = bound <= std::max(2 * rtol * rtol * std::abs(point.misfit), point.noise);
+  return Optimality{0, bounded ? bound : gain, distance, !bounded};
+}
+
+// Noise in the gradient lies along large curvatures, and hardly moves x. So where it puts the test on the
+// residual out of reach, the length of the step still bounds the error.
+std::optional<Optimality> by_decrement(const Position& position, const ModelStep& step, const Gauge& gauge) {
+  const Iterate& point = position.current();
+  const double rtol = position.rtol(step.multiplier, point.squared_norm);
+  const double gain = std::abs(step.slope + step.multiplier * step.anchor_slope) / 2;
+  const double tolerance = rtol * rtol * (std::abs(point.misfit) + step.multiplier * point.squared_norm);
+  const double doubt = std::max(unexplored(step), step.rounding);
+  const bool resolved = doubt <= rtol * step.multiplier * gauge.offset || doubt * gauge.offset <= tolerance;
+  const bool short_step = std::max(step.length, few_roundings * gauge.offset) <= rtol * gauge.offset;
+  const bool low_gain = gain <= std::max(tolerance, point.noise);
+  if (!residual_is_rounding(position, step, gauge) || !resolved || !short_step || !low_gain)
+    return std::nullopt;
+  return Optimality{step.multiplier, gain, step.length / gauge.offset, true};
+}
+
+}  // namespace
+
+// A quadratic misfit is solved as far as it can be: a direction that gains little may still move x far.
+double gain_tolerance(const Position& position) {
+  const Iterate& point = position.current();
+  if (position.level.evaluator.quadratic()) return point.noise;
+  return std::max(square(position.options.rtol) * std::abs(point.misfit), point.noise);
+}
+
+double unexplored_tolerance(const Position& position, const ModelStep& step, const Gauge& gauge) {
+  return std::max(gain_tolerance(position) / gauge.reach, gradient_rounding(position, step, gauge));
+}
+
+bool residual_is_rounding(const Position& position, const ModelStep& step, const Gauge& gauge) {
+  return position.current().residual_norm <=
+         rounding_allowance * (few_roundings * step.highest * gauge.extent + step.rounding);
+}
+
+std::optional<Optimality> test_optimality(const Position& position, const ModelStep& step, const Gauge& gauge,
+                                          bool stuck) {
+  const Iterate& point = position.current();
+  if (fits_to_rounding(position, step, gauge)) return Optimality{0, point.misfit, 0, true};
+  if (!step.converged || step.damping > 0) return std::nullopt;
+  // A sphere that holds back no more than the noise in the misfit does not bind.
+  const bool free = step.multiplier * step.squared_norm <= point.noise && !step.nonconvex;
+  if (free) {
+    if (const auto passed = inside(position, step, gauge, stuck)) return passed;
+  }
+  return step.multiplier > 0 && gauge.offset > 0 ? by_decrement(position, step, gauge) : std::nullopt;
+}
+
+}  // namespace ivanov

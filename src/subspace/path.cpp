@@ -1,0 +1,124 @@
+#include "subspace/path.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <iterator>
+#include <utility>
+#include <vector>
+
+#include "petsc/errors.hpp"
+#include "petsc/vectors.hpp"
+
+namespace ivanov {
+namespace {
+
+/// The cost changes on the scale of a decade, so this many points in each miss no minimum.
+constexpr int points = 8;
+
+Coordinates step_of(const DiagonalForm& form, double multiplier) {
+  const Coordinates slope = form.gradient + multiplier * form.anchor;
+  return (slope.array() == 0).select(0, -slope.array() / (form.curvature.array() + multiplier));
+}
+
+}  // namespace
+
+double parameters_paid(double misfit, double multiplier, double squared_norm, double data_count) {
+  const double penalty = multiplier * squared_norm;
+  return penalty > 0 ? data_count * penalty / (2 * misfit + penalty) : 0;
+}
+
+Path Path::with(std::vector<Mode> modes) const {
+  Path path = *this;
+  path.modes_ = std::move(modes);
+  return path;
+}
+
+const DiagonalForm& Path::form_at(double multiplier) const {
+  const auto above = forms_.lower_bound(multiplier);
+  if (above == forms_.begin()) return above->second;
+  const auto below = std::prev(above);
+  return above == forms_.end() || multiplier * multiplier < below->first * above->first ? below->second
+                                                                                        : above->second;
+}
+
+double Path::misfit(const DiagonalForm& form, double multiplier) const {
+  const Coordinates step = step_of(form, multiplier);
+  const double change = form.change + step.dot(form.gradient + form.curvature.cwiseProduct(step) / 2);
+  return std::max(misfit_ + change, epsilon * misfit_);
+}
+
+double Path::squared_norm(const DiagonalForm& form, double multiplier) const {
+  const Coordinates point = (form.curvature.cwiseProduct(form.anchor) - form.gradient).array() /
+                            (form.curvature.array() + multiplier);
+  return std::max(0.0, form.outside - least_squared_norm_) + point.squaredNorm();
+}
+
+double Path::misfit(double multiplier) const { return misfit(form_at(multiplier), multiplier); }
+
+double Path::spent(double multiplier) const {
+  const auto curvature = form_at(multiplier).curvature.array();
+  double sum = (curvature / (curvature + multiplier)).sum();
+  for (const Mode& mode : modes_) sum += mode.count * mode.curvature / (mode.curvature + multiplier);
+  return std::max(0.0, sum);
+}
+
+double Path::shown(double multiplier) const {
+  return data_count_ * misfit(multiplier) / std::max(data_count_ - spent(multiplier), epsilon);
+}
+
+double Path::paid(double multiplier) const {
+  return parameters_paid(misfit(multiplier), multiplier, squared_norm(form_at(multiplier), multiplier),
+                         data_count_);
+}
+
+double Path::highest() const {
+  double highest = 0;
+  for (const auto& [multiplier, form] : forms_) highest = std::max(highest, form.highest);
+  return highest;
+}
+
+double Path::cost(const DiagonalForm& form, double multiplier) const {
+  double sum =
+      data_count_ * std::log(2 * misfit(form, multiplier) + multiplier * squared_norm(form, multiplier));
+  for (const double curvature : form.curvature) sum += std::log1p(curvature / multiplier);
+  for (const Mode& mode : modes_) sum += mode.count * std::log1p(mode.curvature / multiplier);
+  return sum;
+}
+
+std::vector<double> Path::costs(const std::vector<double>& multipliers) const {
+  std::vector<double> values;
+  double shift = 0;
+  auto piece = forms_.begin();
+  for (const double multiplier : multipliers) {
+    for (; &piece->second != &form_at(multiplier); ++piece) {
+      const auto next = std::next(piece);
+      const double joint = std::sqrt(piece->first) * std::sqrt(next->first);
+      if (!values.empty()) shift += cost(piece->second, joint) - cost(next->second, joint);
+    }
+    values.push_back(cost(piece->second, multiplier) + shift);
+  }
+  return values;
+}
+
+double Path::difference(double first, double second) const {
+  const std::vector<double> values = costs({std::min(first, second), std::max(first, second)});
+  return agreed(comm_, first < second ? values[0] - values[1] : values[1] - values[0]);
+}
+
+double Path::likeliest(double least) const {
+  if (highest() == 0) return infinity;
+  const auto best_of = [this](double from, double to, double intervals) {
+    std::vector<double> multipliers;
+    for (int i = 0; i <= intervals; ++i) multipliers.push_back(from * std::pow(to / from, i / intervals));
+    const std::vector<double> values = costs(multipliers);
+    return multipliers[std::min_element(values.begin(), values.end()) - values.begin()];
+  };
+  // Below this range even the SVD of J resolves nothing, and above it x is the prior.
+  const double low = std::max(least, epsilon * epsilon * highest());
+  const double high = 1e6 * std::max(highest(), low);
+  const double rough = best_of(low, high, std::ceil(points * std::log10(high / low)));
+  const double spacing = std::pow(10, 1.0 / points);
+  return agreed(comm_, best_of(std::max(low, rough / spacing), rough * spacing, points * points));
+}
+
+}  // namespace ivanov
