@@ -1,5 +1,6 @@
-// A problem with and without its box, and TAO's bound-constrained solvers told the weight. It is the files
-// -matrix and -data, or a blurred image of -pixels a side, or else `diffusion`.
+// A problem with its box, with a box that never binds and with none, and TAO's bound-constrained solvers told
+// the weight. It is the files -matrix, -data and -metric, or a blurred image of -pixels a side, or else
+// `diffusion`.
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
@@ -66,7 +67,9 @@ Case read_case(Program& program) {
     const Ref<Mat> matrix = program.read_matrix("-matrix");
     Ref<Vec> like;
     check(MatCreateVecs(matrix, like.out(), nullptr));
-    return non_negative(matrix, like, program.read_vector("-data"), program.real("-noise_norm", 1, 0));
+    Case made = non_negative(matrix, like, program.read_vector("-data"), program.real("-noise_norm", 1, 0));
+    if (!program.text("-metric").empty()) made.problem.metric.matrix = program.read_matrix("-metric");
+    return made;
   }
   if (const long pixels = program.integer("-pixels", 0, 0)) return image(static_cast<PetscInt>(pixels), seed);
   const auto cells = static_cast<PetscInt>(program.integer("-cells", 32, 4));
@@ -95,6 +98,8 @@ Summary contest(const std::string& name, const Case& posed, Recycle recycle, Vec
       name,
       {{"products", counts.forward + counts.jacobian + counts.adjoint},
        {"solves", counts.pde_solves},
+       {"metric_solves", counts.metric_solves},
+       {"pairs", counts.products},
        {"lambda", summary.lambda.value_or(0)},
        {"seconds", summary.seconds},
        {"converged", summary.converged},
@@ -111,11 +116,17 @@ int run(Program& program) {
   Case unbounded = posed;
   unbounded.problem.lower = unbounded.problem.upper = nullptr;
   const Ref<Vec> x = duplicate(problem.lower);
+  Case loose = posed;
+  loose.problem.lower = constant(x, -1e9);
+  loose.problem.upper = constant(x, 1e9);
+  // The first run also sets up the model's solvers, which would flatter every ratio to it.
+  contest("first", unbounded, Recycle::never, x);
   if (problem.model.recycler) {
     contest("recycled, unbounded", unbounded, Recycle::automatic, x);
     contest("recycled", posed, Recycle::automatic, x);
   }
   contest("unbounded", unbounded, Recycle::never, x);
+  contest("loose", loose, Recycle::never, x);
   const Summary summary = contest("bounded", posed, Recycle::never, x);
   if (program.integer("-peers", 1, 0) == 0) return 0;
 

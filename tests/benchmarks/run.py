@@ -1,11 +1,13 @@
 """Prints the benchmarks as Markdown tables: run.py BUILD [full] [SECTION ...]"""
 import sys
 
+import bars
+import boxes
 import contests
 import growth
 import heuristics
 import hosts
-import knowledge
+import metrics
 from harness import Programs
 
 SECTIONS = [
@@ -15,9 +17,11 @@ SECTIONS = [
     contests.tank,
     contests.subproblems,
     contests.linear,
-    knowledge.bounds,
-    knowledge.error_bars,
-    knowledge.coverage,
+    boxes.bounds,
+    metrics.sparse_metrics,
+    metrics.series,
+    bars.error_bars,
+    bars.coverage,
     growth.ranks,
     growth.sizes,
     growth.memory,

@@ -1,66 +1,13 @@
-"""Bounds and error bars, against their peers."""
+"""Error bars, against a dense answer and a peer."""
 import functools
 import tempfile
 
 import numpy as np
 import scipy.linalg
 from contests import REPORTED_SEED
-from harness import DATA, table
+from harness import table
 
 METRIC_LENGTH = 0.2
-
-
-def bounded_cases(folder, full):
-    if DATA.is_dir():
-        time, signal, imaginary = np.loadtxt(DATA / "nmr/t_real_imag_phased.txt").T
-        np.save(f"{folder}/A", np.exp(-time[:, None] / np.logspace(-1, 4, 101)))
-        np.save(f"{folder}/y", signal)
-        for sigma in (82.92, 100):
-            files = f"-matrix {folder}/A.npy -data {folder}/y.npy"
-            yield f"NMR decay, sigma {sigma}", f"{files} -noise_norm {sigma * np.sqrt(len(time))}"
-    yield f"image, {512 if full else 96}^2", f"-pixels {512 if full else 96}"
-    yield f"diffusion, {256 if full else 32}^2", f"-cells {256 if full else 32}"
-
-
-def bounds(programs, full):
-    def rows():
-        with tempfile.TemporaryDirectory() as folder:
-            for case, options in bounded_cases(folder, full):
-                lines = programs.lines("bench_bounds", *options.split(), "-seed", REPORTED_SEED)
-                runs = {line["name"]: line for line in lines}
-                peers = [line for line in lines if line["name"] == "peer"]
-                peer = min(peers, key=lambda line: (not line["converged"], line["products"]))
-                for name, free, cost in ("bounded", "unbounded", "products"), (
-                    "recycled",
-                    "recycled, unbounded",
-                    "solves",
-                ):
-                    if name in runs:
-                        both = [runs[name], runs[free]]
-                        yield [
-                            f"{case}: {cost}",
-                            f"{runs[name]['held']:.0%}",
-                            *(f"{run[cost]:.0f}, {run['seconds']:.3g}, {run['settings']}" for run in both),
-                            runs[name][cost] / runs[free][cost],
-                            runs[name]["lambda"] / runs[free]["lambda"],
-                            ", ".join(f"{run['error']:.3f}" for run in both),
-                            f"{peer['products']:.0f}, {peer['seconds']:.3g}"
-                            + ("" if peer["converged"] else ", failed"),
-                            f"{peer['settings']}, {peer['forcing']}",
-                        ]
-
-    heading = [
-        "case",
-        "held",
-        "bounded",
-        "unbounded",
-        "ratio",
-        "that of lambda",
-        "errors",
-        "TAO's products",
-        "its settings",
-    ]
-    table("Bounds: cost, seconds", heading, rows())
 
 
 class DenseAnswer:
