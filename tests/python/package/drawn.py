@@ -1,0 +1,202 @@
+"""Small problems whose features are drawn from a seed, and their dense solutions.
+
+The unknown is x = units * z, for a z of order one. The dense side works in z, and so knows nothing of the units.
+"""
+import random
+from dataclasses import dataclass, fields
+
+import ivanov
+import numpy as np
+import scipy.optimize
+import scipy.sparse
+from petsc4py import PETSc
+from problems import COMM, mat, vec, whole
+
+HUBER = 1.345
+
+
+@dataclass(frozen=True)
+class Features:
+    """Each field lists the values that it is drawn from."""
+
+    model: str = ("matrix", "matrix", "function", "pde", "objective")
+    size: int = (6, 14, 24, 36)
+    metric: str = ("plain", "diagonal", "smooth", "seminorm")
+    box: str = ("none", "loose", "floor", "both", "pinned")
+    noise: str = ("sigma", "sigmas", "covariance")
+    gaps: bool = (False, False, True)
+    misfit: str = ("squares", "squares", "squares", "huber")
+    level: float = (3e-2, 3e-3)
+    radius: str = ("found", "found", "given")
+    cache: int = (400, 400, 16)
+    levels: int = (1, 1, 2)
+    history: str = ("fresh", "fresh", "started", "resumed", "shared")
+    units: float = (1, 1, 1e-6, 1e5)
+    bars: bool = (False, True)
+
+
+def draw(seed):
+    picked = {each.name: random.Random(f"{seed} {each.name}").choice(each.default) for each in fields(Features)}
+    if picked["model"] == "objective":
+        picked |= dict(noise="sigma", gaps=False, misfit="squares")
+    if picked["noise"] == "covariance":
+        picked["misfit"] = "squares"
+    if picked["history"] == "started":
+        picked["levels"] = 1
+    return Features(**picked)
+
+
+def fill(vector, entries):
+    vector.array[:] = entries[slice(*vector.owner_range)]
+
+
+class Drawn:
+    def __init__(self, seed):
+        self.features = has = draw(seed)
+        generator = np.random.default_rng(seed)
+        self.nodes = nodes = np.linspace(0, 1, has.size)
+        self.truth = 0.6 * np.cos(generator.uniform(3, 8) * nodes + generator.uniform(0, 6))
+        self.lower, self.upper = np.full((2, has.size), [[-np.inf], [np.inf]])
+        if has.box != "none":
+            self.lower[:] = -50 if has.box == "loose" else min(np.quantile(self.truth, 0.35), 0)
+        if has.box == "both":
+            self.upper[:] = max(np.quantile(self.truth, 0.75), 0.05)
+        self.truth = np.clip(self.truth, self.lower, self.upper)
+        if has.box == "pinned":
+            self.lower[1::5] = self.upper[1::5] = self.truth[1::5]
+
+        sensors = np.sort(generator.uniform(0.05, 0.95, 7 if has.model == "pde" else 28))
+        self.kernel = 1 / (1 + (np.subtract.outer(sensors, nodes) / 0.08) ** 2)
+        self.laplacian = has.size**2 * (2 * np.eye(has.size) - np.eye(has.size, k=1) - np.eye(has.size, k=-1))
+        self.loads = 50 * np.exp(-((np.subtract.outer(nodes, np.linspace(0, 1, 5)) / 0.2) ** 2))
+
+        clean = self.forward(self.truth)
+        count = len(clean)
+        self.sigma = has.level * np.linalg.norm(clean) / np.sqrt(count) * np.ones(count)
+        if has.noise != "sigma":
+            self.sigma *= generator.uniform(0.5, 2, count)
+        lag = abs(np.subtract.outer(range(count), range(count)))
+        self.covariance = np.outer(self.sigma, self.sigma) * (0.5 if has.noise == "covariance" else 0.0) ** lag
+        self.data = clean + np.linalg.cholesky(self.covariance) @ generator.normal(size=count)
+        self.kept = np.arange(count) % 6 != 2 if has.gaps else np.ones(count, bool)
+        self.whiten = np.linalg.inv(np.linalg.cholesky(self.covariance[np.ix_(self.kept, self.kept)]))
+
+        steps, identity = np.diff(np.eye(has.size), axis=0), np.eye(has.size)
+        roots = dict(plain=identity, diagonal=np.diag(generator.uniform(0.3, 3, has.size)), seminorm=steps)
+        self.root = roots.get(has.metric, np.vstack([identity, 0.2 * has.size * steps]))
+        self.rho = np.sum((self.root @ self.truth) ** 2) * (1.1 if has.box == "pinned" else 0.6)
+
+    def operator(self, z):
+        return self.laplacian + np.diag(30 * np.exp(z))
+
+    def forward(self, z):
+        if self.features.model == "pde":
+            return (self.kernel @ np.linalg.solve(self.operator(z), self.loads)).ravel()
+        return self.kernel @ (np.sinh(z) if self.features.model == "function" else z)
+
+    def jacobian(self, z):
+        if self.features.model != "pde":
+            return self.kernel * (np.cosh(z) if self.features.model == "function" else 1)
+        adjoints = np.linalg.solve(self.operator(z), self.kernel.T).T
+        states = np.linalg.solve(self.operator(z), self.loads).T
+        return (-30 * np.exp(z) * adjoints[:, None] * states).reshape(-1, len(z))
+
+    def residual(self, z):
+        """Half of its square is the misfit."""
+        errors = self.whiten @ (self.forward(z) - self.data)[self.kept]
+        if self.features.misfit == "squares":
+            return errors
+        excess = np.maximum(abs(errors) - HUBER, 0)
+        return np.sign(errors) * np.sqrt(errors**2 - excess**2)
+
+    def misfit(self, z):
+        return np.sum(self.residual(z) ** 2) / 2
+
+    def minimiser(self, weight, start):
+        """Of the misfit plus weight/2 |root z|^2 in the box."""
+        free, z = self.lower < self.upper, start.copy()
+
+        def stacked(entries):
+            z[free] = entries
+            return np.r_[self.residual(z), np.sqrt(weight) * self.root @ z]
+
+        bounds, tight = (self.lower[free], self.upper[free]), dict(xtol=1e-12, ftol=1e-12, gtol=1e-12)
+        z[free] = scipy.optimize.least_squares(stacked, start[free], "3-point", bounds, **tight).x
+        return z
+
+    def deviation(self, z, weight):
+        stacked = np.vstack([self.whiten @ self.jacobian(z)[self.kept], np.sqrt(weight) * self.root])
+        return np.linalg.norm(np.linalg.pinv(stacked), axis=1)
+
+    def pde(self, to_z):
+        def rate(at):
+            return 30 * np.exp(to_z @ whole(at.x))
+
+        def state_jacobian(at, out):
+            mat(self.operator(to_z @ whole(at.x))).copy(out, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+
+        def residual(at, out):
+            fill(out, self.operator(to_z @ whole(at.x)) @ whole(at.u) - self.loads[:, at.source])
+
+        return ivanov.Pde(
+            matrix=mat(self.laplacian), observation=self.kernel, sources=self.loads.shape[1], symmetric=True,
+            residual=residual, state_jacobian=state_jacobian,
+            parameter_product=lambda at, v, out: fill(out, rate(at) * whole(at.u) * (to_z @ whole(v))),
+            parameter_transpose=lambda at, p, out: fill(out, to_z.T @ (rate(at) * whole(at.u) * whole(p))),
+        )
+
+    def objective(self, to_z):
+        matrix = self.whiten @ self.kernel @ to_z
+        return ivanov.Objective(
+            lambda x: self.misfit(to_z @ whole(x)),
+            lambda x: vec(matrix.T @ self.residual(to_z @ whole(x))),
+            lambda x, v: vec(matrix.T @ (matrix @ whole(v))),
+        )
+
+    def problem(self, prolongation, rows, **keywords):
+        """The level whose unknown has these rows of the finest, and is carried there by this matrix."""
+        has = self.features
+        to_z = prolongation / has.units
+        metric = (self.root @ to_z).T @ (self.root @ to_z)
+        keywords["prior"] = vec(np.zeros(len(metric)))
+        keywords["metric"] = scipy.sparse.csr_matrix((metric + metric.T) / 2)
+        if has.metric == "seminorm":
+            keywords["nullspace"] = np.ones((len(metric), 1))
+        if has.box != "none":
+            keywords |= dict(lower=has.units * self.lower[rows], upper=has.units * self.upper[rows])
+        if has.model == "objective":
+            return ivanov.Problem(self.objective(to_z), **keywords)
+
+        if has.model == "function":
+            keywords["jacobian"] = lambda x: self.jacobian(to_z @ whole(x)) @ to_z
+        models = dict(matrix=lambda: mat(self.kernel @ to_z), pde=lambda: self.pde(to_z))
+        model = models[has.model]() if has.model in models else lambda x: vec(self.forward(to_z @ whole(x)))
+        data = ivanov.predict(model, keywords["prior"]) if has.model == "pde" else vec(self.data)
+        fill(data, np.where(self.kept, self.data, np.nan))
+        keywords |= dict(covariance=self.covariance) if has.noise == "covariance" else dict(sigma=self.sigma)
+        return ivanov.Problem(model, data, missing="skip", **keywords)
+
+    def problems(self):
+        fine, coarse = np.eye(len(self.nodes)), self.nodes[::2]
+        if self.features.levels == 1:
+            return [self.problem(fine, slice(None))]
+        hats = np.array([np.interp(self.nodes, coarse, unit) for unit in np.eye(len(coarse))]).T
+        return [self.problem(hats, slice(None, None, 2)), self.problem(fine, slice(None), interpolation=hats)]
+
+    def solve(self, folder):
+        has = self.features
+        options = dict(misfit=has.misfit, cache_size=has.cache)
+        if has.radius == "given":
+            options["rho"] = self.rho
+        else:
+            options["delta"] = self.misfit(self.truth)
+        if has.history == "started":
+            options["start"] = vec(has.units * self.truth[::-1])
+        problems = self.problems()
+        if has.history == "resumed":
+            path = COMM.bcast(str(folder / "run.h5"))
+            ivanov.solve(problems, checkpoint=path, on_step=lambda step, x: step["step"] < 1, **options)
+            options["resume"] = path
+        if has.history == "shared":
+            options["share_subspace"] = ivanov.solve(problems, share_subspace=True, **options)
+        return ivanov.solve(problems, **options)

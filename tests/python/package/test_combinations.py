@@ -1,0 +1,48 @@
+"""Features drawn at random, and judged by dense solves. IVANOV_SEEDS=FIRST:LAST tries others."""
+import os
+
+import numpy as np
+import pytest
+from drawn import Drawn, Features, draw
+from problems import COMM, whole
+
+USUAL = {1: "0:150", 2: "150:190"}.get(COMM.size, "190:215")
+SEEDS = range(*map(int, os.environ.get("IVANOV_SEEDS", USUAL).split(":")))
+
+
+def test_one_rank_meets_each_pair_of_features():
+    drawn = [vars(draw(seed)) for seed in range(150)]
+    for first in "metric", "box", "history", "cache", "levels", "radius":
+        for second in {"metric", "box", "model", "cache"} - {first}:
+            possible = len(set(getattr(Features, first))) * len(set(getattr(Features, second)))
+            assert len({(each[first], each[second]) for each in drawn}) == possible, (first, second)
+
+
+@pytest.mark.filterwarnings("ignore::ivanov.ConvergenceWarning", "ignore::ivanov.RunWarning")
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_answer_is_the_dense_one(seed, tmp_path):
+    drawn = Drawn(seed)
+    has = drawn.features
+    print(has)
+    result = drawn.solve(tmp_path)
+    summary, x = result.summary, whole(result.x)
+    assert result.converged, summary["message"]
+    assert (has.units * drawn.lower <= x).all() and (x <= has.units * drawn.upper).all()
+    z = np.clip(x / has.units, drawn.lower, drawn.upper)
+    assert result.misfit == pytest.approx(drawn.misfit(z), rel=1e-3 if has.model == "pde" else 1e-6)
+    assert summary["counts"]["products"] <= 30 * has.size + 300
+
+    if has.radius == "found":
+        assert result.misfit <= summary["window_upper"]
+        if result.reason == "prior_fits":
+            return
+        assert result.misfit > summary["window_lower"] >= summary["delta"]
+    size = np.linalg.norm(drawn.root @ z)
+    assert size**2 < result.rho if result.reason == "interior" else size**2 == pytest.approx(result.rho, rel=1e-6)
+    assert has.radius == "found" or result.rho == pytest.approx(drawn.rho, rel=1e-6)
+    assert np.linalg.norm(drawn.root @ (drawn.minimiser(result.multiplier, z) - z)) <= 5e-3 * size
+
+    plain_bars = has.misfit == "squares" and has.box != "pinned" and has.cache > has.size
+    if has.bars and plain_bars and result.reason in ("discrepancy", "boundary"):
+        expected = has.units * drawn.deviation(z, result.multiplier)
+        assert np.linalg.norm(whole(result.deviation()) - expected) <= 0.1 * np.linalg.norm(expected)
