@@ -23,6 +23,10 @@ foreach(name ${hosts})
   target_link_libraries(${name} PRIVATE Ivanov::ivanov)
 endforeach()
 
+add_library(other_processor MODULE host/other_processor.cpp)
+target_link_libraries(other_processor PRIVATE ${CMAKE_DL_LIBS})
+set_target_properties(other_processor PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
+
 if(IVANOV_FUZZ)
   add_executable(fuzz_parsers fuzz/parsers.cpp fuzz/containers.cpp)
   target_link_options(fuzz_parsers PRIVATE -fsanitize=fuzzer)
@@ -32,7 +36,7 @@ endif()
 target_include_directories(fuzz_parsers SYSTEM PRIVATE ${HDF5_C_INCLUDE_DIRS} ${ivanov_format_includes})
 target_link_libraries(fuzz_parsers PRIVATE ivanov_objects)
 add_subdirectory(benchmarks)
-add_custom_target(tests DEPENDS programs unit_tests ${hosts})
+add_custom_target(tests DEPENDS programs unit_tests other_processor ${hosts})
 
 # MPI ranks that outnumber the cores must yield to each other, also across tests that run at once.
 # Open MPI 5 has the settings of its launcher under PRTE.

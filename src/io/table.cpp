@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "io/table_choice.hpp"
-#include "io/table_survey.hpp"
+#include "io/table_scan.hpp"
 #include "io/variables.hpp"
 #include "petsc/errors.hpp"
 
@@ -27,21 +27,21 @@ class Table : public Source {
       : records_(stream, path, wanted), options_(wanted.options) {
     const TableChoice choice = choose_table(outline_tables(records_, wanted), wanted, path);
     table_ = choice.table;
-    TableSurvey survey(table_);
+    TableScan scan(table_);
     long second_line = 0;
     bool commas = false;
     bool ends_in_total = false;
     for_each_row([&](Index row, const Cells& cells, const std::string& record) {
       if (row == 1) second_line = records_.number();
-      survey.see(cells, record);
+      scan.see(cells, record);
       if (records_.number() == table_.last_line) ends_in_total = is_called_total(record);
       if (table_.delimiter != ',' || record.find('"') != std::string::npos)
         commas = commas || record.find(',') != std::string::npos;
     });
-    if (survey.take_header(wanted, table_)) table_.first_line = second_line;
-    survey.complete_short_header(table_);
+    if (scan.take_header(wanted, table_)) table_.first_line = second_line;
+    scan.complete_short_header(table_);
     const bool picked = !wanted.options.column.empty();
-    columns_ = picked ? find_columns(table_, wanted, path) : survey.value_columns(table_, wanted, path);
+    columns_ = picked ? find_columns(table_, wanted, path) : scan.value_columns(table_, wanted, path);
     if (wanted.options.decimal == Decimal::comma) decimal_mark_ = ',';
     if (wanted.options.decimal == Decimal::detect && (commas || table_.delimiter == ';')) find_decimal_mark();
 
@@ -55,10 +55,10 @@ class Table : public Source {
         !table_.line_above.empty() && !table_.headers.empty() && !are_default_names(table_.headers[0]);
     if (!wanted.options.header) {
       may_start_with_header = !ends_in_total && table_.headers.empty();
-      header_doubt = survey.header_doubt(table_);
+      header_doubt = scan.header_doubt(table_);
       header_advice_ = text(". If that line is a header, give ", wanted.setting("header"), " true");
     }
-    describe(survey, picked, choice.others);
+    describe(scan, picked, choice.others);
   }
 
   void read(int /*part*/, int /*parts*/, const Sink& sink) override {
@@ -114,10 +114,10 @@ class Table : public Source {
     return (names.size() == 1 ? "column " : "columns ") + listed(names);
   }
 
-  void describe(const TableSurvey& survey, bool picked, const std::vector<std::string>& other_tables) {
+  void describe(const TableScan& scan, bool picked, const std::vector<std::string>& other_tables) {
     std::vector<std::size_t> others;
     for (std::size_t j = 0; j < table_.width; ++j) {
-      if (!survey.empty(j) && !std::binary_search(columns_.begin(), columns_.end(), j)) others.push_back(j);
+      if (!scan.empty(j) && !std::binary_search(columns_.begin(), columns_.end(), j)) others.push_back(j);
     }
     taken.push_back(lines_of(table_));
     if (!others.empty() || named_columns) taken.push_back(shown(columns_));

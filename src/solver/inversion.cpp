@@ -25,14 +25,8 @@ namespace {
 constexpr double refinement_gain = 16;
 /// Terms that vanish at a start such as zero would hide their errors there, so the check moves this far.
 constexpr double check_distance = 0.1;
-/// A good preconditioner takes tens of iterations. From this many on, the metric outweighs most models.
-constexpr PetscInt slow_metric = 300;
 /// During a long subproblem, the monitor shows a candidate after each so many products.
 constexpr long products_of_a_line = 50;
-/// A level has lost the gain of the one below if it starts this many times higher,
-constexpr double jump_ratio = 10;
-/// or gives back this share of the first misfit.
-constexpr double jump_share = 0.03;
 
 /// A coarse level that merely fell short still gives the next a good start.
 bool ends_the_run(Reason reason) {
@@ -55,7 +49,8 @@ Inversion::Inversion(const Solver& solver, const std::vector<Problem>& problems,
         return std::nullopt;
       }),
       levels_(problems, options_, x, solver.prefix, poll_),
-      shared_(std::move(shared)) {
+      shared_(std::move(shared)),
+      notices_(comm_, solver.prefix) {
   if (!options_.checkpoint.empty() || !options_.resume.empty()) fingerprint_ = fingerprint(levels_, options_);
   summary_.method = name(first_method(options_));
   summary_.levels.resize(levels_.size());
@@ -124,7 +119,9 @@ std::optional<Heritage> Inversion::bequeath(const Stage& stage, const Ending& en
   if (index_ + 1 == levels_.size() || ends_the_run(ending.reason)) return std::nullopt;
   const Run& run = stage.run();
   const auto change = summary_.levels[index_].discretisation_error = stage.change_on_next_level(ending.point);
-  if (change) watch_jump(ending.point.misfit, *change);
+  if (change)
+    notices_.watch_jump(index_, ending.point.misfit, *change, summary_.history.front().misfit,
+                        levels_.delta(index_).value_or(0));
   if (options_.stop_early && !options_.rho && is_converged(ending.reason) && change &&
       std::max(*change, run.goal.eta()) <=
           (options_.tau - 1) * ending.estimate.value_or(run.goal.stated().value_or(0))) {
@@ -155,12 +152,14 @@ void Inversion::watch_sharing() {
   if (!options_.share_subspace) return;
   const std::string option = "-" + solver_.prefix + "ivanov_share_subspace";
   if (!levels_.finest().evaluator.quadratic() || options_.trs_type != SubproblemType::cached) {
-    notice("Warning: " + option +
-           " needs a linear model, the squares misfit and the cached solver, so nothing is shared.");
+    notices_.add(
+        "sharing",
+        "Warning: " + option +
+            " needs a linear model, the squares misfit and the cached solver, so nothing is shared.");
   } else if (shared_ && !(shared_ == lasting_subspace() && shared_->inherited())) {
-    notice(
-        "Warning: the subspace that " + option +
-        " had kept belongs to another model, metric, sigma or size of cache, so this run has made its own.");
+    notices_.add("sharing", "Warning: the subspace that " + option +
+                                " had kept belongs to another model, metric, sigma or size of cache, so this "
+                                "run has made its own.");
   }
 }
 
@@ -208,33 +207,6 @@ void Inversion::tally() {
   }
 }
 
-void Inversion::notice(const std::string& sentence) {
-  print_notice(comm_, sentence);
-  notices_.push_back(sentence);
-}
-
-void Inversion::watch_metric() {
-  const PetscInt iterations = level().ball.metric.most_iterations();
-  if (iterations < slow_metric || std::exchange(metric_noticed_, true)) return;
-  notice(text(
-      "Warning: a solve with the metric took ", iterations,
-      " iterations. Give it a solver: a KSP in Metric::solver or TaoIvanovSetMetric, or for an assembled "
-      "matrix a preconditioner, such as -",
-      solver_.prefix, "ivanov_metric_pc_type gamg."));
-}
-
-/// `change` is that of the misfit when the point moves to the next level.
-void Inversion::watch_jump(double misfit, double change) {
-  const double first = std::abs(summary_.history.front().misfit);
-  const double noise = levels_.delta(index_).value_or(0);
-  if (change <= noise || (change <= jump_ratio * std::abs(misfit) && change <= jump_share * first)) return;
-  notice(text(
-      "Warning: the misfit jumps by ", change, " between levels ", index_, " and ", index_ + 1, ", from ",
-      misfit,
-      ", so much of the coarser level's work is lost. Either it is too coarse, or the interpolation does not "
-      "keep the function, as when it ignores hanging nodes."));
-}
-
 /// A full disk must not cost the run, and may have room again after the next step.
 void Inversion::save(Stage& stage) {
   const Step& step = summary_.history.back();
@@ -245,16 +217,15 @@ void Inversion::save(Stage& stage) {
     save_checkpoint(options_.checkpoint, {fingerprint_, state, summary_, step.misfit},
                     stage.run().current().offset);
   } catch (const InputError& error) {
-    if (std::exchange(checkpoint_noticed_, true)) return;
-    notice(text("Warning: the checkpoint of step ", step.step, " was not saved: ", error.what(),
-                ". The run goes on, and tries again after each step."));
+    notices_.add("checkpoint", text("Warning: the checkpoint of step ", step.step, " was not saved: ",
+                                    error.what(), ". The run goes on, and tries again after each step."));
   }
 }
 
 void Inversion::after_step(Stage& stage) {
   const Run& run = stage.run();
   summary_.levels[index_].steps = run.steps();
-  watch_metric();
+  notices_.watch_step(run, summary_.history);
   tally();
   Step& step = summary_.history.back();
   step.counts = summary_.counts;
@@ -291,8 +262,7 @@ void Inversion::conclude(const Ending& ending) {
   summary.delta = levels_.delta(index_);
   summary.tau = options_.tau;
   summary.labels = solver_.labels;
-  summary.message = ending.message;
-  for (const std::string& sentence : notices_) summary.message += " " + sentence;
+  summary.message = ending.message + notices_.sentences();
   const Level& finest = levels_.finest();
   summary.data_left_out = finest.evaluator.data().left_out;
   summary.null_space_size = static_cast<long>(finest.ball.metric.null_space().count());
@@ -313,7 +283,8 @@ void Inversion::conclude(const Ending& ending) {
 
 Summary Inversion::solve(Vec guess, Ref<Vec>& prediction) {
   if (QuasiNewton::suits(levels_.finest(), options_))
-    notice("The objective has no Hessian, so a quasi-Newton model from its gradients stands in.");
+    notices_.add("quasi-Newton",
+                 "The objective has no Hessian, so a quasi-Newton model from its gradients stands in.");
   Ending ending = options_.check_derivatives ? check_levels(guess) : Ending();
   if (ending.reason == Reason::not_run) ending = solve_levels(guess);
   if (ending.point.offset) {

@@ -8,6 +8,7 @@
 
 #include "ivanov/solver.hpp"
 #include "record/json.hpp"
+#include "solver/notices.hpp"
 #include "solver/stage.hpp"
 
 namespace ivanov {
@@ -39,9 +40,6 @@ class Inversion {
   void after_step(Stage& stage);
   void show_progress(const Run& run, const ModelStep& candidate);
   void watch_sharing();
-  void notice(const std::string& sentence);
-  void watch_metric();
-  void watch_jump(double misfit, double change);
   void tally();
   void conclude(const Ending& ending);
   Level& level() const { return levels_[index_]; }
@@ -59,9 +57,7 @@ class Inversion {
   bool regularised_ = false;
   std::shared_ptr<Subspace> shared_;
   long shown_products_ = 0;  ///< Their count at the last line of the monitor.
-  std::vector<std::string> notices_;
-  bool metric_noticed_ = false;
-  bool checkpoint_noticed_ = false;
+  Notices notices_;
   Summary earlier_;  ///< The times that a checkpoint carried over.
 };
 

@@ -1,5 +1,6 @@
 // The recycled model gives the answers of exact products, for fewer solves.
 #include <cmath>
+#include <optional>
 #include <string>
 #include <utility>
 
@@ -145,6 +146,56 @@ TEST(Recycling, ASpaceThatIsTooSmallCostsSolvesButNotTheAnswer) {
     EXPECT_LT(relative_distance(run(problem, noise + limit).x, exact.x), 0.01) << limit;
   EXPECT_TRUE(throws([&, &problem = problem] { run(problem, "-ivanov_rho 1 -ivanov_memory 0.01"); },
                      "the smallest caches need"));
+}
+
+TEST(Recycling, DrawsThatTakeSolvesOfTheirOwnOutliveTheRun) {
+  const diffusion::Experiment made = diffusion::make(PETSC_COMM_WORLD, {2, 8, 8, 1, 1e-3});
+  const Ref<Vec> x = duplicate(made.levels[0].truth);
+  const std::string rule = "-ivanov_noise_norm " + std::to_string(made.noise_norm);
+  const Summary summary = solve(made.levels[0], x, rule);
+  const auto bars = [&](int cache_size, std::optional<double> memory) {
+    Options options;
+    options.cache_size = cache_size;
+    options.memory = memory;
+    options.error_bar_rtol = 0.2;
+    return Posterior(made.levels[0], x, summary, options);
+  };
+  const Posterior whole = bars(400, std::nullopt);
+  const Values deviation = gathered(whole.deviation());
+  EXPECT_FALSE(whole.directions().empty());
+  const auto entries = static_cast<double>(gathered(x).size() + gathered(made.levels[0].data).size());
+  const double tight_budget = 20 * 3 * sizeof(double) * entries / 1e6 / ranks();
+  for (const Posterior& small : {bars(16, std::nullopt), bars(400, tight_budget)}) {
+    EXPECT_LT(relative_distance(gathered(small.deviation()), deviation), 0.3);
+    const long before = small.counts().products;
+    const double spread = distance(gathered(small.sample(1)), gathered(x));
+    EXPECT_GT(small.counts().products, before);
+    EXPECT_NEAR(std::log(spread / std::sqrt(dot(deviation, deviation))), 0, 1.5);
+  }
+}
+
+TEST(Recycling, ALinearModelEndsOnExactProducts) {
+  // The unknown is a load, so the readings are linear in it.
+  Pde pde = line({0, 0, 8});
+  const auto loaded = [plain = pde.residual](const PdePoint& at, Vec c) {
+    const Ref<Vec> zero = duplicate(at.x);
+    plain({at.source, at.u, zero}, c);
+    check(VecAXPY(c, -1, at.x));
+  };
+  pde.residual = loaded;
+  pde.state_jacobian = [plain = pde.state_jacobian](const PdePoint& at, Mat matrix) {
+    plain({at.source, at.u, duplicate(at.x)}, matrix);
+  };
+  pde.parameter_product =
+      pde.parameter_transpose = [](const PdePoint&, Vec v, Vec out) { check(VecAXPBY(out, -1, 0, v)); };
+  pde.second_order = nullptr;
+  Problem problem = inverse_problem(pde);
+  problem.model.linear = true;
+  for (const std::string rule : {"-ivanov_rho 20", "-ivanov_noise_relative 1e-5"}) {
+    const Result exact = run(problem, rule + " -ivanov_rtol 1e-7 -ivanov_recycle false");
+    const Result recycled = run(problem, rule + " -ivanov_rtol 1e-7 -ivanov_recycle true");
+    EXPECT_LT(relative_distance(recycled.x, exact.x), 1e-4) << rule;
+  }
 }
 
 TEST(Recycling, AProgramMayWrapTheCallbacks) {

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.linalg
-from conftest import in_window, refused, run, solve
+from conftest import BUILD, command, in_window, refused, run, shell, solve
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
@@ -113,3 +113,31 @@ def test_names_stay_text_in_the_summary(small):
     run("ivanov", "solve -matrix A.npy -ivanov_summary s.json -data", name, "-data_column 1 -sigma_column 2")
     summary = json.loads(Path("s.json").read_text())
     assert in_window(summary) and summary["labels"]["data"] == name.name and summary["labels"]["data_column"] == "1"
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_a_series_gives_each_data_set_its_own_files(small, ranks):
+    sets = np.load("y.npy")[:, None] + np.load("A.npy") @ np.outer(np.arange(20) / 200, range(3))
+    np.savetxt("sets.csv", sets, delimiter=",")
+    run("ivanov", "solve -matrix A.npy -series sets.csv -sigma 0.1 -output each.npy -ivanov_summary s.json", ranks=ranks)
+    for index, data in enumerate(sets.T, 1):
+        np.save("y", data)
+        own, shared = solve("ivanov", small, "-sigma 0.1"), json.loads(Path(f"s.{index}.json").read_text())
+        assert in_window(shared) and np.load(f"each.{index}.npy") == pytest.approx(own["x"], abs=5e-3)
+        assert index == 1 or shared["counts"]["products"] <= own["counts"]["products"] / 2
+    assert "give only one of them" in refused("ivanov", small, "-series sets.csv -sigma 0.1")
+    assert "cannot be saved" in refused("ivanov", "solve -matrix A.npy -series sets.csv -sigma 1 -ivanov_checkpoint c.h5")
+
+
+def test_ranks_on_different_processors_agree():
+    """A small cache restarts, and so takes many decisions."""
+    nodes = np.linspace(0, 1, 300)
+    matrix = np.exp(-abs(np.subtract.outer(nodes, nodes)) / 0.02)
+    np.save("A", matrix)
+    np.save("y", matrix @ (np.sin(20 * nodes) > 0) + 1e-2 * np.random.default_rng(2).normal(size=300))
+    arguments = "solve -matrix A.npy -data y.npy -sigma 1e-2 -ivanov_cache_size 24"
+    for box in "", "-lower 0":
+        alike = solve("ivanov", arguments, box, ranks=2)
+        words = command("ivanov", arguments, box, "-output mixed.npy")
+        shell("mpirun", "-n", 1, *words, ":", "-n", 1, "env", f"LD_PRELOAD={BUILD}/lib/libother_processor.so", *words, timeout=100)
+        assert alike["counts"]["restarts"] > 0 and np.load("mixed.npy") == pytest.approx(alike["x"], abs=5e-3)

@@ -25,6 +25,7 @@ def files(small):
     np.savetxt("upper.txt", np.r_[np.full(10, 2.95), np.full(10, np.inf)])
     cells = [repr(float(value)) for value in np.load("y.npy").tolist()]
     cells[4], cells[9] = "", "NaN"
+    np.save("sets", np.outer(np.load("y.npy"), [1, 1.01]))
     Path("gaps.csv").write_text("t,y\n" + "".join(f"s{index},{cell}\n" for index, cell in enumerate(cells)))
     return small
 
@@ -39,7 +40,7 @@ def precision(summary, metric, kept=slice(None), covariance=0.01 * np.eye(30)):
 
 def test_the_manuals_commands_run(files):
     commands = re.findall(r"^    (ivanov\S*) (.*)", (ROOT / "docs/knowledge.md").read_text(), re.MULTILINE)
-    assert len(commands) == 6
+    assert len(commands) == 7
     for program, arguments in commands:
         run(program, arguments)
     assert Path("bars.png").stat().st_size > 10000

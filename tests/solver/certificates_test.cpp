@@ -1,4 +1,4 @@
-// Second-order evidence, and the L-curve.
+// Second-order conditions, and the L-curve.
 #include <algorithm>
 #include <cmath>
 #include <string>

@@ -1,4 +1,4 @@
-#include "io/table_survey.hpp"
+#include "io/table_scan.hpp"
 
 #include <algorithm>
 #include <iterator>
@@ -25,9 +25,9 @@ bool are_default_names(const std::vector<std::string>& names) {
   });
 }
 
-TableSurvey::TableSurvey(const TableOutline& table) : delimiter_(table.delimiter), below_(table.width) {}
+TableScan::TableScan(const TableOutline& table) : delimiter_(table.delimiter), below_(table.width) {}
 
-void TableSurvey::see(Traits& traits, std::string_view cell, bool quoted) {
+void TableScan::see(Traits& traits, std::string_view cell, bool quoted) {
   traits.empty = traits.empty && cell.empty();
   traits.filled = traits.filled && !cell.empty();
   traits.quoted = traits.quoted && quoted;
@@ -40,7 +40,7 @@ void TableSurvey::see(Traits& traits, std::string_view cell, bool quoted) {
   traits.last = count;
 }
 
-void TableSurvey::see(const Cells& cells, std::string_view record) {
+void TableScan::see(const Cells& cells, std::string_view record) {
   for (std::size_t j = 0; j < below_.size(); ++j) {
     const std::string_view cell = j < cells.size() ? cells[j] : "";
     const bool quoted = j < cells.size() && was_quoted(cell, record);
@@ -54,7 +54,7 @@ void TableSurvey::see(const Cells& cells, std::string_view record) {
   ++rows_;
 }
 
-TableSurvey::Traits TableSurvey::all(std::size_t column) const {
+TableScan::Traits TableScan::all(std::size_t column) const {
   Traits traits = below_[column];
   if (header_taken_) return traits;
   Traits top;
@@ -70,7 +70,7 @@ TableSurvey::Traits TableSurvey::all(std::size_t column) const {
           top.fractions || traits.fractions};
 }
 
-std::optional<Index> TableSurvey::first_row_counts(std::size_t first_column) const {
+std::optional<Index> TableScan::first_row_counts(std::size_t first_column) const {
   Traits row;
   for (std::size_t j = first_column; j < first_row_.size(); ++j) {
     if (!all(j).empty) see(row, first_row_[j], false);
@@ -78,12 +78,12 @@ std::optional<Index> TableSurvey::first_row_counts(std::size_t first_column) con
   return row.counting && row.first >= 0 && rows_ > 1 ? std::optional(row.first) : std::nullopt;
 }
 
-bool TableSurvey::floats_below(std::size_t first_column) const {
+bool TableScan::floats_below(std::size_t first_column) const {
   return std::all_of(below_.begin() + static_cast<Index>(first_column), below_.end(),
                      [](const Traits& traits) { return traits.never_whole; });
 }
 
-bool TableSurvey::take_header(const Wanted& wanted, TableOutline& table) {
+bool TableScan::take_header(const Wanted& wanted, TableOutline& table) {
   if (wanted.options.header || rows_ < 2 || wanted.rows().count(rows_) == wanted.size) return false;
   // R quotes names and no numbers. pandas leaves the corner above its index empty, or names the index there.
   const bool quoted =
@@ -99,7 +99,7 @@ bool TableSurvey::take_header(const Wanted& wanted, TableOutline& table) {
   return true;
 }
 
-void TableSurvey::complete_short_header(TableOutline& table) const {
+void TableScan::complete_short_header(TableOutline& table) const {
   Cells cells;
   split(table.line_above, delimiter_, cells);
   if (table.line_above.empty() || cells.size() + 1 != table.width) return;
@@ -108,7 +108,7 @@ void TableSurvey::complete_short_header(TableOutline& table) const {
   if (are_default_names(names) || is_index(table, 0)) table.headers.insert(table.headers.begin(), names);
 }
 
-HeaderDoubt TableSurvey::header_doubt(const TableOutline& table) const {
+HeaderDoubt TableScan::header_doubt(const TableOutline& table) const {
   const std::size_t first_column = all(0).labels && below_.size() > 1 ? 1 : 0;
   const bool has_header = !table.line_above.empty() && !table.headers.empty();
   const std::optional<Index> from = has_header ? std::nullopt : first_row_counts(first_column);
@@ -118,7 +118,7 @@ HeaderDoubt TableSurvey::header_doubt(const TableOutline& table) const {
   return *from == 0 && (delimiter_ != whitespace || !wide) ? HeaderDoubt::possible : HeaderDoubt::none;
 }
 
-bool TableSurvey::is_index(const TableOutline& table, std::size_t column) const {
+bool TableScan::is_index(const TableOutline& table, std::size_t column) const {
   const Traits traits = all(column);
   std::size_t last = below_.size() - 1;
   while (last > column && all(last).empty) --last;
@@ -131,8 +131,8 @@ bool TableSurvey::is_index(const TableOutline& table, std::size_t column) const 
   return (names[column].empty() && !names[last].empty()) || names[column].rfind("Unnamed: ", 0) == 0;
 }
 
-std::vector<std::size_t> TableSurvey::value_columns(const TableOutline& table, const Wanted& wanted,
-                                                    const std::string& path) const {
+std::vector<std::size_t> TableScan::value_columns(const TableOutline& table, const Wanted& wanted,
+                                                  const std::string& path) const {
   // Columns that are empty all the way down, at either side, are a spreadsheet's margins.
   std::size_t begin = 0;
   std::size_t end = below_.size();

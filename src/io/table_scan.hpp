@@ -11,12 +11,12 @@
 namespace ivanov {
 
 /// What a pass over a table's rows shows.
-class TableSurvey {
+class TableScan {
  public:
-  explicit TableSurvey(const TableOutline& table);
+  explicit TableScan(const TableOutline& table);
   void see(const Cells& cells, std::string_view record);
 
-  /// Makes the first row the table's header, if it surely is one. The survey is then of the other rows.
+  /// Makes the first row the table's header, if it surely is one. The scan is then of the other rows.
   bool take_header(const Wanted& wanted, TableOutline& table);
   /// R writes no name above the names of the rows.
   void complete_short_header(TableOutline& table) const;
