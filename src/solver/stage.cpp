@@ -23,6 +23,8 @@ constexpr double nearing = 4;
 constexpr double stagnant = 0.9;
 /// The error counts once the misfit is within this multiple of the window that it would give.
 constexpr double settled = 2;
+/// A fit of fewer parameters may only have met a gap in the spectrum.
+constexpr double many_parameters = 16;
 
 /// Before a run gives up, it looks for a move that gains this share of the way to its window, or to zero.
 constexpr double worthwhile_share = 0.1;
@@ -68,7 +70,7 @@ Stage::Stage(const Hierarchy& levels, int index, const Options& options, const s
   use_rule(first_method(options_));
   run_.after_step = [this](const Outcome& outcome) {
     guard_.note(outcome);
-    estimate_eta();
+    estimate_eta(outcome);
     after_step();
   };
   run_.wants_pause = [this] { return guard_.due(); };
@@ -121,25 +123,41 @@ std::optional<double> Stage::change_on_next_level(const Iterate& point) const {
 
 // The coarsest level has no level below to learn its error from. So when its misfit nears the window or
 // stops falling fast, it asks the next level, and settles once the change is a fair share of what is left.
-void Stage::estimate_eta() {
+void Stage::estimate_eta(const Outcome& outcome) {
   if (!run_.goal.has_window() || run_.steps() == 0) return;
   const double misfit = run_.current().misfit;
   const double upper = run_.window().upper;
   const double kept = misfit / history_[history_.size() - 2].misfit;
   const bool first_estimate = run_.goal.eta_pending() && (kept > slowing || misfit <= nearing * upper);
   if (first_estimate || (kept > stagnant && kept <= 1 && misfit > upper)) measure_eta();
+  // The change to the next level misses the part of the error that x has absorbed. If the largest fall in
+  // lambda spends many parameters, and yet promises less than half of the way, the level has met that error.
+  const Window window = run_.window();
+  const ModelStep& model = outcome.model;
+  const double before = misfit + outcome.decrease;
+  const bool at_floor = model.short_of_target && -2 * model.change < before - window.upper;
+  if (at_floor && model.spent > many_parameters && has_own_error())
+    shift_window(run_.goal.eta() + before - window.lower);
+}
+
+bool Stage::has_own_error() const {
+  return run_.goal.stated() && !run_.goal.redirected() && index_ + 1 < levels_.size();
+}
+
+void Stage::shift_window(double eta) {
+  run_.goal.set_eta(eta);
+  guard_.reset();
+  rule_->window_moved();
 }
 
 /// Returns whether the window has moved.
 bool Stage::measure_eta() {
-  if (!run_.goal.stated() || run_.goal.redirected() || index_ + 1 == levels_.size()) return false;
+  if (!has_own_error()) return false;
   const auto change = change_on_next_level(run_.current());
   if (!change || *change <= run_.goal.eta() ||
       run_.current().misfit > settled * (run_.window().upper + *change))
     return false;
-  run_.goal.set_eta(*change);
-  guard_.reset();
-  rule_->window_moved();
+  shift_window(*change);
   return true;
 }
 

@@ -72,7 +72,10 @@ class Stage {
   bool consult_guard(bool stuck);
   /// Moves to `lower`, unless it is null, and has the rule and the guard start afresh there.
   bool descends(Vec lower);
-  void estimate_eta();
+  void estimate_eta(const Outcome& outcome);
+  /// Whether a discretisation error may shift the window.
+  bool has_own_error() const;
+  void shift_window(double eta);
   bool measure_eta();
 
   const Hierarchy& levels_;

@@ -6,6 +6,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 namespace ivanov {
@@ -100,7 +101,8 @@ Preconditioner make_preconditioner(const Product& product, InnerProduct& metric,
   hessian.key = 1;
   const auto subspace = std::make_shared<Subspace>(metric, capacity);
   const auto solver = std::make_shared<KrylovSolver>(*subspace, prefix);
-  return [=, &metric](Vec vector, double shift) {
+  return [=, &metric, used = false](Vec vector, double shift) mutable {
+    if (!std::exchange(used, true)) subspace->forget();
     const double length = std::sqrt(metric.ball_squared_norm(vector));
     const long eigensolves = solver->eigensolves();
     const long restarts = subspace->restarts();

@@ -58,8 +58,9 @@ class Subproblem {
   double share_ = 1;  ///< Of the solver's step.
 };
 
-/// Solves roughly with B + shift M, in a subspace of its own that serves all calls. `product` applies M^-1 B,
-/// for a semidefinite B. `report` hears the eigensolves and the restarts of each call.
+/// Solves roughly with B + shift M, in a subspace of its own. Each copy starts that afresh, as the rough
+/// solves on an old one cost the finer level more products than they save. `product` applies M^-1 B, for a
+/// semidefinite B. `report` hears the eigensolves and the restarts of each call.
 Preconditioner make_preconditioner(const Product& product, InnerProduct& metric, int capacity,
                                    const std::string& prefix, const std::function<void(long, long)>& report);
 

@@ -28,10 +28,8 @@ def sparse_metrics(programs, full):
         data = readings(matrix, bump(cells, dimensions, 0.3, 0.15) - bump(cells, dimensions, 0.7, 0.1))
         with tempfile.TemporaryDirectory() as folder:
             options = ["solve", "-sigma", SIGMA, *saved(folder, matrix=matrix, data=data, metric=h1(cells, dimensions))]
-            best = [
-                min((programs.summary("ivanov", *options, *each.split()) for each in settings), key=lambda s: s["seconds"])
-                for settings in SOLVERS.values()
-            ]
+            runs = [[programs.summary("ivanov", *options, *each.split()) for each in kind] for kind in SOLVERS.values()]
+        best = [min(kind, key=lambda summary: summary["seconds"]) for kind in runs]
         times = [summary["seconds"] for summary in best]
         return [f"{cells}^{dimensions}", best[0]["counts"]["metric_solves"], *times, times[0] / min(times[1:])]
 
@@ -56,7 +54,8 @@ def series(programs, full):
             [sum(summary["counts"][key] for key in ("forward", "jacobian", "adjoint")) for summary in summaries]
             for summaries in (alone, shared)
         )
-        return [name, shared[0], *(float(np.mean(each[1:])) for each in (shared, alone)), sum(shared[1:]) / sum(alone[1:])]
+        later, separate = (float(np.mean(each[1:])) for each in (shared, alone))
+        return [name, shared[0], later, separate, later / separate]
 
     heading = ["case", "first set", "each later one", "as a run of its own", "ratio"]
     table("A series of data sets: products", heading, [row("no bounds", []), row("x >= 0", ["-lower", 0])])

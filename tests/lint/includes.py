@@ -33,7 +33,8 @@ NAMES = {
     "stdexcept": "domain_error logic_error runtime_error",
     "string": "stod stoi string to_string",
     "tuple": "tie tuple",
-    "type_traits": "conditional_t decay_t is_aggregate_v is_arithmetic_v is_enum_v is_integral_v is_pointer_v is_same_v",
+    "type_traits": "conditional_t decay_t is_aggregate_v is_arithmetic_v is_enum_v is_integral_v is_pointer_v "
+    "is_same_v",
     "utility": "exchange move pair swap",
     "variant": "variant visit",
     **{name: name for name in "array chrono complex deque filesystem map regex set string_view vector".split()},

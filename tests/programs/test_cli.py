@@ -119,14 +119,15 @@ def test_names_stay_text_in_the_summary(small):
 def test_a_series_gives_each_data_set_its_own_files(small, ranks):
     sets = np.load("y.npy")[:, None] + np.load("A.npy") @ np.outer(np.arange(20) / 200, range(3))
     np.savetxt("sets.csv", sets, delimiter=",")
-    run("ivanov", "solve -matrix A.npy -series sets.csv -sigma 0.1 -output each.npy -ivanov_summary s.json", ranks=ranks)
+    series = "solve -matrix A.npy -series sets.csv -sigma 0.1"
+    run("ivanov", series, "-output each.npy -ivanov_summary s.json", ranks=ranks)
     for index, data in enumerate(sets.T, 1):
         np.save("y", data)
         own, shared = solve("ivanov", small, "-sigma 0.1"), json.loads(Path(f"s.{index}.json").read_text())
         assert in_window(shared) and np.load(f"each.{index}.npy") == pytest.approx(own["x"], abs=5e-3)
         assert index == 1 or shared["counts"]["products"] <= own["counts"]["products"] / 2
     assert "give only one of them" in refused("ivanov", small, "-series sets.csv -sigma 0.1")
-    assert "cannot be saved" in refused("ivanov", "solve -matrix A.npy -series sets.csv -sigma 1 -ivanov_checkpoint c.h5")
+    assert "cannot be saved" in refused("ivanov", series, "-ivanov_checkpoint c.h5")
 
 
 def test_ranks_on_different_processors_agree():
@@ -139,5 +140,6 @@ def test_ranks_on_different_processors_agree():
     for box in "", "-lower 0":
         alike = solve("ivanov", arguments, box, ranks=2)
         words = command("ivanov", arguments, box, "-output mixed.npy")
-        shell("mpirun", "-n", 1, *words, ":", "-n", 1, "env", f"LD_PRELOAD={BUILD}/lib/libother_processor.so", *words, timeout=100)
+        other = ["env", f"LD_PRELOAD={BUILD}/lib/libother_processor.so"]
+        shell("mpirun", "-n", 1, *words, ":", "-n", 1, *other, *words, timeout=100)
         assert alike["counts"]["restarts"] > 0 and np.load("mixed.npy") == pytest.approx(alike["x"], abs=5e-3)

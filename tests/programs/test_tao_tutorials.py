@@ -11,7 +11,7 @@ from conftest import ON_DEBIAN, SWITCH, cached, shell
 
 def compile_tutorial(source, compiler="mpicc"):
     """From the examples of the PETSc that the library was built with."""
-    root = Path("/usr/share/petsc", *cached("IVANOV_PETSC_SERIES")) if ON_DEBIAN else Path(*cached("IVANOV_PETSC_PREFIX"))
+    root = Path(*(["/usr/share/petsc", *cached("IVANOV_PETSC_SERIES")] if ON_DEBIAN else cached("IVANOV_PETSC_PREFIX")))
     found = [path for path in (root / "src/tao", root / "share/petsc/examples/src/tao") if path.is_dir()]
     if not found:
         pytest.skip("this PETSc was installed without its examples")

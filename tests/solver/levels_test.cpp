@@ -83,4 +83,14 @@ TEST(Levels, AHierarchyNeedsNoDM) {
   EXPECT_TRUE(in_window(warned) && says(warned, "the misfit jumps")) << warned.message;
 }
 
+TEST(Levels, ALevelThatIsTooCoarseForTheDataDoesNotFitThem) {
+  const auto [levels, noise_norm] = diffusion::make(PETSC_COMM_WORLD, {3, 16, 16, 2, 1e-3});
+  Solver solver;
+  solver.options.noise_norm = noise_norm;
+  solver.on_step = [](const Step& step, Vec) { return step.level == 0; };
+  const Summary summary = solver.solve(levels, duplicate(levels[1].truth));
+  EXPECT_EQ(summary.levels[0].reason, Reason::discrepancy);
+  EXPECT_LT(summary.levels[0].counts.products, 600);
+}
+
 }  // namespace

@@ -38,6 +38,7 @@ def in_python_terms(message: str) -> str:
     for theirs, ours in NAMES.items():
         message = message.replace(theirs, ours)
     message = re.sub(r"(?<![\w/.])model\.(?=jacobian|second_order|linear)", "", message)
-    message = re.sub(r"(?<![\w/.])pde\.(?=sources|matri|observ|state_|param|second_|linear|symm|resid)", "Pde.", message)
+    members = "sources|matri|observ|state_|param|second_|linear|symm|resid"
+    message = re.sub(rf"(?<![\w/.])pde\.(?={members})", "Pde.", message)
     message = re.sub(r"but entry (\d+) is", lambda found: f"but entry {int(found[1]) - 1}, counted from 0, is", message)
     return re.sub(rf"(?<!\S)-(\w*?ivanov_([\w*]+))(?:( )({NUMBER}|[a-z_]+)\b)?", keyword, message)

@@ -105,7 +105,8 @@ class Level:
         """Lays out x and the data by plain Vecs, and says whether that changes their order in a file."""
 
         def plain(space: Space) -> Space:
-            return replace(space, like=space.like if space.order is None else make_vector(space.like.comm, space.like.sizes))
+            like = space.like
+            return replace(space, like=like if space.order is None else make_vector(like.comm, like.sizes))
 
         self.unknown, self.data = plain(self.unknown), self.data and plain(self.data)
         return any(space and space.order is not None for space in (self.unknown, self.data))

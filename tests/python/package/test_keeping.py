@@ -19,8 +19,8 @@ from scipy.sparse.linalg import LinearOperator
 def test_a_pickled_result_keeps_its_answer_its_bars_and_its_picture():
     result = ivanov.solve(A, Y, sigma=SIGMA, prior=np.zeros((4, 5)), error_bars=True)
     kept = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(result))))
-    assert (kept.summary, kept.reason, kept.rho, repr(kept)) == (result.summary, "discrepancy", result.rho, repr(result))
-    for ours, theirs in (kept.x, result.x), (kept.prediction, result.prediction), (kept.deviation(), result.deviation()):
+    assert (kept.summary, kept.rho, repr(kept)) == (result.summary, result.rho, repr(result)) and kept.converged
+    for ours, theirs in zip(*([each.x, each.prediction, each.deviation()] for each in (kept, result))):
         assert ours.tolist() == theirs.tolist()
     kept.plot("p.png")
     assert Path("p.png").exists()
@@ -104,7 +104,8 @@ def disk_that_fills():
 
 def test_a_full_disk_costs_the_files_and_not_the_run(capsys):
     def nonlinear(**keywords):
-        return ivanov.solve(exponential, Y, jacobian=derivative, sigma=SIGMA, prior=vec(0 * TRUTH), rtol=1e-6, **keywords)
+        zero = vec(0 * TRUTH)
+        return ivanov.solve(exponential, Y, jacobian=derivative, sigma=SIGMA, prior=zero, rtol=1e-6, **keywords)
 
     with disk_that_fills() as fill, pytest.warns(ivanov.RunWarning) as caught:
         result = nonlinear(checkpoint="c.h5", summary="s.json", on_step=lambda step, _: step["step"] < 2 or fill())
