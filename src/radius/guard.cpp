@@ -205,9 +205,14 @@ void Guard::weigh_window(Scan& scan, const ModelStep& step) {
   const double lowest = std::max(0.0, run_.current().misfit + step.change);
   floor_ = 0;
   // In a box the path takes products of its own.
-  if (scan.in_box() && !step.short_of_target &&
-      !overspends(step.spent, lowest, step.multiplier, step.squared_norm))
-    return aim(Stance::stated, std::nullopt, seen_whole);
+  if (scan.in_box() && !step.short_of_target) {
+    // The step's count of parameters is an upper bound, and the true one takes metric solves.
+    const auto thrifty = [&](double spent) {
+      return !overspends(spent, lowest, step.multiplier, step.squared_norm);
+    };
+    if (thrifty(step.spent) || (scan.at(step.multiplier, 0), thrifty(scan.path().spent(step.multiplier))))
+      return aim(Stance::stated, std::nullopt, seen_whole);
+  }
   const double least = scan.cover(step.multiplier, !step.converged);
   const Path& path = scan.path();
   const double likeliest = path.likeliest(least);

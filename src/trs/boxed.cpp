@@ -69,6 +69,8 @@ void BoxSolver::pose(const Anchor& anchor) {
   subspace_.to_low_rank();
   const bool fresh = subspace_.highest() == 0;
   if (fresh) search_.restart();
+  // The products of an earlier data set count too.
+  if (!anchor_.gradient) credit_ = iterations_of_a_product * subspace_.low_rank()->rank();
   start(anchor);
   update_model();
   if (!fresh) return;
