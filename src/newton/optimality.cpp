@@ -30,13 +30,13 @@ bool is_trifle(double gain, const Position& position, const ModelStep& step, con
 }
 
 /// The library's misfits cannot fall below zero, so one that is rounding error is least.
-bool fits_to_rounding(const Position& position, const ModelStep& step, const Gauge& gauge) {
+bool fits_to_rounding(const Position& position, const ModelStep& step, const Gauge& gauge, bool stuck) {
   const Iterate& point = position.current();
   const Level& level = position.level;
   if (!level.evaluator.misfit() || level.problem.misfit) return false;
   const bool by_gradient =
       2 * point.misfit <= step.rounding * gauge.extent && is_trifle(point.misfit, position, step, gauge);
-  return by_gradient || (!level.evaluator.squares() && point.misfit <= point.noise);
+  return by_gradient || ((stuck || !level.evaluator.squares()) && point.misfit <= point.noise);
 }
 
 std::optional<Optimality> inside(const Position& position, const ModelStep& step, const Gauge& gauge,
@@ -97,7 +97,7 @@ bool residual_is_rounding(const Position& position, const ModelStep& step, const
 std::optional<Optimality> test_optimality(const Position& position, const ModelStep& step, const Gauge& gauge,
                                           bool stuck) {
   const Iterate& point = position.current();
-  if (fits_to_rounding(position, step, gauge)) return Optimality{0, point.misfit, 0, true};
+  if (fits_to_rounding(position, step, gauge, stuck)) return Optimality{0, point.misfit, 0, true};
   if (!step.converged || step.damping > 0) return std::nullopt;
   // A sphere that holds back no more than the noise in the misfit does not bind.
   const bool free = step.multiplier * step.squared_norm <= point.noise && !step.nonconvex;

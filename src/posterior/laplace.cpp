@@ -229,6 +229,9 @@ double Laplace::noise_scale() {
   // The entries on a bound do not take their share of the parameters.
   const double free_share = 1 - static_cast<double>(held()) / static_cast<double>(size(x_));
   const double left = data.count - free_share * covariance_->spent();
+  // A fit that leaves no data still has the estimate of the marginal likelihood.
+  if (left < 0.5 && multiplier_ > 0)
+    return std::sqrt((2 * *summary_.misfit + multiplier_ * *summary_.rho) / data.terms);
   require(left >= 0.5,
           "error bars need sigma or a noise level, as the fit leaves no data to tell the noise from");
   return std::sqrt(2 * *summary_.misfit / data.terms * data.count / left);

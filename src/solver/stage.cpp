@@ -136,7 +136,9 @@ void Stage::estimate_eta(const Outcome& outcome) {
   const ModelStep& model = outcome.model;
   const double before = misfit + outcome.decrease;
   const bool at_floor = model.short_of_target && -2 * model.change < before - window.upper;
-  if (at_floor && model.spent > many_parameters && has_own_error())
+  const bool crawls = run_.steps() > patience && misfit > window.upper &&
+                      misfit > stagnant * history_[history_.size() - 1 - patience].misfit;
+  if (((at_floor && model.spent > many_parameters) || crawls) && has_own_error())
     shift_window(run_.goal.eta() + before - window.lower);
 }
 
