@@ -117,6 +117,7 @@ double Covariance::spent() const {
 std::vector<Direction> Covariance::directions() const {
   std::vector<Direction> found;
   const Block& free = metric_.null_space().columns();
+  found.reserve(free.count() + modes_.cols());
   for (Index j = 0; j < free.count(); ++j) found.push_back({infinity, free.vector(j)});
   for (Index j = modes_.cols() - 1; j >= 0 && precisions_[j] >= 2 * multiplier_; --j)
     found.push_back({precisions_[j] - multiplier_, subspace_.basis().expanded(modes_.col(j))});
