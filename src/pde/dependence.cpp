@@ -92,7 +92,7 @@ void Dependence::verify(double accuracy) {
     kept.push_back(j);
   }
   dependent_.resize(kept.size());
-  weights_ = weights_(Eigen::all, kept).eval();
+  weights_ = weights_(Eigen::indexing::all, kept).eval();
 }
 
 std::vector<int> Dependence::sort_out(const std::vector<Vec>& right_sides, double accuracy,

@@ -45,7 +45,7 @@ Covariance::Covariance(const Subspace& subspace, double multiplier, bool held)
     const double curvature = held ? spectrum.values[j] : std::abs(spectrum.values[j]);
     if (curvature > std::max(rounding, metric_tolerance * multiplier)) kept.push_back(j);
   }
-  modes_ = spectrum.vectors(Eigen::all, kept);
+  modes_ = spectrum.vectors(Eigen::indexing::all, kept);
   precisions_ = spectrum.values(kept).array() + multiplier;
   const bool whole = modes_.cols() + metric_.null_space().count() == size(metric_.like());
   if (whole) prior_variance_ = 0;
