@@ -1,4 +1,5 @@
 #include <filesystem>
+#include <optional>
 #include <string>
 
 #include "experiment.hpp"
@@ -12,7 +13,9 @@ constexpr const char* help = R"(Recovers x in -div(exp(x) grad u) = f from point
   -levels 1     solve coarse to fine on this many meshes
   -noise 0.01   relative to the data
   -seed 1
-  -output, -output_truth, -output_data, -output_fit FILE
+  -length 0.2   of the metric; auto lets the data choose it
+  -smoothness h1   or squared; with -length auto, the data choose unless it is given
+  -output, -output_truth, -output_data, -output_fit, -output_error FILE
   -vtk FILE.vts   truth and reconstruction for ParaView; by default beside -output
   -state_ksp_*, -state_pc_*   options of the PDE solver
 )";
@@ -25,6 +28,12 @@ int run(ivanov::Program& program) {
   settings.levels = static_cast<int>(program.integer("-levels", 1, 1));
   settings.noise = program.real("-noise", 0.01, 0);
   settings.seed = program.integer("-seed", 1, 0);
+  const bool learns = program.text("-length") == "auto";
+  const double length = learns ? 0 : program.real("-length", 0.2, 0);
+  const std::string word = program.text("-smoothness");
+  if (!word.empty() && word != "h1" && word != "squared")
+    throw ivanov::InputError("-smoothness " + word + ": must be h1 or squared");
+  const auto smoothness = word == "squared" ? ivanov::Smoothness::squared : ivanov::Smoothness::h1;
   std::filesystem::path vtk = program.text("-output");
   vtk = program.text("-vtk", vtk.empty() ? vtk : vtk.replace_extension(".vts"));
   if (!vtk.empty() && vtk.extension() != ".vts")
@@ -38,6 +47,11 @@ int run(ivanov::Program& program) {
   program.check_command_line();
 
   auto [levels, noise_norm] = diffusion::make(PETSC_COMM_WORLD, settings);
+  for (ivanov::Problem& level : levels) {
+    level.metric =
+        learns ? ivanov::learned_metric(level.dm, word.empty() ? std::nullopt : std::optional(smoothness))
+               : ivanov::grid_metric(level.dm, {length, length, length}, smoothness);
+  }
   truth = levels.back().truth;
   x = ivanov::duplicate(truth);
   for (int axis = 0; axis < settings.dimensions; ++axis)

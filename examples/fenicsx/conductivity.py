@@ -50,7 +50,7 @@ result = ivanov.fenicsx.solve(
     equation, data, sigma=sigma, lower=0, upper=1, length=0.3, truth=truth,
     error_bars=True, monitor=True, summary="conductivity.json",
 )
-deviation = result.deviation()  # A Function, as result.x is.
+error = result.error()  # A Function, as result.x is.
 result.plot("conductivity.png")
 if MPI.COMM_WORLD.rank == 0:
     print(result)

@@ -58,7 +58,9 @@ int run(ivanov::Program& program) {
     program.add_output("-vtk", vtk, [&] {
       ivanov::write_paraview(vtk, mesh_of(*disc), {{"reconstruction", x}});
     });
-  program.solver.options.rtol = 1e-2;  // Far below the error of the model itself.
+  // Sigma stands mostly for the error of the model itself, which a closer fit would only chase.
+  program.solver.options.rtol = 1e-2;
+  program.solver.options.aim = ivanov::Aim::middle;
   program.check_command_line();
   if (!image.empty()) ivanov::check_output(PETSC_COMM_WORLD, image);
 

@@ -5,6 +5,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <memory>
 #include <stdexcept>
 #include <type_traits>
 #include <utility>
@@ -122,6 +123,8 @@ IVANOV_API Ref<Vec> duplicate(Vec like);
 /// Fills with standard normal numbers that do not depend on the number of ranks. Collective.
 IVANOV_API void fill_normal(Vec vector, std::uint64_t seed);
 
+struct MetricFamily;
+
 /// The inner product (u, v) = u^T M v of the ball. Without a matrix, M is the identity.
 struct Metric {
   /// M: symmetric and possibly a shell. It is positive definite, but for the directions of its MatNullSpace,
@@ -130,6 +133,12 @@ struct Metric {
   Ref<KSP> solver;  ///< Inverts M. Optional: the default is conjugate gradients.
   /// Optional, for error bars: applies a square R with R R^T = M. The default is a polynomial in M.
   Product root = {};
+  /// If set, the data choose among these metrics, of which this is the first guess. See `learned_metric`.
+  std::shared_ptr<const MetricFamily> family = {};
 };
+
+/// A draw from the Gaussian with mean zero and the covariance M^-1, in a vector like this one. It has no part
+/// in the null space, and does not depend on the number of ranks. Collective.
+IVANOV_API Ref<Vec> sample_prior(const Metric& metric, Vec like, std::uint64_t seed);
 
 }  // namespace ivanov

@@ -7,6 +7,7 @@
 #include <petscdmda.h>
 
 #include <array>
+#include <optional>
 #include <vector>
 
 #include "ivanov/mesh.hpp"
@@ -22,6 +23,9 @@ IVANOV_API Metric h1_metric(DM grid, double length);
 /// The metrics of `mesh_metric`, with a length for each axis.
 IVANOV_API Metric grid_metric(DM grid, const std::array<double, 3>& lengths,
                               Smoothness smoothness = Smoothness::h1);
+
+/// The same, but the run picks one length by the marginal likelihood, and the smoothness unless it is given.
+IVANOV_API Metric learned_metric(DM grid, std::optional<Smoothness> smoothness = std::nullopt);
 
 /// Interpolates a grid function multilinearly: row i reads it at points[i]. All ranks pass all points.
 IVANOV_API Ref<Mat> point_observations(DM grid, const std::vector<std::array<double, 3>>& points);

@@ -1,6 +1,8 @@
 // Metrics on any mesh, from its matrices. See docs/knowledge.md.
 #pragma once
 
+#include <optional>
+
 #include "ivanov/core.hpp"
 
 namespace ivanov {
@@ -14,5 +16,9 @@ enum class Smoothness {
 /// Both matrices are assembled and symmetric, with no boundary conditions. Algebraic multigrid inverts A.
 /// Collective.
 IVANOV_API Metric mesh_metric(Mat stiffness, Mat mass, double length, Smoothness smoothness = Smoothness::h1);
+
+/// The same, but the run picks the length by the marginal likelihood, and the smoothness unless it is given.
+IVANOV_API Metric learned_metric(Mat stiffness, Mat mass,
+                                 std::optional<Smoothness> smoothness = std::nullopt);
 
 }  // namespace ivanov

@@ -12,6 +12,8 @@ enum class RadiusUpdate { coupled, nested };
 enum class HessianType { automatic, full, gauss_newton };
 enum class MisfitType { squares, poisson, huber, lp };
 enum class Recycle { automatic, always, never };
+/// Which point of the path a noise level leads to. See docs/statistics.md.
+enum class Aim { automatic, middle, fitted, likeliest };
 
 struct Options {
   // The radius: rho, or one noise level, or the L-curve.
@@ -62,6 +64,10 @@ struct Options {
 
   /// Whether a Solver keeps the products of a linear model for its next solve, with other data.
   bool share_subspace = false;
+
+  Aim aim = Aim::automatic;
+  std::optional<double> multiplier = {};  ///< A fixed lambda, in place of rho. Overrides any noise level.
+  bool balance = false;                   ///< Whether weights fit each of Problem::groups to its own level.
 };
 
 }  // namespace ivanov

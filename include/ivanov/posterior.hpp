@@ -1,4 +1,4 @@
-// Error bars. docs/knowledge.md says what they assume.
+// Error bars. docs/statistics.md says what they assume.
 #pragma once
 
 #include <cstdint>
@@ -22,7 +22,7 @@ struct Direction {
 };
 
 /// The Gaussian about a solution x whose covariance is (J^T J + lambda M)^-1, times the noise's variance.
-/// The first four members are collective, and may call the model. Copies share their work.
+/// The first six members are collective, and may call the model. Copies share their work.
 class IVANOV_API Posterior {
  public:
   /// For the x and the summary of a solve with these options. Solver::posterior is cheaper for a linear
@@ -30,6 +30,10 @@ class IVANOV_API Posterior {
   Posterior(const Problem& problem, Vec x, const Summary& summary, const Options& options = {},
             const std::string& prefix = "");
 
+  /// The expected error of each entry of x: its root mean square under the likeliest prior.
+  Ref<Vec> error() const;
+  /// A draw from that prior, to set beside x.
+  Ref<Vec> prior_sample(std::uint64_t seed) const;
   /// The standard deviation of each entry of x.
   Ref<Vec> deviation() const;
   /// A draw, which does not depend on the number of ranks. It may leave the box.

@@ -147,6 +147,11 @@ struct Problem {
   Ref<Mat> precision = {};  ///< The inverse of the covariance.
   /// Whether a datum that is NaN is left out, as one with an infinite sigma is. Otherwise it is refused.
   bool skip_missing = false;
+
+  /// Optional: a label for each datum, as of the survey that it belongs to.
+  Ref<Vec> groups = {};
+  /// Optional names for the labels 0, 1, 2 and so on.
+  std::vector<std::string> group_names = {};
 };
 
 struct DerivativeReport {

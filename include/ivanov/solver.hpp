@@ -42,6 +42,8 @@ class IVANOV_API Solver {
 
   /// F(x) for the x that the last solve returned. Null for an objective, or if the start was refused.
   Vec prediction() const { return prediction_; }
+  /// One for each datum that the last solve found to be an outlier, and else zero. Null if it did not look.
+  Vec outliers() const { return outliers_; }
   /// The error bars of the last solve, which needs `options.error_bars`. Throws if it has none, and says why.
   const Posterior& posterior() const;
 
@@ -52,6 +54,7 @@ class IVANOV_API Solver {
   std::string why_no_posterior_;
   struct Shared;
   std::shared_ptr<Shared> shared_;
+  Ref<Vec> outliers_;
 };
 
 /// r''(x) as a MatShell, with the misfit that `options` names; Gauss-Newton if the model has no second

@@ -33,6 +33,10 @@ enum class Reason {
   time_limit,
   // Converged:
   noise_estimated,
+  fitted,
+  likeliest,
+  multiplier,
+  balanced,
 };
 
 /// What the Hessian of the Lagrangian says about a point.
@@ -103,6 +107,16 @@ struct LevelSummary {
   Counts counts;
 };
 
+/// The data of one label.
+struct GroupSummary {
+  std::string name;
+  long count = 0;
+  double misfit = 0;                     ///< Without the weight.
+  std::optional<double> delta;           ///< Its share of the stated noise level.
+  std::optional<double> delta_estimate;  ///< The level that its data show, if that was asked for.
+  double weight = 1;                     ///< The factor that Options::balance has put on its misfit.
+};
+
 struct Summary {
   bool converged = false;
   Reason reason = Reason::not_run;
@@ -145,6 +159,12 @@ struct Summary {
   std::optional<long> on_lower_bound = {};
   std::optional<long> on_upper_bound = {};
   std::optional<Counts> error_bar_counts = {};  ///< What the error bars took, which `counts` leaves out.
+  std::string aim = {};  ///< middle, fitted or likeliest, if a noise level chose the radius.
+  // What the marginal likelihood chose, for a metric that left it the choice.
+  std::optional<double> length = {};
+  std::string smoothness = {};
+  long outliers = 0;  ///< The data that Solver::outliers flags.
+  std::vector<GroupSummary> groups = {};
 };
 
 IVANOV_API const char* name(Reason reason);

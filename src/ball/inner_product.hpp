@@ -22,6 +22,8 @@ class InnerProduct {
   InnerProduct(const Metric& metric, Vec like, const std::string& prefix, double bytes = infinity);
 
   bool identity() const { return !matrix_; }
+  /// The given one. Null for the identity.
+  Mat matrix() const { return matrix_; }
   Vec like() const { return like_; }
   /// out = M in
   void apply(Vec in, Vec out);

@@ -61,7 +61,21 @@ MatSolverType cholesky_package(Mat matrix, double separator) {
   return nullptr;
 }
 
+/// These are the counts for a grid in three dimensions, or at most those of a dense matrix.
+FactorCost factor_cost(double separator, double order, double nonzeros) {
+  return {std::min(30 * separator * separator * separator, order * order * order / 3),
+          std::min(15 * separator * separator + 8 * nonzeros, order * order / 2)};
+}
+
 }  // namespace
+
+FactorCost local_factor_cost(Mat matrix) {
+  MatInfo info;
+  PetscInt rows = 0;
+  check(MatGetInfo(matrix, MAT_LOCAL, &info));
+  check(MatGetLocalSize(matrix, &rows, nullptr));
+  return factor_cost(separator_size(matrix), static_cast<double>(rows), info.nz_used);
+}
 
 SolverCost choose_preconditioner(KSP solver, Mat matrix, double solves, double bytes) {
   MPI_Comm comm = comm_of(matrix);
@@ -72,11 +86,8 @@ SolverCost choose_preconditioner(KSP solver, Mat matrix, double solves, double b
   check(MatGetSize(matrix, &rows, nullptr));
   double separator = separator_size(matrix);
   MPI_Allreduce(MPI_IN_PLACE, &separator, 1, MPI_DOUBLE, MPI_MAX, comm);
-  // These are the counts for a grid in three dimensions, or at most those of a dense matrix.
   separator = agreed(comm, separator * std::cbrt(ranks * ranks));
-  const auto order = static_cast<double>(rows);
-  const double work = std::min(30 * separator * separator * separator, order * order * order / 3);
-  const double entries = std::min(15 * separator * separator + 8 * info.nz_used, order * order / 2);
+  const auto [work, entries] = factor_cost(separator, static_cast<double>(rows), info.nz_used);
 
   PC preconditioner = preconditioner_of(solver);
   const double factor_bytes = 1.5 * sizeof(double) * entries / ranks;

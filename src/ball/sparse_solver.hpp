@@ -10,6 +10,14 @@ struct SolverCost {
   double setup = 0;  ///< The time to build the preconditioner, over that to apply it.
 };
 
+struct FactorCost {
+  double work = 0;  ///< Operations.
+  double entries = 0;
+};
+
+/// An estimate for Cholesky's factor of this rank's diagonal block.
+FactorCost local_factor_cost(Mat matrix);
+
 /// Sets the preconditioner to Cholesky's factors if they pay within `solves` solves, and else to algebraic
 /// multigrid. If neither fits into `bytes` on each rank, it is block ILU(0). Returns an estimate of the bytes
 /// that it takes. Collective.

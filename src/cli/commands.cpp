@@ -21,7 +21,11 @@ constexpr const char* help =
   -stiffness K -mass B -length L  in place of -metric: B + L^2 K, or with -smoothness squared its square
   -covariance FILE                of the data, in place of -sigma
   -missing refuse|skip            what to do with a NaN, an empty cell or a fill value in the data
-  -output_deviation FILE          the standard deviation of each entry of x
+  -length L|auto                  alone: the same on the grid of the prior's shape; auto lets the data choose
+  -groups FILE                    a label for each datum: report each group's misfit; see -ivanov_balance
+  -output_error FILE              the expected error of each entry of x
+  -output_deviation FILE          its standard deviation for the run's own lambda
+  -output_outliers FILE           1 for each datum that is an outlier, and else 0
   -output_fit, -output_data, -output_truth, -output_prior, -output_sigma FILE
 ivanov trs -hessian H -gradient g [-metric M] -ivanov_rho R -output x
   Finds the global minimiser of 1/2 x^T H x + g^T x subject to x^T M x <= R.

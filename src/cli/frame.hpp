@@ -11,9 +11,9 @@
 
 namespace ivanov {
 
-inline constexpr const char* vector_outputs[] = {"-output",          "-output_fit",   "-output_data",
-                                                 "-output_truth",    "-output_prior", "-output_sigma",
-                                                 "-output_deviation"};
+inline constexpr const char* vector_outputs[] = {"-output",           "-output_fit",   "-output_data",
+                                                 "-output_truth",     "-output_prior", "-output_sigma",
+                                                 "-output_deviation", "-output_error", "-output_outliers"};
 
 class Frame {
  public:

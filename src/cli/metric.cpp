@@ -1,11 +1,15 @@
 #include "cli/metric.hpp"
 
+#include <algorithm>
+#include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "ball/free_directions.hpp"
 #include "ball/inner_product.hpp"
 #include "ivanov/mesh.hpp"
+#include "pde/array_grid.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
@@ -17,13 +21,27 @@ Ref<Mat> symmetric(Inputs& inputs, const std::string& option, const std::string&
   return inputs.symmetric_matrix(option, inputs.path(option) + ": " + name, &side);
 }
 
+std::pair<Ref<Mat>, Ref<Mat>> mesh_matrices(Inputs& inputs, const Side& side) {
+  if (is_set("-stiffness"))
+    return {symmetric(inputs, "-stiffness", "the stiffness matrix", side),
+            symmetric(inputs, "-mass", "the mass matrix", side)};
+  std::vector<long> sizes(side.layout.sizes.begin(), side.layout.sizes.end());
+  if (side.layout.order != Order::columns) std::reverse(sizes.begin(), sizes.end());
+  if (sizes.empty()) sizes = {size(side.like)};
+  return array_matrices(side.like, sizes, std::vector<double>(sizes.size(), 1));
+}
+
 Metric from_mesh(Inputs& inputs, const Side& side) {
-  const auto length = find_real("-length");
-  const auto smoothness = static_cast<Smoothness>(find_choice("-smoothness", {"h1", "squared"}).value_or(0));
-  require(is_set("-stiffness") && is_set("-mass") && length && !is_set("-metric"),
+  const auto word = find_text("-length");
+  std::optional<Smoothness> smoothness;
+  if (const auto choice = find_choice("-smoothness", {"h1", "squared"}))
+    smoothness = static_cast<Smoothness>(*choice);
+  require(is_set("-stiffness") == is_set("-mass") && word && !is_set("-metric"),
           "-stiffness, -mass and -length go together, and in place of -metric");
-  const Ref<Mat> stiffness = symmetric(inputs, "-stiffness", "the stiffness matrix", side);
-  return mesh_metric(stiffness, symmetric(inputs, "-mass", "the mass matrix", side), *length, smoothness);
+  const auto length = *word == "auto" ? std::nullopt : find_real("-length");
+  const auto [stiffness, mass] = mesh_matrices(inputs, side);
+  return length ? mesh_metric(stiffness, mass, *length, smoothness.value_or(Smoothness::h1))
+                : learned_metric(stiffness, mass, smoothness);
 }
 
 }  // namespace

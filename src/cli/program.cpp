@@ -164,11 +164,25 @@ int Program::run(const Problem& finest, Vec x, const std::function<Summary()>& s
   output("-output_prior", "prior", true, solution_layout,
          [&] { return finest.prior ? finest.prior : duplicate(x); });
   output("-output_sigma", "sigma", has_deviations(finest, solver.options), data_layout, deviations);
+  output("-output_outliers", "outliers",
+         finest.data && !finest.misfit && !finest.covariance && !finest.precision &&
+             (solver.options.misfit == MisfitType::squares || solver.options.misfit == MisfitType::huber),
+         data_layout, [&] { return solver.outliers(); });
   // A run that did not converge has said why it has none, and keeps its own exit status.
-  output("-output_deviation", "deviation", true, solution_layout, [&] {
-    return summary.converged || summary.error_bar_counts ? solver.posterior().deviation() : nullptr;
-  });
-  if (!text("-output_deviation").empty()) solver.options.error_bars = true;
+  for (const auto& [label, member] :
+       {std::pair("deviation", &Posterior::deviation), {"error", &Posterior::error}}) {
+    const std::string option = std::string("-output_") + label;
+    if (text(option).empty()) continue;
+    solver.options.error_bars = true;
+    output(option.c_str(), label, true, solution_layout, [&, member = member]() -> Ref<Vec> {
+      if (!summary.converged && !summary.error_bar_counts) return nullptr;
+      Posterior posterior = solver.posterior();
+      posterior.set_interrupt(solver.interrupt);
+      Ref<Vec> bars = (posterior.*member)();
+      summary.error_bar_counts = posterior.counts();
+      return bars;
+    });
+  }
   // The summary is written here, so that a failure to write it cannot lose the solution.
   const std::string summary_path = std::exchange(solver.options.summary, "");
   if (!summary_path.empty()) frame.add(summary_path, [&] { write_summary(comm, summary_path, summary); });

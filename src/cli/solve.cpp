@@ -29,8 +29,9 @@ void require_rows_of_kept_data(Mat matrix, const Problem& problem, const std::st
 }  // namespace
 
 int solve_command(Program& program) {
-  const std::vector<std::string> optional = {"-sigma", "-covariance", "-metric", "-stiffness", "-mass",
-                                             "-prior", "-lower",      "-upper",  "-start",     "-truth"};
+  const std::vector<std::string> optional = {"-sigma", "-covariance", "-metric", "-stiffness",
+                                             "-mass",  "-prior",      "-lower",  "-upper",
+                                             "-start", "-truth",      "-groups"};
   std::vector<std::string> known = Inputs::options_of(optional);
   for (const std::string& option : Inputs::options_of({"-matrix", "-data", "-series", "-nullspace"}))
     known.push_back(option);
@@ -73,13 +74,14 @@ int solve_command(Program& program) {
   if (is_set("-covariance"))
     problem.covariance =
         inputs.symmetric_matrix("-covariance", inputs.path("-covariance") + ": the covariance", &rows);
+  problem.groups = inputs.vector_or_number("-groups", rows, {}, series ? "" : "-data");
   gaps.keep_missing = false;
   problem.lower = inputs.vector_or_number("-lower", columns, gaps);
   problem.upper = inputs.vector_or_number("-upper", columns, gaps);
   problem.prior = inputs.vector_or_number("-prior", columns);
   problem.truth = inputs.vector_or_number("-truth", columns);
-  problem.metric = read_metric(inputs, columns);
   Ref<Vec> start = inputs.vector_or_number("-start", columns);
+  problem.metric = read_metric(inputs, columns);
   program.solution_layout = columns.layout;
   program.data_layout = rows.layout;
   const bool flat = !start && !problem.prior && program.solver.options.misfit == MisfitType::poisson;

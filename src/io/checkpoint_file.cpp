@@ -65,6 +65,7 @@ Ref<Vec> read_checkpoint(MPI_Comm comm, const std::string& path,
     extent = file->extent("offset");
   });
   Ref<Vec> offset = prepare(state);
+  if (!offset) return offset;
   require(extent == std::vector<Index>{size(offset)}, name, " is damaged: its point has the wrong length");
   fill_in_natural_order(offset, [&](Vec natural) {
     collectively(comm, [&] {

@@ -23,6 +23,7 @@ Evaluator::Evaluator(const Problem& problem, const Options& options, Vec like, c
       jacobian_(problem.model),
       x_(duplicate(like)) {
   validate_callbacks(problem);
+  if (problem.groups) group_weights_ = Coordinates::Ones(groups_.emplace(problem).count());
   if (problem.objective.value) {
     require(options.misfit == MisfitType::squares, "-ivanov_misfit needs a model and data, not an objective");
     require(options.hessian != HessianType::gauss_newton,
@@ -32,6 +33,10 @@ Evaluator::Evaluator(const Problem& problem, const Options& options, Vec like, c
   data_ = Data(problem);
   misfit_ = make_misfit(problem, data_, options, prefix);
   sharp_ = dynamic_cast<SharpMisfit*>(misfit_.get());
+  terms_ = dynamic_cast<TermMisfit*>(misfit_.get());
+  const bool own_level = terms_ && !options.delta && !options.rho && !options.multiplier && !options.lcurve;
+  screens_ = own_level && options.misfit == MisfitType::huber && data_.calibrated;
+  counts_by_fit_ = own_level && options.misfit == MisfitType::poisson;
   require(options.hessian != HessianType::full || has_full_hessian(),
           "-ivanov_hessian full needs second derivatives, which the model does not give");
   for (Ref<Vec>* vector : {&prediction_, &misfit_gradient_, &tangent_, &weighted_})
@@ -129,6 +134,29 @@ bool Evaluator::semidefinite(Curvature curvature) const {
 
 void Evaluator::accept() {
   if (sharp_) sharp_->step_to(prediction_);
+}
+
+Ref<Vec> Evaluator::terms(Vec prediction) {
+  if (terms_) return terms_->terms(prediction);
+  const Ref<Vec> error = displaced(prediction, -1, data_.values);
+  clear_gaps(error);
+  return scaled(0.5, masked(error, weighted(Curvature::gauss_newton, error)));
+}
+
+Ref<Vec> Evaluator::expected_terms(Vec prediction) {
+  if (terms_) return terms_->expected_terms(prediction);
+  return scaled(0.5, data_.weights ? data_.weights : entrywise([](double) { return 1; }, data_.values));
+}
+
+void Evaluator::weigh_groups(const Coordinates& weights) {
+  terms_->set_factors(groups_->spread(group_weights_ = weights));
+  if (value_) value_ = misfit_->value(prediction_);
+  ++linearisations_;
+}
+
+void Evaluator::flag_outliers(Vec prediction, Vec flags) {
+  discount_ = terms_->discount(prediction, outliers_ = flags);
+  if (value_) value_ = misfit_->value(prediction_);
 }
 
 void Evaluator::clear_gaps(Vec z) const {

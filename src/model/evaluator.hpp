@@ -12,6 +12,7 @@
 #include "ivanov/summary.hpp"
 #include "model/data.hpp"
 #include "model/forward.hpp"
+#include "model/groups.hpp"
 #include "model/misfits.hpp"
 #include "petsc/event.hpp"
 #include "petsc/hessian.hpp"
@@ -52,6 +53,7 @@ class Evaluator {
   Ref<Vec> coloured(Vec white);
   /// How far rounding and inexact solves may have moved the value. Valid once `gradient` has been called.
   double value_error() const { return value_error_; }
+  Vec point() const { return x_; }
   Vec prediction() const { return prediction_; }
 
   /// Starts the counts afresh, and forgets the latest point, after others have used the model.
@@ -72,6 +74,13 @@ class Evaluator {
   bool semidefinite(Curvature curvature) const;
   /// Whether the misfit is the built-in sum of squares.
   bool squares() const { return misfit_ && !problem_.misfit && misfit_->quadratic(); }
+  /// Whether the noise is taken as Gaussian: it is that, or Huber's misfit leaves its outliers out of the
+  /// level.
+  bool gaussian() const { return squares() || screens(); }
+  /// Whether the level is what the misfit expects of the data that are no outliers,
+  bool screens() const { return screens_; }
+  /// or of counts about the fit.
+  bool counts_by_fit() const { return counts_by_fit_; }
   /// Whether the misfit's curvature has no bound near a perfect fit of a datum.
   bool sharp() const { return sharp_; }
   /// Whether the misfit has a Gauss-Newton matrix J^T W J. A program's own curvature may dip below zero.
@@ -82,6 +91,23 @@ class Evaluator {
   const Data& data() const { return data_; }
   /// The bounds on x, if there are any.
   const std::optional<Box>& box() const { return box_; }
+
+  /// Null unless the misfit is a sum of the library's with a term for each datum.
+  TermMisfit* sum_of_terms() const { return terms_; }
+  /// Each datum's share of the misfit, without the groups' weights, and its expected share.
+  Ref<Vec> terms(Vec prediction);
+  Ref<Vec> expected_terms(Vec prediction);
+  const std::optional<Groups>& groups() const { return groups_; }
+
+  // These change the misfit. They keep the model's latest point, but not its gradient.
+  void weigh_groups(const Coordinates& weights);
+  /// See TermMisfit::discount.
+  void flag_outliers(Vec prediction, Vec flags);
+
+  const Coordinates& group_weights() const { return group_weights_; }
+  Vec outliers() const { return outliers_; }
+  /// What the outliers add to the misfit that the solver sees.
+  double discount() const { return discount_; }
 
   std::optional<Reason> stop_request() const { return stop_request_; }
   Counts counts() const;
@@ -108,7 +134,14 @@ class Evaluator {
   Data data_;
   std::shared_ptr<Misfit> misfit_;
   SharpMisfit* sharp_ = nullptr;  ///< The same, if it is one.
-  Product root_;                  ///< Of a constant curvature that is not diagonal.
+  TermMisfit* terms_ = nullptr;
+  bool screens_ = false;
+  bool counts_by_fit_ = false;
+  std::optional<Groups> groups_;
+  Coordinates group_weights_;
+  Ref<Vec> outliers_;
+  double discount_ = 0;
+  Product root_;  ///< Of a constant curvature that is not diagonal.
   Jacobian jacobian_;
   Ref<Vec> x_;
   Ref<Vec> linearised_x_;  ///< That of the last gradient.

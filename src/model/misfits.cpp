@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -25,18 +26,31 @@ struct Squares {
 };
 
 /// The Kullback-Leibler divergence y - d + d log(d / y). Its safe curvature is Fisher's, where that is
-/// larger.
+/// larger. For a count of zero it is y, whose minimiser would lie at the edge of its domain. So there it goes
+/// on below zero as a steep parabola.
 struct Poisson {
+  /// The parabola is least at minus this many counts.
+  static constexpr double dip = 0.01;
+
   static double value(double y, double d) {
+    if (d == 0) return y >= 0 ? y : y + y * y / (2 * dip);
     if (!(y > 0)) return infinity;
-    if (d == 0) return y;
     return y - d - d * (y > d / 2 ? std::log1p((y - d) / d) : std::log(y / d));
   }
-  static double slope(double y, double d) { return 1 - d / y; }
+  static double slope(double y, double d) { return d == 0 ? 1 + std::min(y, 0.0) / dip : 1 - d / y; }
   static double curvature(double y, double d, bool safe, double /*typical*/) {
+    if (d == 0) return safe || y < 0 ? 1 / std::max(y, dip) : 0;
     return (safe ? std::max(d, y) : d) / (y * y);
   }
   static double mean() { return 0.5; }
+  /// Over counts with the mean y.
+  static double mean_at(double y) {
+    if (y > 20) return mean() + (1 + 1 / y) / (12 * y);
+    double sum = 0;
+    double chance = std::exp(-y);
+    for (int count = 0; y > 0 && count < 3 * y + 20; chance *= y / ++count) sum += chance * value(y, count);
+    return sum;
+  }
 };
 
 struct Huber {
@@ -69,11 +83,16 @@ struct Power {
   double mean() const { return std::pow(2.0, p / 2) * std::tgamma((p + 1) / 2) / std::sqrt(M_PI) / p; }
 };
 
-template <class Term, class Base = Misfit>
+template <class Term, class Base = TermMisfit>
 class Sum : public Base {
  public:
   Sum(const Data& data, Term term)
-      : term_(term), data_(data.values), sigma_(data.sigma), weights_(data.weights), terms_(data.terms) {}
+      : term_(term),
+        data_(data.values),
+        sigma_(data.sigma),
+        given_weights_(data.weights),
+        weights_(data.weights),
+        terms_(data.terms) {}
 
   double value(Vec y) override {
     double sums[2] = {0, 0};
@@ -103,7 +122,33 @@ class Sum : public Base {
 
   bool quadratic() const override { return std::is_same_v<Term, Squares>; }
 
+  Ref<Vec> terms(Vec y) override {
+    return each_term(
+        y, [this](PetscInt, double prediction, double datum) { return term_.value(prediction, datum); });
+  }
+  Ref<Vec> expected_terms(Vec y) override {
+    return each_term(y, [mean = term_.mean()](PetscInt, double prediction, double) {
+      return std::is_same_v<Term, Poisson> ? Poisson::mean_at(prediction) : mean;
+    });
+  }
+  void set_factors(Vec factors) override {
+    factors_ = factors;
+    weights_ = given_weights_ ? masked(given_weights_, factors) : factors_;
+  }
+
  protected:
+  template <class Value>
+  Ref<Vec> each_term(Vec y, Value value) const {
+    Ref<Vec> result = duplicate(y);
+    {
+      const WriteView entries(result);
+      for_each(y, [&](PetscInt i, double weight, double /*scale*/, double prediction, double datum) {
+        entries[i] = weight == 0 ? 0 : weight * value(i, prediction, datum);
+      });
+    }
+    return factors_ ? entrywise(std::divides<>(), result, factors_) : result;
+  }
+
   template <class Visit>
   void for_each(Vec y, Visit visit) const {
     const ReadView prediction(y);
@@ -134,9 +179,57 @@ class Sum : public Base {
   Term term_;
   Ref<Vec> data_;
   Ref<Vec> sigma_;
+  Ref<Vec> given_weights_;
+  Ref<Vec> factors_;
   Ref<Vec> weights_;
   double terms_;
   double typical_ = 0;
+};
+
+class PoissonSum : public Sum<Poisson> {
+ public:
+  using Sum::Sum;
+
+  std::string objection(Vec y) override {
+    const Ref<Vec> impossible =
+        in_natural_order(entrywise([](double term) { return term == infinity; }, terms(y)));
+    PetscInt first = 0;
+    double any = 0;
+    check(VecMax(impossible, &first, &any));
+    if (any == 0) return "";
+    return text("The model predicts no counts for ", sum(impossible),
+                " of the data that hold some. The first is datum ", first + 1, ", counted from 1.");
+  }
+};
+
+/// An outlier's term is taken as a difference from the reference, which no size of it can drown in rounding.
+class HuberSum : public Sum<Huber> {
+ public:
+  using Sum::Sum;
+
+  double value(Vec y) override { return reference_ ? total(terms(y)) : Sum::value(y); }
+  Ref<Vec> terms(Vec y) override {
+    if (!reference_) return Sum::terms(y);
+    const ReadView reference(reference_);
+    const double mean = term_.mean();
+    return each_term(y, [&](PetscInt i, double prediction, double datum) {
+      if (std::isnan(reference[i])) return term_.value(prediction, datum);
+      const double slope = term_.slope(prediction, datum);
+      if (slope == term_.slope(reference[i], datum)) return mean + slope * (prediction - reference[i]);
+      return mean + term_.value(prediction, datum) - term_.value(reference[i], datum);
+    });
+  }
+  double discount(Vec y, Vec flags) override {
+    const Ref<Vec> scaled =
+        sigma_ ? entrywise([](double fit, double sigma) { return 1 / sigma * fit; }, y, sigma_) : Ref<Vec>(y);
+    reference_ = entrywise([](double fit, double flag) { return flag > 0 ? fit : NAN; }, scaled, flags);
+    return total(displaced(Sum::terms(y), -1, terms(y)));
+  }
+
+ private:
+  double total(Vec terms) const { return sum(factors_ ? masked(terms, factors_) : Ref<Vec>(terms)); }
+
+  Ref<Vec> reference_;  ///< The scaled prediction of each outlier, and NaN for the other data.
 };
 
 /// |y - d|^p / p for p < 2.
@@ -219,9 +312,9 @@ std::shared_ptr<Misfit> make_misfit(const Problem& problem, const Data& data, co
       require(!problem.sigma, "sigma does not fit -ivanov_misfit poisson: counts carry their own deviations");
       require_entries(data.values, "for -ivanov_misfit poisson, the data", "counts, zero or positive",
                       [](double count) { return count >= 0; });
-      return std::make_shared<Sum<Poisson>>(data, Poisson{});
+      return std::make_shared<PoissonSum>(data, Poisson{});
     case MisfitType::huber:
-      return std::make_shared<Sum<Huber>>(data, Huber{options.huber_threshold});
+      return std::make_shared<HuberSum>(data, Huber{options.huber_threshold});
     case MisfitType::lp:
       if (options.lp_exponent < 2) return std::make_shared<SharpPower>(data, Power{options.lp_exponent});
       return std::make_shared<Sum<Power>>(data, Power{options.lp_exponent});

@@ -22,21 +22,29 @@ LocalModel::LocalModel(Position& position, const Ball& ball, Subspace& subspace,
       subspace_(subspace),
       type_(type) {}
 
-void LocalModel::pose_with(Curvature curvature, Fidelity fidelity, const Preconditioner& with) {
+Hessian LocalModel::hessian(Curvature curvature, Fidelity fidelity) {
   position_.return_to_current();
-  const Hessian hessian = level_.recycling.hessian(curvature, fidelity);
+  recycled_ = fidelity == Fidelity::recycled;
+  return level_.recycling.hessian(curvature, fidelity);
+}
+
+void LocalModel::pose_with(const Hessian& matrix, const Preconditioner& with) {
   Anchor at = position_.anchor(expected_multiplier);
   at.preconditioner = with;
-  recycled_ = fidelity == Fidelity::recycled;
   const Event::Scope scope(event_);
-  subproblem.pose(hessian, at);
+  subproblem.pose(matrix, at);
   posed_gradient_ = at.gradient;
 }
 
 void LocalModel::pose(Curvature curvature, Fidelity fidelity) {
   // The coarser level's products would cost more than the recycled ones that they save.
   const bool preconditioned = expected_multiplier > 0 && fidelity != Fidelity::recycled;
-  pose_with(curvature, fidelity, preconditioned ? preconditioner : nullptr);
+  pose_with(hessian(curvature, fidelity), preconditioned ? preconditioner : nullptr);
+}
+
+void LocalModel::pose_cheaply(Curvature curvature) {
+  const bool recycles = level_.recycling.active() && !level_.evaluator.quadratic();
+  pose(curvature, recycles ? Fidelity::recycled : Fidelity::exact);
 }
 
 Gauge LocalModel::gauge(double squared_radius) const {

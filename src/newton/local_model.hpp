@@ -31,7 +31,11 @@ class LocalModel {
   virtual void pose(Curvature curvature, Fidelity fidelity);
   /// The same with Gauss-Newton's curvature and no preconditioner. The subspace then grows along the largest
   /// curvatures first, and holds the path for larger multipliers too.
-  void pose_plainly() { pose_with(Curvature::gauss_newton, Fidelity::exact, {}); }
+  void pose_plainly() { pose_with(hessian(Curvature::gauss_newton, Fidelity::exact), {}); }
+  /// The same at the least cost in solves, for choices that prove nothing about x.
+  void pose_cheaply(Curvature curvature);
+  /// With a Hessian of the model at the current point.
+  void pose_with(const Hessian& matrix, const Preconditioner& with);
   /// Solves to at most `looseness` times lambda |d|, with no fewer products than a step may take.
   virtual ModelStep solve(Request request, double looseness);
   /// Solves with the request's own tolerance and limit on products.
@@ -59,7 +63,7 @@ class LocalModel {
   Level& level_;
 
  private:
-  void pose_with(Curvature curvature, Fidelity fidelity, const Preconditioner& with);
+  Hessian hessian(Curvature curvature, Fidelity fidelity);
   double forcing(const ModelStep& step, double looseness, double squared_radius) const;
 
   Subspace& subspace_;

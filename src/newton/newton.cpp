@@ -4,6 +4,7 @@
 #include <cmath>
 #include <optional>
 #include <string>
+#include <utility>
 
 #include "newton/second_order.hpp"
 #include "petsc/text.hpp"
@@ -189,9 +190,11 @@ void Newton::take(const Trial& trial, Outcome& outcome) {
   outcome.decrease = point.misfit - trial.misfit;
   outcome.length = std::sqrt(position_.ball.metric.squared_norm(displaced(trial.offset, -1, point.offset)));
   outcome.moved = position_.move_to(trial.offset);
-  model_.expected_multiplier = outcome.model.multiplier;
-  if (outcome.recycled)
-    level_.recycling.moved(position_.current().residual_norm / point.residual_norm, near_target_);
+  last_misfit_ = point.misfit;
+  last_squared_norm_ = point.squared_norm;
+  const double before = std::exchange(model_.expected_multiplier, outcome.model.multiplier);
+  const bool near = near_target_ && 2 * outcome.model.multiplier > before;
+  if (outcome.recycled) level_.recycling.moved(position_.current().residual_norm / point.residual_norm, near);
 }
 
 /// Tries ever shorter steps until the merit falls.
@@ -208,7 +211,11 @@ void Newton::search(LocalModel& model, double squared_radius, Outcome& outcome) 
     const Trial trial = bent_trial(model, step, squared_radius, weight);
     if (equal(trial.offset, point.offset)) break;
     const double predicted = std::min(step.change + weight * step.growth / 2, 0.0);
-    if (trial.rise <= sufficient * predicted + outcome.noise || (trial.contracts && !in_ball)) {
+    // A trial that a bend has improved may climb the valley's wall, but not to where the last step began.
+    const double last_fall =
+        last_misfit_ - point.misfit + weight / 2 * (last_squared_norm_ - point.squared_norm);
+    const bool tolerated = trial.contracts && !in_ball && trial.rise <= last_fall + predicted;
+    if (trial.rise <= sufficient * predicted + outcome.noise || tolerated) {
       const double agreement = -predicted > outcome.noise ? trial.rise / predicted : 1;
       if (agreement < poor_agreement) trusted = step.length / 2;
       if (agreement > 1 - poor_agreement && step.damping > 0) trusted *= growth;

@@ -78,6 +78,9 @@ class Newton {
   std::optional<ScaledModel> scaled_;
   std::optional<QuasiNewton> quasi_newton_;
   bool near_target_ = false;
+  // Those of the point before the current one.
+  double last_misfit_ = infinity;
+  double last_squared_norm_ = 0;
 };
 
 }  // namespace ivanov

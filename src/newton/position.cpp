@@ -43,6 +43,7 @@ Position::Sample Position::sample(Vec offset, double misfit) {
   Sample taken{{offset, nullptr, misfit}, duplicate(offset), duplicate(offset)};
   Iterate& next = taken.point;
   level.evaluator.gradient(taken.gradient);
+  next.discount = level.evaluator.discount();
   next.noise = level.evaluator.value_error();
   next.squared_norm = ball.squared_norm(offset);
   const bool seminorm = !ball.metric.null_space().empty();
@@ -87,6 +88,12 @@ bool Position::move_to(Vec offset) {
   return misfit.has_value();
 }
 
+void Position::flag_outliers(Vec flags) {
+  level.evaluator.flag_outliers(current_.prediction, flags);
+  current_.misfit = level.evaluator.misfit()->value(current_.prediction);
+  current_.discount = level.evaluator.discount();
+}
+
 void Position::return_to_current() {
   if (model_holds_current()) return;
   const auto optimality = current_.optimality;
@@ -105,6 +112,19 @@ double Position::proven_multiplier() const {
   const double scale = current_.multiplier * current_.norm();
   const bool small = current_.residual_norm <= rtol(current_.multiplier, current_.squared_norm) * scale;
   return small ? current_.multiplier : 0;
+}
+
+bool Position::minimises_for(double multiplier) const {
+  const double tolerance = rtol(multiplier, current_.squared_norm) * multiplier;
+  if (current_.optimality) return std::abs(current_.optimality->multiplier - multiplier) <= tolerance;
+  // Only where the entries on no bound do not tell the multiplier is a solve needed.
+  if (!ball.box || current_.multiplier > 0) {
+    const double shift = (multiplier - current_.multiplier) * current_.norm();
+    return std::hypot(current_.residual_norm, shift) <= tolerance * current_.norm();
+  }
+  Ref<Vec> residual = displaced(gradient_, multiplier, ball.normal(current_.offset));
+  if (const Ref<Vec> free = ball.free_entries(current_.offset, residual)) residual = masked(residual, free);
+  return dot(residual, ball.metric.solved(residual)) <= tolerance * tolerance * current_.squared_norm;
 }
 
 void Position::offer_gradient_scale(double scale) {

@@ -26,6 +26,7 @@ struct Iterate {
   Ref<Vec> offset;  ///< d = x - prior
   Ref<Vec> prediction;
   double misfit = 0;
+  double discount = 0;       ///< What outliers add to that.
   double squared_norm = 0;   ///< |d|^2
   double multiplier = 0;     ///< The lambda >= 0 that makes |g + lambda M d| least.
   double residual_norm = 0;  ///< That least norm, without what the bounds hold.
@@ -66,6 +67,8 @@ class Position {
   void adopt(Sample sample);
   /// All three at once. Returns false, and stays, if the model refuses the point.
   bool move_to(Vec offset);
+  /// Flags these data as outliers at the current point, which changes its misfit by a constant.
+  void flag_outliers(Vec flags);
   /// Has the model hold the current point again, after it was evaluated elsewhere.
   void return_to_current();
   bool model_holds_current() const { return level.evaluator.counts().forward == evaluations_; }
@@ -76,6 +79,8 @@ class Position {
   bool stationary() const { return proven_multiplier() > 0; }
   /// Its multiplier if so, and else zero.
   double proven_multiplier() const;
+  /// Whether it minimises r + lambda/2 |d|^2 for this lambda, to the tolerance.
+  bool minimises_for(double multiplier) const;
   void mark_optimal(const Optimality& optimality) { current_.optimality = optimality; }
 
   /// The first gradient, or the first model's at the centre if larger. Zero until it is known.

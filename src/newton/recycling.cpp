@@ -30,6 +30,12 @@ constexpr double metric_tolerance = 0.05;
 
 }  // namespace
 
+Recycling::Recycling(const Model& model, const Options& options, Evaluator& evaluator)
+    : recycler_(model.recycler.get()), choice_(options.recycle), evaluator_(evaluator) {
+  const bool scans = options.estimate_noise || options.aim >= Aim::fitted || options.balance;
+  if (scans && !model.linear) favour();
+}
+
 double Recycling::sources_an_operator() const {
   const Recycler::Profile profile = recycler_->profile();
   return static_cast<double>(profile.sources) / profile.operators;
@@ -47,14 +53,40 @@ double Recycling::bytes_a_vector() const {
 }
 
 void Recycling::favour() {
-  if (recycler_ && choice_ == Recycle::automatic && recycler_->profile().linear && sources_an_operator() > 1)
-    choice_ = Recycle::always;
+  if (recycler_ && choice_ == Recycle::automatic && recycler_->profile().linear) choice_ = Recycle::always;
 }
 
 void Recycling::start(int capacity) {
-  if (wanted() && capacity > 0) basis_ = recycler_->make_basis(capacity);
+  capacity_ = capacity;
+  primed_ = active();
+  if (!active() && wanted() && capacity > 0) basis_ = recycler_->make_basis(capacity);
   lend(true);
-  primed_ = active() && sources_an_operator() >= many;
+  primed_ = primed_ || (active() && sources_an_operator() >= many);
+}
+
+// Random data bring a new adjoint for each source, and what is left of each is ever cheaper to solve for.
+bool Recycling::span_sensors(double most_solves, const std::function<void()>& pause) {
+  if (!recycler_ || choice_ == Recycle::never) return false;
+  const Recycler::Profile profile = recycler_->profile();
+  const double rounds = std::ceil(profile.readings / sources_an_operator()) + 1;
+  const bool fits = std::min((rounds + 1) * sources_an_operator(), profile.unknowns) <= capacity_;
+  if (!profile.linear || !fits || rounds * profile.sources > most_solves) return false;
+  restart();
+  const Hessian enriching = hessian(Curvature::gauss_newton, Fidelity::enriching);
+  const Ref<Vec> z = duplicate(enriching.factors->range);
+  const Ref<Vec> pulled = duplicate(evaluator_.point());
+  for (int round = 0; round < rounds; ++round) {
+    pause();
+    fill_normal(z, 0x5ba0 + round);
+    enriching.factors->backward(z, pulled);
+  }
+  return true;
+}
+
+void Recycling::restart() {
+  stop();
+  basis_ = recycler_->make_basis(capacity_);
+  lend(true);
 }
 
 void Recycling::lend(bool lent) {
@@ -116,6 +148,8 @@ Fidelity Recycling::fidelity() {
 // The error must stay below the step's own size, and below the residual that the step aims at.
 Recycling::Check Recycling::check_step(const ModelStep& step, Vec direction, Curvature curvature,
                                        double misfit) {
+  // Second derivatives need whole tangents, of which only the readings are checked.
+  if (step.nonconvex) return Check::failed;
   Ref<Vec> recycled;
   Ref<Vec> sampled;
   with(Fidelity::recycled, [&] { recycled = evaluator_.tangent(direction); });

@@ -3,6 +3,7 @@
 
 #include <functional>
 #include <memory>
+#include <utility>
 
 #include "model/evaluator.hpp"
 #include "model/recycler.hpp"
@@ -21,19 +22,28 @@ class Recycling {
     failed,    ///< This step needs exact products.
   };
 
-  Recycling(const Model& model, const Options& options, Evaluator& evaluator)
-      : recycler_(model.recycler.get()), choice_(options.recycle), evaluator_(evaluator) {}
+  Recycling(const Model& model, const Options& options, Evaluator& evaluator);
 
   /// What each vector of the capacity takes on all ranks. Zero if the options or the sources rule recycling
   /// out.
   double bytes_a_vector() const;
-  /// For work that takes so many products at one point that recycling pays as soon as sources share an
-  /// operator.
+  /// For work that takes so many products at one point that recycling pays for any linear PDE.
   void favour();
   void start(int capacity);
+  /// If the basis holds the adjoints of all sensors, recycled products at the model's point are exact. This
+  /// starts it afresh with them, if they fit and take at most so many solves. `pause` is called between
+  /// solves.
+  bool span_sensors(double most_solves, const std::function<void()>& pause);
+  /// Has `start` go on with the basis of an earlier run on this model, or null.
+  void take_over(std::shared_ptr<Recycler::Basis> basis) { basis_ = std::move(basis); }
+  std::shared_ptr<Recycler::Basis> basis() const { return basis_; }
+  /// Starts an empty basis.
+  void restart();
   /// Goes on from the next coarser level's basis, if it can, and ends that.
   void inherit(Recycling& coarser, Mat interpolation, bool preconditioned);
   void stop();
+  /// Whether several sources share an operator.
+  bool is_shared() const { return sources_an_operator() > 1; }
   bool active() const { return basis_ != nullptr; }
   /// Lends the basis to the model's true solves, or takes it back.
   void lend(bool lent);
@@ -65,6 +75,7 @@ class Recycling {
   Recycle choice_;
   Evaluator& evaluator_;
   std::shared_ptr<Recycler::Basis> basis_;
+  int capacity_ = 0;
   bool primed_ = false;
   double error_ = 1;     ///< Relative to the last step, by its check.
   int enrichments_ = 0;  ///< At the present point.

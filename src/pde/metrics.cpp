@@ -1,7 +1,9 @@
 // The metrics of a DMDA.
 #include <algorithm>
 #include <array>
+#include <optional>
 
+#include "ball/metric_family.hpp"
 #include "ball/sparse_solver.hpp"
 #include "pde/smoothness.hpp"
 #include "pde/uniform_grid.hpp"
@@ -77,6 +79,21 @@ Metric grid_metric(DM grid, const std::array<double, 3>& lengths, Smoothness smo
   return smooth_metric(matrix, weights, smoothness, [&](KSP solver) {
     isotropic ? use_multigrid(solver, grid) : use_algebraic_multigrid(solver);
   });
+}
+
+Metric learned_metric(DM grid, std::optional<Smoothness> smoothness) {
+  const QuietErrors quiet;
+  const UniformGrid geometry(grid);
+  const auto member = [held = Ref<DM>(grid)](double length, Smoothness kind) {
+    return grid_metric(held, {length, length, length}, kind);
+  };
+  MetricFamily family{member, trapezoidal_weights(grid, geometry), infinity, 0, smoothness};
+  for (int axis = 0; axis < geometry.dimensions; ++axis) {
+    family.cell = std::min(family.cell, geometry.spacing[axis]);
+    family.extent =
+        std::max(family.extent, geometry.spacing[axis] * static_cast<double>(geometry.nodes[axis] - 1));
+  }
+  return first_guess(family);
 }
 
 }  // namespace ivanov

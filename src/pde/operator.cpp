@@ -43,7 +43,11 @@ void configure_solver(const Pde& pde, KSP solver) {
   if (pde.configure) collectively(comm_of(solver), [&] { pde.configure(solver); });
 }
 
-void clear_failure(KSP solver) { check(PCSetFailedReason(preconditioner_of(solver), PC_NOERROR)); }
+bool preconditioner_failed(KSP solver) {
+  KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
+  check(KSPGetConvergedReason(solver, &reason));
+  return reason == KSP_DIVERGED_PC_FAILED;
+}
 
 Operator::Operator(const Pde& pde, std::vector<int> sources, const Ref<Mat>& storage)
     : pde_(pde),
@@ -52,21 +56,23 @@ Operator::Operator(const Pde& pde, std::vector<int> sources, const Ref<Mat>& sto
       work_(domain_vector(pde.matrix)),
       block_(work_),
       guesses_(work_) {
+  make_solver();
+  fixed_tolerance_ = is_set("-" + pde.prefix + "ksp_rtol");
+  if (sources_.size() == 1 || !pde.linear) return;
+  for (int side = 0; side < (pde.symmetric ? 1 : 2); ++side) dependence_.emplace_back(work_);
+}
+
+void Operator::make_solver() {
+  solver_ = nullptr;
   check(KSPCreate(comm_of(work_.get()), solver_.out()));
-  check(KSPSetOptionsPrefix(solver_, pde.prefix.c_str()));
+  check(KSPSetOptionsPrefix(solver_, pde_.prefix.c_str()));
   // PETSc chooses the default preconditioner by the matrix, and without one takes it for sequential.
-  check(KSPSetOperators(solver_, storage, storage));
-  configure_solver(pde, solver_);
+  check(KSPSetOperators(solver_, storage(), storage()));
+  configure_solver(pde_, solver_);
   check(KSPSetFromOptions(solver_));
   check(KSPSetResidualHistory(solver_, &first_residual_, 1, PETSC_TRUE));
-  fixed_tolerance_ = is_set("-" + pde.prefix + "ksp_rtol");
-  if (sources_.size() == 1) return;
-  if (pde.linear) {
-    for (int side = 0; side < (pde.symmetric ? 1 : 2); ++side) dependence_.emplace_back(work_);
-  } else if (direct()) {
-    // The preconditioner is that of the first source, so it cannot stand in for a solve with the others.
-    check(KSPSetType(solver_, KSPGMRES));
-  }
+  // The preconditioner is that of the first source, so it cannot stand in for a solve with the others.
+  if (sources_.size() > 1 && !pde_.linear && direct()) check(KSPSetType(solver_, KSPGMRES));
 }
 
 bool Operator::direct() const { return has_type(solver_.get(), KSPPREONLY); }
@@ -82,7 +88,7 @@ void Operator::linearise(const std::function<PdePoint(int)>& at) {
       check(MatDuplicate(storage(), MAT_COPY_VALUES, jacobians_.emplace_back().out()));
     collectively(comm_of(work_.get()), [&] { pde_.state_jacobian(at(sources_[i]), jacobians_[i]); });
   }
-  clear_failure(solver_);
+  if (preconditioner_failed(solver_)) make_solver();
   check(KSPSetOperators(solver_, jacobians_[0], jacobians_[0]));
   if (const auto space = space_.lock()) space->move_to({jacobians_.begin(), jacobians_.end()});
   // Dependence comes from the survey's design. If a whole point shows none, the search is not worth its

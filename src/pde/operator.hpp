@@ -30,8 +30,9 @@ struct Batch {
 
 /// Sets a Krylov solver's defaults, and then the program's choices.
 void configure_solver(const Pde& pde, KSP solver);
-/// A preconditioner that failed at a refused point would otherwise stay failed.
-void clear_failure(KSP solver);
+/// A preconditioner that has failed at a refused point stays failed in its inner solvers, and must be made
+/// anew.
+bool preconditioner_failed(KSP solver);
 
 /// The sources share a preconditioner and a recycled space, and for a linear PDE their matrix.
 class Operator {
@@ -63,6 +64,7 @@ class Operator {
   std::vector<Mat> sensors_of(const Sensors& sensors) const;
 
  private:
+  void make_solver();
   int jacobian_index(int source) const;
   bool direct() const;
   bool solve_all(const Batch& batch);

@@ -1,9 +1,13 @@
 #include "pde/smoothness.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <functional>
+#include <optional>
 
 #include "ball/face_solver.hpp"
+#include "ball/inner_product.hpp"
+#include "ball/metric_family.hpp"
 #include "ball/sparse_solver.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/krylov.hpp"
@@ -82,6 +86,33 @@ Metric mesh_metric(Mat stiffness, Mat mass, double length, Smoothness smoothness
   check(MatAXPY(matrix, length * length, sparse_copy(stiffness), DIFFERENT_NONZERO_PATTERN));
   check(MatSetOption(matrix, MAT_SPD, PETSC_TRUE));
   return smooth_metric(matrix, lumped_mass(mass), smoothness, use_algebraic_multigrid);
+}
+
+// The lowest eigenvalue of (K, B) but for the constant's is about (pi / extent)^2. Inverse iteration finds
+// it.
+Metric learned_metric(Mat stiffness, Mat mass, std::optional<Smoothness> smoothness) {
+  const QuietErrors quiet;
+  mesh_metric(stiffness, mass, 0);  // It checks the matrices.
+  const Ref<Mat> slopes = sparse_copy(stiffness);
+  const Ref<Mat> values = sparse_copy(mass);
+  MetricFamily family{
+      [=](double length, Smoothness kind) { return mesh_metric(slopes, values, length, kind); },
+      lumped_mass(mass)};
+  family.smoothness = smoothness;
+  const double trace = sum(diagonal_of(slopes));
+  require(trace > 0, "a length cannot be learned from a stiffness matrix of zeros");
+  family.cell = std::sqrt(4 * sum(family.lumped) / trace);
+  const double longest = family.cell * static_cast<double>(size(family.lumped));
+  InnerProduct inverse(family.member(std::sqrt(family.cell * longest), Smoothness::h1), family.lumped, "");
+  Ref<Vec> mode = duplicate(family.lumped);
+  fill_normal(mode, 9);
+  for (int iteration = 0; iteration < 4; ++iteration) {
+    mode = inverse.solved(scaled(1 / norm(mode), masked(mode, family.lumped)));
+    check(VecShift(mode, -dot(mode, family.lumped) / sum(family.lumped)));
+  }
+  const double slope = dot(mode, times(slopes, mode)) / dot(mode, masked(mode, family.lumped));
+  family.extent = slope > 0 ? std::min(M_PI / std::sqrt(slope), longest) : longest;
+  return first_guess(family);
 }
 
 }  // namespace ivanov

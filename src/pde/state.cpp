@@ -60,6 +60,7 @@ void State::make_newton_solver() {
     });
     return self.error_.held() ? SNESSetJacobianDomainError(snes) : PetscErrorCode(0);
   };
+  newton_ = nullptr;
   check(SNESCreate(comm_, newton_.out()));
   check(SNESSetOptionsPrefix(newton_, pde_.prefix.c_str()));
   check(SNESSetFunction(newton_, duplicate(states_[0]), residual, this));
@@ -109,6 +110,9 @@ bool State::solve_linear(const Group& group, double accuracy) {
 
 bool State::solve_nonlinear(int source, double accuracy) {
   source_ = source;
+  KSP inner = nullptr;
+  check(SNESGetKSP(newton_, &inner));
+  if (preconditioner_failed(inner)) make_newton_solver();
   const Batch spare = batch({source});
   Vec trial = spare.solutions[0];
   Vec residual = spare.right_sides[0];
@@ -125,9 +129,6 @@ bool State::solve_nonlinear(int source, double accuracy) {
     check(SNESSetTolerances(newton_, accuracy * reference, 1e-15, std::max(accuracy, 1e-12), iterations,
                             evaluations));
   }
-  KSP inner = nullptr;
-  check(SNESGetKSP(newton_, &inner));
-  clear_failure(inner);
   check(SNESSetJacobian(newton_, matrix_of(source), matrix_of(source), nullptr, nullptr));
   check(VecCopy(states_[source], trial));
   check(SNESSolve(newton_, nullptr, trial));

@@ -15,6 +15,9 @@ struct Factors {
   Product backward;  ///< J^T
 };
 
+/// The key of a Hessian that only its maker can know to be unchanged.
+constexpr long private_key = -1;
+
 struct Hessian {
   /// Applies A.
   Product product;

@@ -10,7 +10,7 @@ namespace ivanov {
 namespace {
 
 /// These many samples give the variances that a probe is held against.
-constexpr int rough_samples = 16;
+constexpr int rough_samples = 8;
 /// One probe may miss a single direction by chance, so the mean of this many must pass.
 constexpr int probes_of_a_pass = 3;
 /// No entry's variance may be too high by more than this share.
@@ -19,7 +19,8 @@ constexpr double worst_share = 1;
 }  // namespace
 
 bool Excess::passes(Vec excess, int probes) const {
-  const Ref<Vec> shares = entrywise(std::divides<>(), excess, variance_);
+  const Ref<Vec> shares = entrywise(
+      [](double more, double variance) { return variance > 0 ? more / variance : 0; }, excess, variance_);
   double worst = 0;
   check(VecMax(shares, nullptr, &worst));
   // The square of a mean of squares overstates by this factor.

@@ -21,6 +21,8 @@ class Excess {
   void changed() { fresh_ = false; }
   /// Asks for one C b after another. Returns null if they pass, and else the last.
   Ref<Vec> test(const std::function<Ref<Vec>()>& probe);
+  /// A rough diagonal of C, or of an earlier one. Null before the first test.
+  Vec variance() const { return variance_; }
 
  private:
   bool passes(Vec excess, int probes) const;

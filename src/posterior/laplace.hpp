@@ -1,5 +1,4 @@
-// The Laplace approximation at a solution: it spends products until the subspace approximates the Hessian
-// well enough.
+// The Laplace approximation at a solution, in the noise's own scale.
 #pragma once
 
 #include <cstdint>
@@ -9,8 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "newton/level.hpp"
-#include "posterior/covariance.hpp"
+#include "posterior/approximation.hpp"
 
 namespace ivanov {
 
@@ -23,6 +21,8 @@ class Laplace {
 
   /// Does all that `deviation` needs of the model, unless that is done.
   void prepare();
+  Ref<Vec> error();
+  Ref<Vec> prior_sample(std::uint64_t seed);
   Ref<Vec> deviation();
   Ref<Vec> sample(std::uint64_t seed);
   std::vector<Direction> directions();
@@ -32,51 +32,41 @@ class Laplace {
   std::function<bool()> interrupt;
 
  private:
+  /// The prior of the greatest marginal likelihood.
+  struct Likeliest {
+    double multiplier = 0;
+    double scale = 1;  ///< The noise's deviation, in the misfit's units.
+    Ref<Vec> shift;    ///< From x to the minimiser for that multiplier.
+  };
+
   /// Runs `work` with the model at x, and counts its products.
   void with_model(const std::function<void()>& work);
-  void check_requests() const;
-  Hessian hessian(Fidelity fidelity) { return level_->recycling.hessian(Curvature::gauss_newton, fidelity); }
-  void start_subspace(Fidelity fidelity);
+  /// The same, unless the subspace is enough for this multiplier. The approximation is then ready for it.
+  void resolved(double multiplier, const std::function<void()>& work);
+  void pause();
+  void weigh_groups();
   long held() const { return summary_.on_lower_bound.value_or(0) + summary_.on_upper_bound.value_or(0); }
-  void update_covariance() { covariance_.emplace(*subspace_, multiplier_, held() > 0); }
-  /// Lanczos's steps from a direction. Returns the largest curvature that they found the subspace to lack, or
-  /// nothing if it is full.
-  std::optional<double> explore(Vec start);
-  /// Each extends the subspace until it serves, or is full.
-  void resolve_variance();
-  void resolve_spectrum();
-  /// Enriches the recycled basis until it serves. False if it does not catch up.
-  bool resolve_by_recycling();
-
-  /// A random vector whose covariance is the misfit's curvature.
-  Ref<Vec> data_noise(std::uint64_t seed);
-  Ref<Vec> pulled_back(Vec z, Fidelity fidelity);
-  /// A random vector whose covariance is what the subspace lacks of the Hessian. Needs factors.
-  Ref<Vec> unexplained();
-  /// The covariance times a vector, and a draw from it with mean zero.
-  Ref<Vec> solve(Vec dual);
-  Ref<Vec> draw(std::uint64_t seed);
-  double noise_scale();
+  std::optional<double> stated_scale() const;
+  double noise_scale() const;
+  const Likeliest& likeliest();
   /// Scales to the noise, and leaves out the entries that equal bounds fix.
-  Ref<Vec> spread(Vec vector) const;
+  Ref<Vec> spread(double scale, Vec vector) const;
 
   std::shared_ptr<Level> level_;
-  std::shared_ptr<Subspace> subspace_;
-  InnerProduct& metric_;
   const Summary summary_;
-  const Options options_;
+  Options options_;
+  const std::string prefix_;
   Ref<Vec> x_;
   double multiplier_;
-  int recycled_capacity_;
-  Fidelity fidelity_ = Fidelity::exact;  ///< Of the subspace's products.
-  std::optional<Covariance> covariance_;
-  bool suffices_ = false;  ///< If not, the subspace only preconditions solves with the Hessian.
-  bool spectrum_resolved_ = false;
-  std::optional<double> scale_;  ///< Known once it is prepared.
-  std::uint64_t probe_seed_ = 0x960beULL << 40U;
-  Ref<Vec> variance_;
-  Counts counts_;
   long earlier_metric_solves_;
+  Approximation approximation_;
+  std::optional<double> scale_;  ///< Known once it is prepared.
+  std::optional<Likeliest> likeliest_;
+  Ref<Vec> variance_;
+  Ref<Vec> error_;
+  Counts counts_;
+  bool in_model_ = false;
+  long pauses_ = 0;
 };
 
 }  // namespace ivanov

@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "ball/metric_family.hpp"
 #include "petsc/errors.hpp"
 #include "posterior/laplace.hpp"
 
@@ -16,9 +17,21 @@ Posterior::Posterior(const Problem& problem, Vec x, const Summary& summary, cons
                      const std::string& prefix) {
   const QuietErrors quiet;
   require(x, "error bars need the solution x");
+  Problem chosen = problem;
+  chosen.metric = chosen_member(problem.metric, summary.length, summary.smoothness);
   const auto level =
-      std::make_shared<Level>(problem, options, duplicate(x), prefix, [] { return std::nullopt; });
+      std::make_shared<Level>(chosen, options, duplicate(x), prefix, [] { return std::nullopt; });
   laplace_ = std::make_shared<Laplace>(level, x, summary, options, prefix);
+}
+
+Ref<Vec> Posterior::error() const {
+  const QuietErrors quiet;
+  return laplace_->error();
+}
+
+Ref<Vec> Posterior::prior_sample(std::uint64_t seed) const {
+  const QuietErrors quiet;
+  return laplace_->prior_sample(seed);
 }
 
 Ref<Vec> Posterior::deviation() const {

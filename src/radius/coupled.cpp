@@ -19,19 +19,24 @@ constexpr double least_first_ratio = 1e-4;
 constexpr double near_misfit = 2;
 /// Far from the target, a rough solution of the subproblem is as good as an exact one.
 constexpr double rough = 0.5;
+/// An aim is met within this share of its multiplier.
+constexpr double aim_share = 0.1;
 
 /// Counts the steps since the run last came closer to the window, or near it to a stationary or smaller x.
 class Headway {
  public:
   int idle() const { return idle_; }
-  void note(const Iterate& point, const Window& window, double rtol) {
+  void note(const Iterate& point, const Goal& goal, double rtol) {
+    const Window window = goal.has_window() ? goal.window() : Window{-infinity, infinity};
     const double distance = window.distance(point.misfit);
     const double residual = point.residual_norm / (point.multiplier * point.norm());
-    // The squared norm that the point would have at the target, as dr/drho = -lambda/2.
-    const double radius = point.squared_norm + 2 * (point.misfit - window.target()) / point.multiplier;
+    // The squared norm that the point would have at the target, as dr/drho = -lambda/2, or else the merit.
+    const double radius = goal.has_window()
+                              ? point.squared_norm + 2 * (point.misfit - goal.target()) / point.multiplier
+                              : point.squared_norm + 2 * point.misfit / goal.multiplier();
     const bool closer = distance < (1 - 2 * slight_share) * distance_;
     const bool near = distance <= window.upper - window.lower;
-    const bool smaller = near && radius < (1 - slight_share * rtol) * radius_;
+    const bool smaller = near && radius + slight_share * rtol * point.squared_norm < radius_;
     const bool steadier = near && residual < residual_headway * residual_;
     if (closer) distance_ = distance;
     if (smaller) radius_ = radius;
@@ -66,6 +71,9 @@ class CoupledRule : public Rule {
   void window_moved() override { headway_ = {}; }
 
  private:
+  bool in_window() const { return !run_.goal.has_window() || run_.window().contains(run_.current().misfit); }
+  bool at_multiplier() const;
+  bool is_near() const;
   Request plan() const;
   double looseness(bool near) const;
   void learn(const Outcome& outcome, bool near);
@@ -78,21 +86,44 @@ class CoupledRule : public Rule {
   int safe_steps_ = 0;
 };
 
+/// Whether the point is a minimiser, and for the goal's multiplier if it has one.
+bool CoupledRule::at_multiplier() const {
+  const Goal& goal = run_.goal;
+  if (goal.multiplier() == 0) return run_.position.stationary();
+  if (run_.position.minimises_for(goal.multiplier())) return true;
+  const double ratio = run_.position.proven_multiplier() / goal.multiplier();
+  const double lower = goal.window().lower;
+  const bool at_edge = goal.has_window() && run_.current().misfit - lower <= 2 * (goal.target() - lower);
+  return goal.has_level() && ratio >= 1 - aim_share && (ratio <= 1 + aim_share || at_edge);
+}
+
+bool CoupledRule::is_near() const {
+  const Goal& goal = run_.goal;
+  if (goal.has_level() && run_.current().misfit <= near_misfit * goal.window().target()) return true;
+  const double multiplier = run_.newton.multiplier();
+  return !goal.has_window() && multiplier > 0 && multiplier <= near_misfit * goal.multiplier();
+}
+
 /// An exact model goes to the target at once. Any other is trusted only so far.
 Request CoupledRule::plan() const {
   const double misfit = run_.current().misfit;
-  const double target = run_.window().target();
+  const double target = run_.goal.target();
+  // The library's own misfits are positive.
+  const bool has_scale = run_.goal.has_level() ||
+                         (run_.level.evaluator.has_factors() && !run_.level.problem.misfit && misfit > 0);
   Request request;
-  request.target = std::max(target, least_visible_share * misfit) - misfit;
+  if (has_scale) request.target = std::max(target, least_visible_share * misfit) - misfit;
+  request.min_multiplier = run_.goal.multiplier();
   request.min_multiplier_ratio = least_ratio;
-  if (run_.exact()) return request;
+  if (run_.exact() && run_.goal.has_window()) return request;
+  if (run_.exact()) return request_at(run_.goal.multiplier());
 
-  const bool warm = !run_.current().central && least_kept * misfit < target;
+  const bool warm = !run_.current().central && least_kept * misfit < std::max(target, run_.window().lower);
   const Misfit* distance = run_.level.evaluator.misfit();
   const bool overstated = distance && !distance->quadratic() && !run_.newton.near_target();
   request.value = misfit;
-  request.least_share = overstated ? least_kept_if_overstated : least_kept;
-  request.min_multiplier = least_multiplier_;
+  if (has_scale) request.least_share = overstated ? least_kept_if_overstated : least_kept;
+  request.min_multiplier = std::max(request.min_multiplier, least_multiplier_);
   if (run_.newton.multiplier() > 0) {
     request.max_multiplier = most_fall * most_fall * run_.newton.multiplier();
   } else {
@@ -105,7 +136,7 @@ double CoupledRule::looseness(bool near) const {
   const Iterate& point = run_.current();
   if (!near) return rough;
   // Where the misfit hardly depends on lambda, loose solves move lambda to and fro, and gain nothing.
-  const bool circling = headway_.idle() > 0 && run_.window().contains(point.misfit) && point.multiplier > 0;
+  const bool circling = headway_.idle() > 0 && in_window() && point.multiplier > 0;
   return careful * (circling ? std::min(1.0, point.residual_norm / (point.multiplier * point.norm())) : 1);
 }
 
@@ -126,18 +157,21 @@ void CoupledRule::learn(const Outcome& outcome, bool near) {
 
 Finding CoupledRule::solve() {
   const Iterate& point = run_.current();
-  while (!run_.window().contains(point.misfit) || !run_.position.stationary()) {
+  const Goal& goal = run_.goal;
+  while (!in_window() || !at_multiplier()) {
     if (point.central && run_.prior_fits()) return {Found::prior};
     if (run_.wants_pause()) return {Found::pause};
-    if (point.gradient_norm == 0 && point.misfit > run_.window().upper) return {};
+    const bool above = goal.has_window() && point.misfit > run_.window().upper;
+    if (above && (point.gradient_norm == 0 || (goal.multiplier() > 0 && at_multiplier()))) return {};
     run_.check_budget();
-    const bool near = point.misfit <= near_misfit * run_.window().target();
+    const bool near = is_near();
     const bool exact = run_.exact();
     run_.newton.set_near_target(near && safe_steps_ == 0);
-    const Outcome outcome = run_.newton.step(plan(), looseness(near), run_.window().contains(point.misfit));
+    const bool unhindered = goal.multiplier() == 0 || exact || least_multiplier_ <= goal.multiplier();
+    const Outcome outcome = run_.newton.step(plan(), looseness(near), in_window() && unhindered);
     if (outcome.settled) break;
     learn(outcome, near);
-    headway_.note(point, run_.window(), run_.options.rtol);
+    headway_.note(point, goal, run_.options.rtol);
     if (outcome.moved) run_.record(outcome);
     run_.check_requests();
     const ModelStep& model = outcome.model;
@@ -145,12 +179,16 @@ Finding CoupledRule::solve() {
     // In a box, the centre need not be the best point that the null space holds.
     const bool at_a_centre =
         outcome.moved && outcome.fraction == 1 && model.multiplier >= ample_ratio * model.highest / 2;
-    if (at_a_centre && !run_.position.ball.plain() && point.misfit <= run_.window().upper)
+    if (at_a_centre && goal.multiplier() == 0 && !run_.position.ball.plain() &&
+        point.misfit <= run_.window().upper)
       return {Found::prior};
 
     // An exact model that is on its way to the target only lacks products.
-    const bool under_way = exact && model.on_target && !model.converged;
-    const bool idle = headway_.idle() >= patience && !under_way;
+    const bool under_way = exact && (model.on_target || goal.multiplier() > 0) && !model.converged;
+    // An aim inside the window is not worth a struggle, as the window's middle will do.
+    const bool optional = goal.has_window() && goal.multiplier() > 0 && !run_.level.evaluator.convex();
+    const bool idle = headway_.idle() >= (optional ? 2 : patience) && !under_way;
+    if (optional && (model.nonconvex || idle)) return {};
     if ((outcome.moved && !idle) || run_.wants_pause()) continue;
     if (outcome.moved || !run_.newton.tighten()) return {};
   }

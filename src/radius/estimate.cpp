@@ -13,9 +13,8 @@ constexpr double interpolating_share = 0.95;
 /// The subspace misses less than this factor of the parameters. While they are paid for even so, no probe is
 /// made.
 constexpr double worst_undercount = 16;
-/// One probe's deviation is about the root of twice what it finds. It is enough if it finds less than one
-/// parameter, and else so many are averaged.
-constexpr unsigned probes = 4;
+/// The level is wanted to this share.
+constexpr double level_share = 0.04;
 /// A rise in the cost counts beyond this many standard errors.
 constexpr double doubtful_errors = 3;
 
@@ -68,6 +67,12 @@ Estimate estimate_noise(Scan& scan, double data_count, double least_level) {
       return {known.shown(multiplier), spent, true};
     const bool last = !step.converged || multiplier < descent * least_ratio * step.highest;
     if (!last && known.paid(multiplier) > worst_undercount * spent) continue;
+    // A linearisation is not worth following to the likeliest multiplier once the level no longer depends on
+    // it.
+    const double fall = 1 - known.shown(multiplier) / known.shown(descent * multiplier);
+    if (!scan.exact() && fall < level_share && spent < level_share * data_count &&
+        known.paid(multiplier) < descent * spent)
+      return {known.shown(multiplier), spent, true};
 
     std::vector<std::vector<Mode>> found;
     const auto goes_on = [&] {
@@ -79,7 +84,8 @@ Estimate estimate_noise(Scan& scan, double data_count, double least_level) {
     found.push_back(scan.probe(multiplier, 0));
     complete = std::abs(known.with(found[0]).spent(multiplier) - spent) <= 1;
     if (goes_on()) continue;
-    for (unsigned seed = 1; seed < probes && !complete; ++seed) found.push_back(scan.probe(multiplier, seed));
+    for (unsigned seed = 1; seed < most_probes && !complete; ++seed)
+      found.push_back(scan.probe(multiplier, seed));
     if (goes_on()) continue;
 
     const Probed path(known, found);

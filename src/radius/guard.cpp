@@ -30,7 +30,7 @@ const char* const stance_names[] = {"stated",  "narrowed",    "estimated",
 
 Guard::Guard(Run& run, double spent)
     : run_(run),
-      active_(run.goal.has_window() && run.level.evaluator.squares() &&
+      active_(run.goal.has_level() && run.level.evaluator.gaussian() &&
               (run.options.noise_guard || run.options.estimate_noise)),
       spent_(spent) {
   if (active_) data_count_ = free_data(run.level);
@@ -46,6 +46,7 @@ void Guard::transfer(Memo& state) {
   state("guard_moves", moves_);
   state("guard_shown", shown_);
   state("guard_floor", floor_);
+  state("guard_refuted", refuted_);
   state("guard_spent", spent_);
   state("guard_crawls", crawls_);
   state("guard_beyond_rounding", beyond_rounding_);
@@ -60,7 +61,7 @@ void Guard::transfer(Memo& state) {
 void Guard::reset() {
   aim(Stance::stated, std::nullopt, false);
   abandoned_ = beyond_rounding_ = false;
-  shown_ = floor_ = 0;
+  shown_ = floor_ = refuted_ = 0;
   moves_ = crawls_ = 0;
   reviewed_multiplier_ = infinity;
   reviewed_step_ = -1;
@@ -114,6 +115,12 @@ bool Guard::undecided() const {
 
 bool Guard::exhausted() const { return stance_ == Stance::doubted && !abandoned_ && crawls_ >= patience; }
 
+bool Guard::excuses_failure() {
+  if (!doubted_at_ || abandoned_ || run_.exact()) return false;
+  crawls_ = patience;
+  return true;
+}
+
 bool Guard::due() const {
   if (exhausted()) return true;
   if (!undecided() || reviewed_step_ == run_.steps()) return false;
@@ -126,6 +133,8 @@ bool Guard::due() const {
 }
 
 void Guard::aim(Stance stance, std::optional<Window> window, bool final) {
+  if (stance != Stance::doubted || !doubted_at_)
+    doubted_at_ = stance == Stance::doubted ? run_.current().offset : nullptr;
   stance_ = stance;
   final_ = final;
   run_.redirect(window);
@@ -147,12 +156,19 @@ bool Guard::plausible(double level) const {
 void Guard::adopt(double level, const Path& path) {
   const bool settled =
       run_.goal.redirected() && std::abs(level / run_.window().lower - 1) <= 2 * slight_share;
-  const Stance stance = plausible(level) ? Stance::estimated : Stance::unreachable;
+  const auto stance_at = [this](double at) {
+    return plausible(at) ? Stance::estimated : Stance::unreachable;
+  };
+  const Stance stance = stance_at(level);
+  const Stance present = stance_at(run_.window().lower);
   const bool within_sight = level >= least_trusted();
   // A level out of sight is approached through windows on the way. A step that strays does not raise them.
   if (!within_sight && run_.goal.redirected() && least_trusted() > run_.window().lower) return;
-  if (settled) return aim(stance, run_.window(), true);
-  if (++moves_ > 2 * patience) return aim(within_sight ? stance : Stance::undetermined, run_.window(), true);
+  // A closer fit sees more of the path. Where one has called for a far higher level, there is no going back.
+  if (run_.goal.redirected() && level > close_enough * run_.window().lower) refuted_ = run_.window().lower;
+  const bool circles = std::max(level, least_trusted()) < 2 * refuted_;
+  if (settled || circles) return aim(present, run_.window(), true);
+  if (++moves_ > 2 * patience) return aim(within_sight ? present : Stance::undetermined, run_.window(), true);
   shown_ = std::max(level, least_trusted());
   Window window{shown_, run_.options.tau * shown_};
   // The prior did not fit the stated level, so the answer is a minimiser, however near to the prior.
@@ -275,7 +291,9 @@ void Guard::review(bool stuck) {
   if (run_.newton.multiplier() > 0) reviewed_multiplier_ = run_.newton.multiplier();
   // A window of the guard's own gets another try only if a new linearisation may mend it.
   if (stuck && run_.goal.redirected() && stance_ != Stance::doubted && (final_ || seen)) return;
-  Scan scan(run_);
+  // The try may have led to where the model hardly runs.
+  if ((stuck || exhausted()) && doubted_at_ && !abandoned_ && !run_.exact()) run_.start(doubted_at_);
+  Scan scan(run_, active_ && run_.options.estimate_noise ? Scan::Purpose::probing : Scan::Purpose::verdict);
   if (!active_) return find_floor(scan, stuck);
   if (run_.options.estimate_noise) return follow_estimate(scan);
   if (stuck || abandoned_ || exhausted()) return give_up(scan);

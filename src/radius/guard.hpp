@@ -37,6 +37,11 @@ class Guard {
   /// Forgets all, and takes the stated window as it is.
   void stand_down();
 
+  /// Hears that the model has failed. Returns whether that only ends a try for a window that the data doubt.
+  bool excuses_failure();
+  /// Keeps the window as it stands.
+  void conclude() { final_ = true; }
+
   Stance stance() const { return stance_; }
   /// The noise level that the data show, if the guard has had cause to find it.
   std::optional<double> shown() const { return shown_ > 0 ? std::optional(shown_) : std::nullopt; }
@@ -74,10 +79,12 @@ class Guard {
   bool final_ = false;
   bool abandoned_ = false;  ///< Whether the run has tried for the stated window, and failed.
   bool beyond_rounding_ = false;
+  Ref<Vec> doubted_at_;  ///< The offset from which the run set out for a window that the data doubt.
   int moves_ = 0;
   int crawls_ = 0;
   double shown_ = 0;
   double floor_ = 0;
+  double refuted_ = 0;  ///< A level whose own fit has shown far more noise.
   double spent_;
   double last_gain_ = 1;                   ///< Of the last step, relative to the misfit.
   double reviewed_multiplier_ = infinity;  ///< That of the last step before the last review.

@@ -1,8 +1,10 @@
 // The L-curve: trace misfit against rho as lambda falls, and go back to the corner.
+#include <algorithm>
 #include <cmath>
 #include <memory>
 #include <vector>
 
+#include "model/residuals.hpp"
 #include "petsc/errors.hpp"
 #include "radius/corner.hpp"
 #include "radius/rule.hpp"
@@ -88,7 +90,13 @@ bool LCurveRule::add_predicted_point(double multiplier) {
 }
 
 bool LCurveRule::add_solved_point(double multiplier) {
-  if (!settle(multiplier, loosely) || !(run_.current().misfit > 0)) return false;
+  if (!settle(multiplier, loosely)) return false;
+  // Outliers would add a constant that flattens the curve.
+  if (run_.options.misfit == MisfitType::huber) {
+    const Residuals residuals(run_.level.evaluator.data(), run_.current().prediction);
+    run_.flag_outliers(residuals.beyond(outlier_deviations * std::max(1.0, residuals.scales()[0])));
+  }
+  if (!(run_.current().misfit > 0)) return false;
   run_.add_curve_point();
   return true;
 }

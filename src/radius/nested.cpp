@@ -85,6 +85,8 @@ class NestedRule : public Rule {
   double radius_ = 0;
   double low_ = 0;
   double high_ = 0;
+  Ref<Vec>
+      below_;  ///< The offset that showed `high_` to be too large, if the misfit may have several valleys.
   double before_ = NAN;  ///< The misfit on entering the present ball.
   double last_gain_ = infinity;
   double shrink_ = first_shrink;
@@ -150,6 +152,7 @@ std::optional<Finding> NestedRule::above_window(const std::optional<Finding>& en
 void NestedRule::below_window() {
   shrink_ = std::max(shrink_ * shrink_, 1 / std::sqrt(most_growth));
   high_ = std::min(radius_, run_.current().squared_norm);
+  if (!run_.level.evaluator.convex()) below_ = run_.current().offset;
   // A misfit that was too high proves nothing once the run has found a better valley.
   if (++too_large_ >= 2)
     low_ *= agreed(comm_of(run_.level.layout.get()), std::pow(low_ / high_, bracket_retreat));
@@ -187,6 +190,9 @@ Finding NestedRule::solve() {
     const double next = next_radius();
     promised_ = point.multiplier > 0 ? point.multiplier * (next - radius_) / 2 : infinity;
     radius_ = next;
+    // Near a ball that was too large, its own valley is a better start than that of a smaller ball.
+    if (high_ > 0 && below_ && next >= first_shrink * high_ && point.misfit > window.upper)
+      run_.start(below_);
     run_.newton.set_max_length(2 * run_.newton.max_length());
   }
 }

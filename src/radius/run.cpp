@@ -30,8 +30,11 @@ void Run::transfer(Memo& state) {
 }
 
 void Run::start(Vec offset) {
-  if (!(offset && position.move_to(offset)) && !position.move_to(position.centre())) {
-    throw Stop{Reason::start_refused};
+  TermMisfit* terms = level.problem.model.linear ? level.evaluator.sum_of_terms() : nullptr;
+  const auto objection = [&] { return terms ? terms->objection(level.evaluator.prediction()) : ""; };
+  if (!offset || !position.move_to(offset)) {
+    const std::string first = offset ? objection() : "";
+    if (!position.move_to(position.centre())) throw Stop{Reason::start_refused, offset ? first : objection()};
   }
   note_best();
 }
@@ -45,6 +48,7 @@ void Run::start_from_guess(Vec offset) {
 }
 
 bool Run::prior_fits() {
+  if (goal.multiplier() > 0) return false;
   if (current().offset && current().central) return current().misfit <= window().upper;
   if (std::exchange(prior_tested_, true)) return false;
   const auto misfit = position.value_at(position.centre());
@@ -66,7 +70,8 @@ void Run::salvage() {
   if (!level.evaluator.quadratic() || !current().offset || !model.posed_here()) return;
   Outcome outcome;
   Request request = request_at(model.last_multiplier());
-  if (window().upper > 0) request = {infinity, 0, 0, window().target() - current().misfit};
+  if (goal.multiplier() > 0 || window().upper > 0)
+    request = {infinity, goal.multiplier(), 0, goal.target() - current().misfit};
   if (options.rho) request = {*options.rho};
   request.tolerance = [](const ModelStep&) { return 0.0; };
   outcome.model = model.solve_as_asked(request);
@@ -82,6 +87,27 @@ void Run::redirect(std::optional<Window> window) {
   if (!(goal.window() != before)) return;
   best_ = current();
   prior_tested_ = false;
+}
+
+void Run::start_afresh() {
+  best_ = current();
+  least_misfit_ = current().misfit;
+  prior_tested_ = false;
+}
+
+void Run::flag_outliers(Vec flags) {
+  position.flag_outliers(flags);
+  start_afresh();
+}
+
+bool Run::restate_level() {
+  if (!level.evaluator.counts_by_fit() || goal.multiplier() > 0) return false;
+  // A level of zero, for a fit with no counts, would leave no window.
+  const double delta = std::max(sum(level.evaluator.expected_terms(current().prediction)), 1e-3);
+  if (std::abs(delta / *goal.stated() - 1) <= (options.tau - 1) / 5) return false;
+  goal.restate(delta);
+  best_ = current();
+  return true;
 }
 
 void Run::check_requests() const {
@@ -109,7 +135,7 @@ void Run::record(const Outcome& outcome) {
   step.level = index_;
   step.rho = current().squared_norm;
   step.lambda = current().multiplier;
-  step.misfit = current().misfit;
+  step.misfit = current().misfit + current().discount;
   step.residual = current().residual_norm;
   step.step_length = outcome.length;
   step.full_hessian = outcome.full_hessian;

@@ -14,6 +14,7 @@ namespace ivanov {
 /// Thrown on every rank to end a level for a cause that is no finding: a limit, or a request.
 struct Stop {
   Reason reason;
+  std::string detail = {};
 };
 
 class Run {
@@ -34,6 +35,13 @@ class Run {
   }
   /// Puts another window in the stated one's place, or none.
   void redirect(std::optional<Window> window);
+
+  /// Takes the data with a flag of one for the outliers.
+  void flag_outliers(Vec flags);
+  /// Takes the noise level of counts from the current fit. Returns whether it has moved.
+  bool restate_level();
+  /// Forgets the best point and the least misfit, as the misfit or the goal has changed.
+  void start_afresh();
 
   /// Starts at `offset`, or at the centre if that is null or refused.
   void start(Vec offset);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <optional>
 #include <vector>
 
@@ -43,9 +44,27 @@ Scan::Scan(Run& run)
     : run_(run),
       model_(run.newton.scanner()),
       path_(comm_of(run.level.layout.get()), run.current().misfit, free_data(run.level),
-            run.position.ball.least_squared_norm) {
-  model_.pose_plainly();
+            run.position.ball.least_squared_norm) {}
+
+Scan::Scan(Run& run, Purpose purpose) : Scan(run) {
+  // The recycled basis holds the adjoint of the residual, and so fits its noise better than any other. With
+  // the probes' own adjoints, they count that.
+  Recycling& recycling = run.level.recycling;
+  const bool recycles = purpose >= Purpose::probing && recycling.active() && !run.level.evaluator.quadratic();
+  if (recycles) run.position.return_to_current();
+  if (recycles &&
+      !(purpose == Purpose::deep && recycling.span_sensors(infinity, [&] { run.check_requests(); }))) {
+    const Hessian hessian = recycling.hessian(Curvature::gauss_newton, Fidelity::enriching);
+    for (unsigned seed = 0; seed < (run.options.estimate_noise || run.options.balance ? most_probes : 1);
+         ++seed)
+      hessian.factors->backward(noise(seed), duplicate(run.level.layout));
+  }
+  // Balancing looks far along the path, where only the safe curvature keeps a step from overshooting.
+  const Curvature curvature = run.options.balance ? Curvature::safe : Curvature::gauss_newton;
+  purpose == Purpose::verdict ? model_.pose_plainly() : model_.pose_cheaply(curvature);
 }
+
+Scan::Scan(Run& run, const Hessian& hessian) : Scan(run) { model_.pose_with(hessian, {}); }
 
 ModelStep Scan::solve(Request request, double rtol, long max_products) {
   request.max_products = max_products;
@@ -55,21 +74,32 @@ ModelStep Scan::solve(Request request, double rtol, long max_products) {
   return step;
 }
 
+/// An exact model's step then finds nothing left to do.
+double Scan::step_rtol() const {
+  return run_.exact() ? std::min(path_rtol, exact_margin * run_.options.rtol) : path_rtol;
+}
+
 ModelStep Scan::towards(double misfit, bool thorough) {
   Request request;
   request.target = misfit - run_.current().misfit;
-  // An exact model's step then finds nothing left to do.
-  const double rtol = run_.exact() ? std::min(path_rtol, exact_margin * run_.options.rtol) : path_rtol;
-  return solve(request, rtol, thorough ? products_of_a_proof / 2 : products_of_a_glance);
+  return solve(request, step_rtol(), thorough ? products_of_a_proof / 2 : products_of_a_glance);
 }
 
-ModelStep Scan::at(double multiplier, long max_products) {
+ModelStep Scan::extend_path(double multiplier, double rtol, long max_products) {
   Request request = request_at(multiplier);
   request.rough = true;
-  const ModelStep step = solve(request, path_rtol, max_products);
+  const ModelStep step = solve(request, rtol, max_products);
   if (!in_box()) path_.clear();
   path_.add(step.multiplier, model_.subproblem.form());
   return step;
+}
+
+ModelStep Scan::at(double multiplier, long max_products) {
+  return extend_path(multiplier, path_rtol, max_products);
+}
+
+bool Scan::affords(double multiplier, long max_products) {
+  return extend_path(multiplier, in_box() ? path_rtol : step_rtol(), std::max(max_products, 0L)).converged;
 }
 
 double Scan::cover(double multiplier, bool without_products) {
@@ -84,16 +114,37 @@ double Scan::cover(double multiplier, bool without_products) {
   return covered;
 }
 
-// Hutchinson's estimate of the whole trace, less the same estimate for the subspace's part of it. Where the
-// subspace holds all that matters, the two cancel, and no randomness is left. In a box, both are of the last
-// step's face.
-std::vector<Mode> Scan::probe(double multiplier, unsigned seed) {
-  Level& level = run_.level;
-  const Hessian hessian = level.evaluator.hessian(Curvature::gauss_newton);
-  const Ref<Vec> normal = duplicate(hessian.factors->range);
+double Scan::descend(double start, double reach, const std::function<double(const Path&, double)>& choose) {
+  for (double multiplier = start;;) {
+    const ModelStep step = at(multiplier);
+    multiplier = step.multiplier;
+    const bool last = !step.converged || !(multiplier > least_ratio * step.highest) || step.highest == 0;
+    const bool probed = run_.level.subspace->hessian().factored();
+    const double found = choose(probed ? path_.with(probe(multiplier, 0)) : path_,
+                                last ? multiplier : multiplier / (rung * rung));
+    // Half a rung below its last solve, the path still holds.
+    if (last || 2 * reach * found >= multiplier) return found;
+    multiplier = std::max(reach * found, multiplier / (rung * rung));
+  }
+}
+
+double Scan::likeliest(double start, double variance) {
+  return descend(start, 1 / rung,
+                 [&](const Path& path, double least) { return path.knowing(variance).likeliest(least); });
+}
+
+Ref<Vec> Scan::noise(unsigned seed) const {
+  const Ref<Vec> normal = duplicate(run_.level.problem.data);
   fill_normal(normal, 0x5eed00 + seed);
-  const Ref<Vec> noise =
-      level.evaluator.coloured(entrywise([](double v) { return std::copysign(1.0, v); }, normal));
+  return run_.level.evaluator.coloured(entrywise([](double v) { return std::copysign(1.0, v); }, normal));
+}
+
+void Scan::solve_for_noise(double multiplier, unsigned seed,
+                           const std::function<void(Subproblem&, Vec)>& use) {
+  Level& level = run_.level;
+  Subspace subspace = level.subspace->fork();
+  const Hessian hessian = subspace.hessian();
+  const Ref<Vec> noise = this->noise(seed);
   Anchor anchor{nullptr, duplicate(level.layout)};
   hessian.factors->backward(noise, anchor.gradient);
   anchor.residual = level.ball.metric.solved(anchor.gradient);
@@ -101,24 +152,44 @@ std::vector<Mode> Scan::probe(double multiplier, unsigned seed) {
 
   const Ball ball =
       level.ball.with(in_box() ? std::optional(fixing(model_.subproblem.face())) : std::nullopt);
-  Subspace subspace(ball.metric,
-                    std::max(run_.options.cache_size, static_cast<int>(level.subspace->capacity())));
   Subproblem subproblem(ball, subspace, SubproblemType::cached, run_.position.prefix);
   subproblem.pose(hessian, anchor);
   Request request = request_at(multiplier);
   request.max_products = products_of_a_proof / 2;
-  request.tolerance = [&](const ModelStep&) { return std::sqrt(probe_error * multiplier); };
+  // The error is at most the square of the residual over lambda, and a probe's own is above the root of
+  // gamma.
+  request.tolerance = [&](const ModelStep& step) {
+    return std::sqrt(probe_error * multiplier * std::max(1.0, std::min(step.spent, -step.change) / 10));
+  };
   request.interrupted = [&] { return level.evaluator.stop_request().has_value(); };
   subproblem.solve(request);
   level.other_counts.eigensolves += subproblem.eigensolves();
   run_.check_requests();
+  use(subproblem, noise);
+}
 
+// Hutchinson's estimate of the whole trace, less the same estimate for the subspace's part of it. Where the
+// subspace holds all that matters, the two cancel, and no randomness is left. In a box, both are of the last
+// step's face.
+std::vector<Mode> Scan::probe(double multiplier, unsigned seed) {
   std::vector<Mode> modes;
-  const DiagonalForm whole = subproblem.form();
-  add_modes(whole.curvature, whole.gradient, 1, modes);
-  const DiagonalForm known = model_.subproblem.form(level.subspace->explained(noise));
-  add_modes(known.curvature, known.probe, -1, modes);
+  solve_for_noise(multiplier, seed, [&](Subproblem& solved, Vec noise) {
+    const DiagonalForm whole = solved.form();
+    add_modes(whole.curvature, whole.gradient, 1, modes);
+    const DiagonalForm known = model_.subproblem.form(run_.level.subspace->explained(noise));
+    add_modes(known.curvature, known.probe, -1, modes);
+  });
   return modes;
+}
+
+Ref<Vec> Scan::leverages(double multiplier, unsigned seed) {
+  Ref<Vec> terms;
+  solve_for_noise(multiplier, seed, [&](Subproblem& solved, Vec noise) {
+    terms = duplicate(noise);
+    run_.level.subspace->hessian().factors->forward(scaled(-1, solved.step()), terms);
+    terms = masked(terms, noise);
+  });
+  return terms;
 }
 
 }  // namespace ivanov

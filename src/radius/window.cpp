@@ -31,7 +31,7 @@ std::optional<double> noise_level(const Problem& problem, const Options& options
           options.noise_norm ? "-ivanov_noise_norm" : "-ivanov_noise_relative",
           " fits only the squares misfit: state the noise level of any other with -ivanov_delta");
   const auto delta = stated_level(problem, options, misfit);
-  if (options.rho || options.lcurve) return delta;
+  if (options.rho || options.multiplier || options.lcurve) return delta;
   require(
       !options.estimate_noise || evaluator.squares(),
       "-ivanov_estimate_noise needs a model, data and the squares misfit: for any other, try -ivanov_lcurve");

@@ -53,6 +53,15 @@ SavedState load_checkpoint(const std::string& path, const std::vector<Ref<Vec>>&
   return state;
 }
 
+Summary saved_summary(MPI_Comm comm, const std::string& path) {
+  SavedState state;
+  read_checkpoint(comm, path, [&](const std::string& json) {
+    from_json(json, path, state);
+    return Ref<Vec>();
+  });
+  return state.summary;
+}
+
 void require_same_model(const std::string& path, double saved_misfit, std::optional<double> misfit,
                         double noise) {
   require(misfit && std::abs(*misfit - saved_misfit) <= 1e-2 * std::abs(saved_misfit) + noise,

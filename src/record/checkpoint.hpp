@@ -19,5 +19,7 @@ SavedState load_checkpoint(const std::string& path, const std::vector<Ref<Vec>>&
 /// Refuses the checkpoint if the model at hand gives another misfit at its point, by more than `noise`.
 void require_same_model(const std::string& path, double saved_misfit, std::optional<double> misfit,
                         double noise);
+/// Only its summary. Collective.
+Summary saved_summary(MPI_Comm comm, const std::string& path);
 
 }  // namespace ivanov

@@ -72,6 +72,10 @@ void list(Archive& archive, DerivativeTest& record) {
 
 void list(Archive& archive, Axis& record) { FIELD(name), FIELD(size), FIELD(points); }
 
+void list(Archive& archive, GroupSummary& record) {
+  FIELD(name), FIELD(count), FIELD(misfit), FIELD(delta), FIELD(delta_estimate), FIELD(weight);
+}
+
 void list(Archive& archive, Summary& record) {
   int version = summary_format;
   archive("format_version", version);
@@ -85,6 +89,7 @@ void list(Archive& archive, Summary& record) {
       FIELD(misfit_type);
   FIELD(data_left_out), FIELD(null_space_size), FIELD(on_lower_bound), FIELD(on_upper_bound),
       FIELD(error_bar_counts);
+  FIELD(aim), FIELD(length), FIELD(smoothness), FIELD(outliers), FIELD(groups);
 }
 
 void list(Archive& archive, Memo& record) {

@@ -26,6 +26,12 @@ constexpr Words<Reason> reasons[] = {
      "The point is the corner of the L-curve. That choice is a heuristic."},
     {Reason::noise_estimated, "noise_estimated",
      "The misfit is inside a window at the noise level that the data show."},
+    {Reason::fitted, "fitted", "The point is the smoothest that a closer fit improves only as noise would."},
+    {Reason::likeliest, "likeliest",
+     "The point minimises the misfit for the multiplier of the greatest marginal likelihood."},
+    {Reason::multiplier, "multiplier",
+     "The point minimises the misfit plus the penalty of the given multiplier."},
+    {Reason::balanced, "balanced", "Each group is fitted to its own level, or as closely as its data allow."},
     {Reason::max_iterations, "max_iterations", "The run reached its limit on steps, -ivanov_max_it."},
     {Reason::noise_unreachable, "noise_unreachable", "The noise level cannot be reached."},
     {Reason::stalled, "stalled", "The run can go no further, and its point passes no optimality test."},
@@ -69,7 +75,7 @@ const Words<Value>& words(const Words<Value> (&table)[count], Value value) {
 
 bool is_converged(Reason reason) {
   return (reason >= Reason::discrepancy && reason <= Reason::lcurve_corner) ||
-         reason == Reason::noise_estimated;
+         reason >= Reason::noise_estimated;
 }
 
 const char* name(Reason reason) { return words(reasons, reason).name; }

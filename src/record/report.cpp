@@ -58,6 +58,15 @@ std::string result_lines(const Summary& summary) {
                   summary.lambda.value_or(0), "\n");
   }
   if (summary.data_left_out > 0) lines += text("  data     ", summary.data_left_out, " left out\n");
+  if (summary.length)
+    lines +=
+        text("  metric   ", summary.smoothness, ", of length ", std::setprecision(3), *summary.length, "\n");
+  for (const GroupSummary& group : summary.groups) {
+    const auto& level = group.delta_estimate ? group.delta_estimate : group.delta;
+    lines += text("  group    ", group.name, ": ", group.count, " data, misfit ", std::setprecision(4),
+                  group.misfit, level ? text(std::setprecision(4), " for a level of ", *level) : "",
+                  group.weight != 1 ? text(std::setprecision(3), ", weight ", group.weight) : "", "\n");
+  }
   if (summary.on_lower_bound && summary.on_upper_bound) {
     lines += text("  bounds   ", *summary.on_lower_bound, " entries on the lower, ", *summary.on_upper_bound,
                   " on the upper\n");

@@ -51,17 +51,20 @@ Fingerprint fingerprint(const Hierarchy& levels, const Options& options) {
                        {"precision", checksum(problem.precision, data.values)},
                        {"lower bounds", box ? checksum_bounds(box->lower) : std::vector<double>()},
                        {"upper bounds", box ? checksum_bounds(box->upper) : std::vector<double>()},
+                       {"multiplier", {options.multiplier.value_or(0)}},
+                       {"balanced groups", checksum(options.balance ? problem.groups : nullptr)},
                        {"prior", checksum(problem.prior)},
                        {"metric", checksum(finest.ball.metric, finest.layout)},
                        {"misfit", {static_cast<double>(options.misfit)}},
                        {"radius",
-                        {options.rho.value_or(options.lcurve           ? -1
+                        {options.rho.value_or(options.multiplier       ? -3
+                                              : options.lcurve         ? -1
                                               : options.estimate_noise ? -2
                                                                        : 0)}}};
   for (int level = 0; level < levels.size(); ++level)
     marks["unknowns"].push_back(static_cast<double>(size(levels[level].layout)));
   std::vector<double>& noise = marks["noise level"];
-  if (const auto delta = levels.delta(levels.size() - 1); delta && !options.rho) {
+  if (const auto delta = levels.delta(levels.size() - 1); delta && !options.rho && !options.multiplier) {
     const Window window = make_window(*delta, options, 0);
     noise = {window.lower, window.upper};
   }

@@ -15,6 +15,9 @@ namespace {
 constexpr std::int64_t much_cheaper = 6;
 /// A coarser level's Hessian differs from the finer one's by far more than this.
 constexpr double coarse_accuracy = 1e-3;
+/// The preconditioner takes interpolation to keep the norm. The kinks that it leaves raise a norm of second
+/// derivatives by more than this, and the preconditioner then does harm.
+constexpr double most_norm_growth = 1.3;
 
 Ref<Mat> interpolation_onto(const Problem& coarse, const Problem& fine, int level) {
   if (fine.interpolation) return fine.interpolation;
@@ -37,7 +40,7 @@ Ref<Vec> coarse_layout(const Problem& problem, Mat interpolation) {
 Hierarchy::Hierarchy(const std::vector<Problem>& problems, const Options& options, Vec x,
                      const std::string& prefix, const Poll& poll) {
   require(!problems.empty(), "the hierarchy has no levels");
-  require(problems.size() == 1 || !options.lcurve || options.rho,
+  require(problems.size() == 1 || !options.lcurve || options.rho || options.multiplier,
           "-ivanov_lcurve takes one level, not a hierarchy");
   const int finest = static_cast<int>(problems.size()) - 1;
   for (int level = 0; level < finest; ++level) {
@@ -73,6 +76,13 @@ Ref<Vec> Hierarchy::refine(int level, Vec x) const {
   return fine;
 }
 
+bool Hierarchy::norms_agree(int coarse, int fine) const {
+  Ref<Vec> offset = levels_[coarse]->offset(levels_[coarse]->evaluator.point());
+  const double before = levels_[coarse]->ball.squared_norm(offset);
+  for (int level = coarse; level < fine; ++level) offset = refine(level, offset);
+  return levels_[fine]->ball.squared_norm(offset) <= most_norm_growth * before;
+}
+
 Product Hierarchy::coarse_hessian(int level) const {
   // Take the finest level that is much cheaper than this one, or else the cheapest.
   std::vector<Ref<Vec>> work(level + 1);
@@ -88,6 +98,7 @@ Product Hierarchy::coarse_hessian(int level) const {
   }
   if (from == level) return {};
   Level& coarse = *levels_[from];
+  if (!norms_agree(from, level)) return {};
   coarse.evaluator.set_accuracy({coarse.evaluator.accuracy().state, coarse_accuracy});
   return [=, &coarse, hessian = coarse.evaluator.hessian(Curvature::gauss_newton).product](Vec in, Vec out) {
     Vec fine = levels_[level]->ball.metric.image(in);

@@ -33,6 +33,9 @@ class Hierarchy {
   Product coarse_hessian(int level) const;
 
  private:
+  /// Whether the coarse level's solution has about the same norm on the fine one.
+  bool norms_agree(int coarse, int fine) const;
+
   std::vector<std::shared_ptr<Level>> levels_;
   std::vector<std::optional<double>> deltas_;
   std::vector<Ref<Mat>> interpolations_;

@@ -16,7 +16,9 @@
 #include "record/checkpoint.hpp"
 #include "record/reasons.hpp"
 #include "record/report.hpp"
+#include "solver/data_report.hpp"
 #include "solver/fingerprint.hpp"
+#include "solver/options.hpp"
 
 namespace ivanov {
 namespace {
@@ -45,7 +47,8 @@ Inversion::Inversion(const Solver& solver, const std::vector<Problem>& problems,
       start_time_(MPI_Wtime()),
       poll_([this]() -> std::optional<Reason> {
         if (solver_.interrupt && solver_.interrupt()) return Reason::interrupted;
-        if (options_.max_time && MPI_Wtime() - start_time_ > *options_.max_time) return Reason::time_limit;
+        if (options_.max_time && MPI_Wtime() - start_time_ + pilot_seconds_ > *options_.max_time)
+          return Reason::time_limit;
         return std::nullopt;
       }),
       levels_(problems, options_, x, solver.prefix, poll_),
@@ -55,6 +58,14 @@ Inversion::Inversion(const Solver& solver, const std::vector<Problem>& problems,
   summary_.method = name(first_method(options_));
   summary_.levels.resize(levels_.size());
   for (int i = 0; i < levels_.size(); ++i) summary_.levels[i].unknowns = size(levels_[i].layout);
+}
+
+void Inversion::carry(const Summary& pilot) {
+  earlier_ = pilot;
+  pilot_seconds_ = pilot.seconds;
+  levels_[0].other_counts += pilot.counts;
+  summary_.length = pilot.length;
+  summary_.smoothness = pilot.smoothness;
 }
 
 /// The derivative check. Its reason is `not_run` if the run may go ahead.
@@ -102,17 +113,38 @@ void Inversion::enter(const Stage& stage, const Ending& ending) {
   entry.steps = run.steps();
   entry.rho = ending.point.squared_norm;
   entry.lambda = ending.point.multiplier;
-  entry.misfit = ending.point.misfit;
+  const double discount = ending.point.discount;
+  entry.misfit = ending.point.misfit + discount;
   entry.eta = run.goal.eta();
   summary_.method = name(stage.method());
   summary_.verdict = stage.certificate().verdict;
   summary_.lagrangian_min_eigenvalue = stage.certificate().eigenvalue;
-  summary_.delta_estimate = ending.estimate;
-  if (run.goal.has_window() && run.window().upper > 0) {
-    const Window window = ending.estimate || !run.goal.stated() ? run.window() : run.goal.stated_window();
-    summary_.window_lower = window.lower;
-    summary_.window_upper = window.upper;
-  }
+  const auto whole = [&](std::optional<double> level) {
+    return level ? std::optional(*level + discount) : level;
+  };
+  summary_.delta = whole(ending.delta ? ending.delta : run.goal.stated());
+  summary_.delta_estimate = whole(ending.estimate);
+  if (!run.goal.has_level()) return;
+  summary_.aim = aim_names()[static_cast<std::size_t>(stage.aiming().aim())];
+  Window window = ending.estimate || !run.goal.stated() ? run.window() : run.goal.stated_window();
+  if (stage.balance().levels().size() > 0 && (ending.delta || ending.estimate))
+    window = make_window(ending.delta ? *ending.delta : *ending.estimate, options_, 0);
+  if (window.upper == 0) return;
+  summary_.window_lower = window.lower + discount;
+  summary_.window_upper = window.upper + discount;
+}
+
+void Inversion::describe_data(const Stage& stage, Ending& ending) {
+  if (!ending.point.prediction) return;
+  const Goal& goal = stage.run().goal;
+  const Coordinates estimates = options_.estimate_noise ? stage.balance().levels() : Coordinates();
+  const std::optional<double> noise = ending.estimate ? ending.estimate : goal.stated();
+  const DataReport report = report_on_data(level().evaluator, options_, ending.point.prediction,
+                                           goal.stated(), goal.has_level() ? noise : std::nullopt, estimates);
+  summary_.groups = report.groups;
+  outliers_ = report.outliers;
+  summary_.outliers = outliers_ ? std::lround(sum(outliers_)) : 0;
+  if (ending.regularised) ending.message += report.sentences;
 }
 
 std::optional<Heritage> Inversion::bequeath(const Stage& stage, const Ending& ending) {
@@ -122,7 +154,7 @@ std::optional<Heritage> Inversion::bequeath(const Stage& stage, const Ending& en
   if (change)
     notices_.watch_jump(index_, ending.point.misfit, *change, summary_.history.front().misfit,
                         levels_.delta(index_).value_or(0));
-  if (options_.stop_early && !options_.rho && is_converged(ending.reason) && change &&
+  if (options_.stop_early && run.goal.has_level() && is_converged(ending.reason) && change &&
       std::max(*change, run.goal.eta()) <=
           (options_.tau - 1) * ending.estimate.value_or(run.goal.stated().value_or(0))) {
     return std::nullopt;
@@ -131,7 +163,7 @@ std::optional<Heritage> Inversion::bequeath(const Stage& stage, const Ending& en
   heritage.gradient_scale = run.position.gradient_scale();
   heritage.spent = stage.guard().spent();
   if (ending.regularised) heritage.multiplier = ending.point.multiplier;
-  if (index_ + 2 < levels_.size() && !options_.rho && run.goal.stated())
+  if (index_ + 2 < levels_.size() && run.goal.has_level() && run.goal.stated())
     heritage.eta = change.value_or(0) / refinement_gain;
   return heritage;
 }
@@ -185,7 +217,10 @@ Ending Inversion::solve_levels(Vec guess) {
       ending.point = coarser;
     }
     heritage = bequeath(stage, ending);
-    if (!heritage) return ending;
+    if (!heritage) {
+      describe_data(stage, ending);
+      return ending;
+    }
     coarser = ending.point;
     const Ref<Vec> x = levels_.refine(index_, level().point(coarser.offset));
     ++index_;
@@ -213,9 +248,13 @@ void Inversion::save(Stage& stage) {
   Memo state;
   state("level", index_);
   stage.transfer(state);
+  // A run that resumes knows the model by its misfit, before it knows any weights.
+  const Iterate& point = stage.run().current();
+  const bool weighted = stage.balance().levels().size() > 0;
+  const double misfit =
+      weighted ? sum(level().evaluator.terms(point.prediction)) + point.discount : step.misfit;
   try {
-    save_checkpoint(options_.checkpoint, {fingerprint_, state, summary_, step.misfit},
-                    stage.run().current().offset);
+    save_checkpoint(options_.checkpoint, {fingerprint_, state, summary_, misfit}, point.offset);
   } catch (const InputError& error) {
     notices_.add("checkpoint", text("Warning: the checkpoint of step ", step.step, " was not saved: ",
                                     error.what(), ". The run goes on, and tries again after each step."));
@@ -247,7 +286,7 @@ void Inversion::show_progress(const Run& run, const ModelStep& candidate) {
             index_,
             candidate.squared_norm,
             candidate.multiplier,
-            run.current().misfit + candidate.change,
+            run.current().misfit + run.current().discount + candidate.change,
             candidate.residual};
   step.counts = summary_.counts;
   print(comm_, monitor_line(step));
@@ -259,7 +298,7 @@ void Inversion::conclude(const Ending& ending) {
   summary.reason = ending.reason;
   summary.converged = is_converged(ending.reason);
   summary.heuristic = summary.method == "lcurve";
-  summary.delta = levels_.delta(index_);
+  if (!summary.delta) summary.delta = levels_.delta(index_);
   summary.tau = options_.tau;
   summary.labels = solver_.labels;
   summary.message = ending.message + notices_.sentences();
@@ -276,7 +315,7 @@ void Inversion::conclude(const Ending& ending) {
   }
   summary.rho = options_.rho.value_or(ending.point.squared_norm);
   summary.lambda = ending.point.multiplier;
-  summary.misfit = ending.point.misfit;
+  summary.misfit = ending.point.misfit + ending.point.discount;
   summary.residual = ending.point.multiplier > 0 ? ending.point.residual_norm : ending.point.gradient_norm;
   summary.relative_error = levels_.finest().relative_error(levels_.finest().offset(x_));
 }

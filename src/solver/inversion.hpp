@@ -23,6 +23,10 @@ class Inversion {
   Summary solve(Vec guess, Ref<Vec>& prediction);
   /// After `solve`, which returned the summary. They go on from the subspace of the run.
   std::shared_ptr<Laplace> error_bars(const Summary& summary);
+  Vec outliers() const { return outliers_; }
+  Level& finest() const { return levels_.finest(); }
+  /// Counts the work and the time of a run that came before as its own.
+  void carry(const Summary& pilot);
   /// That of the finest level, if another data set could use it.
   std::shared_ptr<Subspace> lasting_subspace() const;
 
@@ -33,6 +37,7 @@ class Inversion {
   Ending solve_levels(Vec guess);
   /// Enters how the stage ended in the summary.
   void enter(const Stage& stage, const Ending& ending);
+  void describe_data(const Stage& stage, Ending& ending);
   /// What the next level starts from. Nothing if there is no need to go on.
   std::optional<Heritage> bequeath(const Stage& stage, const Ending& ending);
   void save(Stage& stage);
@@ -49,12 +54,14 @@ class Inversion {
   Vec x_;
   MPI_Comm comm_;
   double start_time_;
+  double pilot_seconds_ = 0;
   Poll poll_;
   Hierarchy levels_;
   int index_ = 0;  ///< The level at work.
   Fingerprint fingerprint_;
   Summary summary_;
   bool regularised_ = false;
+  Ref<Vec> outliers_;
   std::shared_ptr<Subspace> shared_;
   long shown_products_ = 0;  ///< Their count at the last line of the monitor.
   Notices notices_;

@@ -14,11 +14,14 @@ using Choices = std::vector<std::string>;
 template <class Visit>
 void for_each_option(Options& o, Visit visit) {
   visit("rho", o.rho, "a fixed squared radius; overrides any noise level");
+  visit("multiplier", o.multiplier, "a fixed lambda, in place of rho; overrides any noise level");
   visit("delta", o.delta, "the noise level, in the misfit's units");
   visit("noise_norm", o.noise_norm, "the norm E of the noise: delta = E^2/2");
   visit("noise_relative", o.noise_relative, "the norm of the noise over that of the data");
   visit("estimate_noise", o.estimate_noise, "no noise level is known: take it from the data");
   visit("lcurve", o.lcurve, "no noise level is known: take the L-curve's corner");
+  visit("aim", o.aim, "the point of the path that a noise level leads to", aim_names());
+  visit("balance", o.balance, "weigh the groups of data so that each is fitted to its own level");
   visit("noise_guard", o.noise_guard, "let the data overrule a window that only fitting noise can reach");
   visit("tau", o.tau, "the window is delta + eta_lower < misfit <= tau delta + eta_upper");
   visit("eta", o.eta, "if positive, how far the misfit may lie above its minimum in the ball");

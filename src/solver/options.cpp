@@ -48,9 +48,12 @@ void read_options(const std::string& prefix, Options& options) {
     changed.delta = changed.noise_norm = changed.noise_relative = std::nullopt;
     changed.lcurve = changed.estimate_noise = false;
   }
+  if (is_set(start + "rho")) changed.multiplier = std::nullopt;
+  if (is_set(start + "multiplier")) changed.rho = std::nullopt;
   for_each_option(changed, [&](const char* name, auto& member, const char*, const auto&... choices) {
     read(start + name, member, choices...);
   });
+  if (is_set(start + "tau") && changed.aim == Aim::automatic) changed.aim = Aim::middle;
   validate(changed, prefix);
   options = changed;
 }
@@ -65,6 +68,7 @@ void validate(const Options& options, const std::string& prefix) {
     if (value) demand(name, *value, *value > 0, "positive");
   };
   positive("rho", options.rho);
+  positive("multiplier", options.multiplier);
   positive("delta", options.delta);
   positive("noise_norm", options.noise_norm);
   positive("noise_relative", options.noise_relative);
@@ -86,9 +90,20 @@ void validate(const Options& options, const std::string& prefix) {
                    options.estimate_noise;
   require(ways <= 1, "give only one of ", start, "delta, ", start, "noise_norm, ", start, "noise_relative, ",
           start, "estimate_noise and ", start, "lcurve");
+  require(!options.rho || !options.multiplier, "give only one of ", start, "rho and ", start, "multiplier");
+  const char* other = options.rho          ? "rho"
+                      : options.multiplier ? "multiplier"
+                      : options.lcurve     ? "lcurve"
+                                           : nullptr;
+  if (!other) return;
+  require(options.aim <= Aim::middle, start, "aim ", aim_names()[static_cast<std::size_t>(options.aim)],
+          " and ", start, other, " each choose the radius: give only one of them");
+  require(!options.balance, start, "balance needs noise levels, which ", start, other, " does not use");
 }
 
 std::vector<std::string> misfit_names() { return {"squares", "poisson", "huber", "lp"}; }
+
+std::vector<std::string> aim_names() { return {"auto", "middle", "fitted", "likeliest"}; }
 
 std::vector<std::string> option_names() {
   Options options;

@@ -1,8 +1,11 @@
 // The public Solver: checks before an inversion, and reports after it.
 #include <memory>
+#include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
+#include "ball/metric_family.hpp"
 #include "io/files.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
@@ -11,6 +14,7 @@
 #include "record/report.hpp"
 #include "solver/description.hpp"
 #include "solver/inversion.hpp"
+#include "solver/learning.hpp"
 #include "solver/options.hpp"
 
 namespace ivanov {
@@ -56,11 +60,28 @@ Summary Solver::run(const std::vector<Problem>& levels, Vec x, bool from_guess) 
   prediction_ = nullptr;
   posterior_.reset();
   why_no_posterior_.clear();
-  Inversion inversion(*this, levels, x, options.share_subspace && shared_ ? shared_->subspace : nullptr);
+  outliers_ = nullptr;
+  require(!levels.empty(), "the hierarchy has no levels");
   const std::vector<Axis> axes = axes_of(x, levels.back().axes, "x");
   const std::vector<Axis> data_axes = axes_of(levels.back().data, levels.back().data_axes, "the data");
-  Summary summary = inversion.solve(from_guess ? x : nullptr, prediction_);
-  shared_ = options.share_subspace ? std::make_shared<Shared>(Shared{inversion.lasting_subspace()}) : nullptr;
+  const bool learns = levels.back().metric.family != nullptr;
+  Pilot pilot = learns ? learn_metric(*this, levels, x, from_guess) : Pilot();
+  Summary summary = pilot.summary;
+  std::optional<Inversion> inversion;
+  if (!learns || summary.length) {
+    std::vector<Problem> problems = levels;
+    for (Problem& problem : problems)
+      problem.metric = chosen_member(problem.metric, summary.length, summary.smoothness);
+    inversion.emplace(*this, problems, x, options.share_subspace && shared_ ? shared_->subspace : nullptr);
+    inversion->carry(pilot.summary);
+    inversion->finest().recycling.take_over(std::exchange(pilot.basis, nullptr));
+    summary = inversion->solve(pilot.guess ? pilot.guess.get() : from_guess ? x : nullptr, prediction_);
+    outliers_ = inversion->outliers();
+    shared_ =
+        options.share_subspace ? std::make_shared<Shared>(Shared{inversion->lasting_subspace()}) : nullptr;
+  } else {
+    prediction_ = pilot.prediction;
+  }
   summary.shape = shape_of(x, axes);
   summary.axes = axes;
   summary.data_axes = data_axes;
@@ -68,7 +89,8 @@ Summary Solver::run(const std::vector<Problem>& levels, Vec x, bool from_guess) 
   if (options.error_bars) {
     // Whatever keeps the bars from being had must not lose the solution.
     try {
-      posterior_ = Posterior(inversion.error_bars(summary));
+      require(inversion.has_value(), "the run did not reach a minimiser");
+      posterior_ = Posterior(inversion->error_bars(summary));
       summary.error_bar_counts = posterior_->counts();
     } catch (const Error& error) {
       why_no_posterior_ = error.what();

@@ -8,6 +8,7 @@
 
 #include "newton/centre.hpp"
 #include "petsc/errors.hpp"
+#include "radius/screen.hpp"
 
 namespace ivanov {
 namespace {
@@ -44,6 +45,7 @@ Options options_for(Options options, const Capacities& capacities, const Ball& b
 
 Method first_method(const Options& options) {
   if (options.rho) return Method::fixed;
+  if (options.multiplier) return Method::coupled;
   if (options.lcurve) return Method::lcurve;
   // Only the subspace makes moving the radius inside a subproblem free.
   const bool coupled =
@@ -61,19 +63,23 @@ Stage::Stage(const Hierarchy& levels, int index, const Options& options, const s
     : levels_(levels),
       index_(index),
       options_(options_for(options, capacities, levels[index].ball, index + 1 == levels.size())),
-      history_(summary.history),
       run_(levels[index], index, levels.delta(index), options_, prefix, summary.history, summary.curve),
-      guard_(run_, heritage.spent) {
+      guard_(run_, heritage.spent),
+      aiming_(run_, guard_, index + 1 == levels.size()),
+      balance_(run_, index + 1 == levels.size()) {
   run_.position.offer_gradient_scale(heritage.gradient_scale);
   if (heritage.multiplier) run_.newton.inherit(*heritage.multiplier);
-  run_.goal.set_eta(heritage.eta, index == 0 && levels.size() > 1 && !options.rho && levels.delta(index));
+  run_.goal.set_eta(heritage.eta,
+                    index == 0 && levels.size() > 1 && run_.goal.has_level() && levels.delta(index));
   use_rule(first_method(options_));
   run_.after_step = [this](const Outcome& outcome) {
     guard_.note(outcome);
+    misfits_.push_back(run_.current().misfit);
+    if (run_.restate_level()) rule_->window_moved();
     estimate_eta(outcome);
     after_step();
   };
-  run_.wants_pause = [this] { return guard_.due(); };
+  run_.wants_pause = [this] { return guard_.due() || aiming_.due(); };
   const bool may_precondition = options_.coarse_hessian && options_.trs_type == SubproblemType::cached;
   if (const Product coarse = may_precondition ? levels.coarse_hessian(index) : Product()) {
     const auto count = [&counts = run_.level.other_counts](long eigensolves, long restarts) {
@@ -102,12 +108,19 @@ void Stage::transfer(Memo& state) {
   if (state.restoring && method == name(Method::nested)) use_rule(Method::nested);
   run_.transfer(state);
   guard_.transfer(state);
+  aiming_.transfer(state);
+  balance_.transfer(state);
+  state("screened", screened_);
+  if (state.restoring && run_.goal.multiplier() > 0) use_rule(Method::coupled);
   rule_->transfer(state);
 }
 
 bool Stage::at_final_radius() const {
   const Iterate& point = run_.current();
   if (options_.rho) return on_sphere(point.squared_norm, *options_.rho);
+  if (aiming_.pending() || balance_.pending()) return false;
+  if (run_.goal.multiplier() > 0 && !run_.goal.has_window())
+    return std::abs(point.multiplier / run_.goal.multiplier() - 1) <= options_.rtol;
   return run_.goal.has_window() && run_.window().contains(point.misfit) && !guard_.undecided() &&
          guard_.stance() != Stance::unreachable && guard_.stance() != Stance::undetermined;
 }
@@ -115,6 +128,9 @@ bool Stage::at_final_radius() const {
 std::optional<double> Stage::change_on_next_level(const Iterate& point) const {
   Level& next = levels_[index_ + 1];
   next.evaluator.set_accuracy(run_.level.evaluator.accuracy());
+  if (Vec flags = run_.level.evaluator.outliers();
+      flags && next.evaluator.sum_of_terms() && same_layout(flags, next.problem.data))
+    next.evaluator.flag_outliers(point.prediction, flags);
   // Passing through the offset gives, to the last bit, the point that the next level will start from.
   const auto misfit =
       next.evaluator.value(next.point(next.offset(levels_.refine(index_, run_.level.point(point.offset)))));
@@ -127,7 +143,7 @@ void Stage::estimate_eta(const Outcome& outcome) {
   if (!run_.goal.has_window() || run_.steps() == 0) return;
   const double misfit = run_.current().misfit;
   const double upper = run_.window().upper;
-  const double kept = misfit / history_[history_.size() - 2].misfit;
+  const double kept = misfit / (misfit + outcome.decrease);
   const bool first_estimate = run_.goal.eta_pending() && (kept > slowing || misfit <= nearing * upper);
   if (first_estimate || (kept > stagnant && kept <= 1 && misfit > upper)) measure_eta();
   // The change to the next level misses the part of the error that x has absorbed. If the largest fall in
@@ -136,8 +152,8 @@ void Stage::estimate_eta(const Outcome& outcome) {
   const ModelStep& model = outcome.model;
   const double before = misfit + outcome.decrease;
   const bool at_floor = model.short_of_target && -2 * model.change < before - window.upper;
-  const bool crawls = run_.steps() > patience && misfit > window.upper &&
-                      misfit > stagnant * history_[history_.size() - 1 - patience].misfit;
+  const bool crawls = misfits_.size() > patience && misfit > window.upper &&
+                      misfit > stagnant * misfits_[misfits_.size() - 1 - patience];
   if (((at_floor && model.spent > many_parameters) || crawls) && has_own_error())
     shift_window(run_.goal.eta() + before - window.lower);
 }
@@ -204,12 +220,35 @@ bool Stage::leaves_flat_start() {
 }
 
 bool Stage::moves_window(const Finding& finding) {
+  return guard_.due() && (consult_guard(false) || finding.what == Found::pause);
+}
+
+bool Stage::takes_aim(const Finding& finding) {
   const bool paused = finding.what == Found::pause;
-  return (paused || guard_.due()) && (consult_guard(false) || paused);
+  const bool arrived = finding.what == Found::sphere || finding.what == Found::prior;
+  if (!(paused ? aiming_.due() : arrived && aiming_.due_at_end()) || !aiming_.review()) return paused;
+  method_ == Method::coupled ? rule_->window_moved() : use_rule(Method::coupled);
+  return true;
+}
+
+bool Stage::reweighs_groups(const Finding& finding) {
+  if ((finding.what == Found::nothing && run_.goal.multiplier() > 0) || !balance_.review()) return false;
+  guard_.stand_down();
+  use_rule(Method::coupled);
+  return true;
+}
+
+/// An aim only refines the window's middle, which the nested rule may yet reach.
+bool Stage::withdraws_aim(const Finding& finding) {
+  if (finding.what != Found::nothing || !aiming_.withdraw()) return false;
+  run_.start_afresh();
+  use_rule(first_method(options_));
+  return true;
 }
 
 bool Stage::leaves_saddle(const Scrutiny& scrutiny) {
-  if (scrutiny.lower && method_ == Method::coupled) use_rule(Method::nested);
+  if (scrutiny.lower) aiming_.withdraw();
+  if (scrutiny.lower && method_ == Method::coupled && run_.goal.has_window()) use_rule(Method::nested);
   if (descends(scrutiny.lower)) return true;
   if (!options_.certify) return false;
   certificate_ = scrutiny.examination;
@@ -235,21 +274,32 @@ bool Stage::gives_up_window(const Finding& finding) {
 }
 
 bool Stage::falls_back(const Finding& finding) {
-  if (finding.what != Found::nothing || method_ != Method::coupled) return false;
+  if (finding.what != Found::nothing || method_ != Method::coupled || !run_.goal.has_window()) return false;
   use_rule(Method::nested);
   return true;
 }
 
+Finding Stage::follow_rule() {
+  try {
+    return rule_->solve();
+  } catch (const NotFinite&) {
+    if (!guard_.excuses_failure()) throw;
+    return {Found::pause};
+  }
+}
+
 Finding Stage::search() {
   leaves_flat_start();
+  if (run_.level.evaluator.screens()) screened_ ? flag_missed_data(run_) : screen_outliers(run_);
+  if (!std::exchange(screened_, true) && run_.level.evaluator.screens()) use_rule(first_method(options_));
   while (true) {
-    Finding finding = rule_->solve();
-    if (moves_window(finding)) continue;
+    Finding finding = follow_rule();
+    if (moves_window(finding) || takes_aim(finding) || withdraws_aim(finding)) continue;
     const Scrutiny scrutiny = scrutinise(run_, finding.what, rule_->squared_radius(), index_ == 0);
     if (leaves_saddle(scrutiny)) continue;
     if (scrutiny.objection) return {Found::nothing, *scrutiny.objection};
     if (leaves_plateau(finding) || gives_up_window(finding) || falls_back(finding)) continue;
-    return finding;
+    if (!reweighs_groups(finding)) return finding;
   }
 }
 
@@ -271,24 +321,25 @@ void Stage::begin(Ref<Vec> offset, Start start) {
   if (start != Start::checkpoint) run_.record({});
 }
 
-Ending Stage::stop(Reason reason) {
+Ending Stage::stop(const Stop& request) {
+  const Reason reason = request.reason;
   try {
     if (reason == Reason::interrupted || reason == Reason::time_limit) run_.salvage();
   } catch (const Stop&) {
     // The first request stands, and so to do nothing is a right answer.
   }
-  return cut_short(run_, guard_, reason);
+  return cut_short(run_, guard_, reason, request.detail);
 }
 
 Ending Stage::solve(Ref<Vec> offset, Start start) {
   try {
     try {
       begin(std::move(offset), start);
-      Ending ending = judge(run_, guard_, search());
+      Ending ending = judge(run_, guard_, aiming_, balance_, search());
       run_.level.holds_solution = ending.regularised && run_.position.model_holds_current();
       return ending;
     } catch (const Stop& request) {
-      return stop(request.reason);
+      return stop(request);
     }
   } catch (const NotFinite& error) {
     return cut_short(run_, guard_, Reason::not_finite,

@@ -8,6 +8,8 @@
 #include <vector>
 
 #include "newton/budget.hpp"
+#include "radius/aim.hpp"
+#include "radius/balance.hpp"
 #include "solver/hierarchy.hpp"
 #include "solver/scrutiny.hpp"
 #include "solver/verdict.hpp"
@@ -42,6 +44,8 @@ class Stage {
   Run& run() { return run_; }
   const Run& run() const { return run_; }
   const Guard& guard() const { return guard_; }
+  const Aiming& aiming() const { return aiming_; }
+  const Balance& balance() const { return balance_; }
   /// Whether the run would end at the current point, were that stationary.
   bool at_final_radius() const;
   Method method() const { return method_; }
@@ -56,12 +60,16 @@ class Stage {
  private:
   void use_rule(Method method);
   void begin(Ref<Vec> offset, Start start);
+  Finding follow_rule();
   Finding search();
-  Ending stop(Reason reason);
+  Ending stop(const Stop& request);
 
   // The steps of `search`. Each returns whether the rule has something new to go on from.
   bool leaves_flat_start();
   bool moves_window(const Finding& finding);
+  bool takes_aim(const Finding& finding);
+  bool reweighs_groups(const Finding& finding);
+  bool withdraws_aim(const Finding& finding);
   bool leaves_saddle(const Scrutiny& scrutiny);
   bool leaves_plateau(const Finding& finding);
   bool gives_up_window(const Finding& finding);
@@ -81,9 +89,12 @@ class Stage {
   const Hierarchy& levels_;
   int index_;
   const Options options_;
-  const std::vector<Step>& history_;
   Run run_;
   Guard guard_;
+  Aiming aiming_;
+  Balance balance_;
+  bool screened_ = false;
+  std::vector<double> misfits_;  ///< After each step, as the solver sees them.
   Method method_ = Method::fixed;
   std::unique_ptr<Rule> rule_;
   Examination certificate_;

@@ -22,8 +22,12 @@ Reason reason_in_window(const Run& run, Stance stance, Found found) {
   return found == Found::inside && never_reached ? Reason::noise_unreachable : Reason::stalled;
 }
 
-Reason reason_for(const Run& run, Stance stance, Found found) {
+Reason reason_for(const Run& run, Stance stance, Aim aim, Found found) {
   if (run.goal.has_window()) return reason_in_window(run, stance, found);
+  if (run.goal.multiplier() > 0 && found == Found::sphere) {
+    if (!run.goal.has_level()) return Reason::multiplier;
+    return aim == Aim::fitted ? Reason::fitted : aim == Aim::likeliest ? Reason::likeliest : Reason::balanced;
+  }
   if (found == Found::no_corner) return Reason::no_corner;
   if (found == Found::inside) return Reason::interior;
   if (found == Found::sphere) return run.options.rho ? Reason::boundary : Reason::lcurve_corner;
@@ -33,6 +37,7 @@ Reason reason_for(const Run& run, Stance stance, Found found) {
 /// The numbers behind a minimiser.
 std::string figures_of(const Iterate& point, double rtol) {
   const auto digits = std::setprecision(2);
+  if (!point.optimality && point.multiplier * point.norm() == 0) return "";
   if (!point.optimality) {
     return text(digits, " Its residual is ", point.residual_norm / (point.multiplier * point.norm()),
                 " of lambda |x|, against a tolerance of ", rtol, ".");
@@ -101,8 +106,14 @@ Ending cut_short(const Run& run, const Guard& guard, Reason reason, const std::s
   return {reason, text(sentence(reason), detail.empty() ? "" : " ", detail, advice), run.best()};
 }
 
-Ending judge(const Run& run, const Guard& guard, const Finding& finding) {
-  const Reason reason = reason_for(run, guard.stance(), finding.what);
+Ending judge(const Run& run, const Guard& guard, const Aiming& aiming, const Balance& balance,
+             const Finding& finding) {
+  Reason reason = reason_for(run, guard.stance(), aiming.aim(), finding.what);
+  const bool estimates = run.options.estimate_noise;
+  std::optional<double> balanced;
+  if (balance.levels().size() > 0) balanced = balance.levels().dot(run.level.evaluator.group_weights());
+  if (reason == Reason::balanced && make_window(*balanced, run.options, 0).contains(run.current().misfit))
+    reason = estimates ? Reason::noise_estimated : Reason::discrepancy;
   const bool minimiser = finding.what == Found::sphere || finding.what == Found::inside;
   const bool in_window = run.goal.has_window() && run.window().contains(run.current().misfit);
   Ending ending{reason, sentence(reason), run.best()};
@@ -110,9 +121,12 @@ Ending judge(const Run& run, const Guard& guard, const Finding& finding) {
   if (ending.regularised) {
     ending.point = run.current();
     ending.point.multiplier = run.position.proven_multiplier();
+    if (run.goal.multiplier() > 0 && run.position.minimises_for(run.goal.multiplier()))
+      ending.point.multiplier = run.goal.multiplier();
   }
   if (reason == Reason::noise_unreachable) {
-    ending.message += text(" The smallest misfit reached is ", run.least_misfit());
+    ending.message += text(run.current().discount > 0 ? " Without its outliers, the" : " The",
+                           " smallest misfit reached is ", run.least_misfit());
     if (guard.floor()) ending.message += text(", and the model promises no less than ", *guard.floor());
     ending.message += text(", against delta = ", *run.goal.stated(), ".");
     if (guard.beyond_rounding())
@@ -130,6 +144,11 @@ Ending judge(const Run& run, const Guard& guard, const Finding& finding) {
       run, guard, finding.what == Found::prior || (ending.regularised && ending.point.multiplier > 0));
   if (guard.stance() == Stance::estimated || guard.stance() == Stance::unreachable)
     ending.estimate = guard.shown();
+  if (balanced) (estimates ? ending.estimate : ending.delta) = balanced;
+  if (aiming.declined() && is_converged(reason) && reason != Reason::prior_fits)
+    ending.message +=
+        " Warning: the steps did not reach the aim that was asked for, so x is that of the window's middle.";
+  ending.message += balance.warning();
   return ending;
 }
 

@@ -4,7 +4,8 @@
 #include <optional>
 #include <string>
 
-#include "radius/guard.hpp"
+#include "radius/aim.hpp"
+#include "radius/balance.hpp"
 #include "radius/rule.hpp"
 
 namespace ivanov {
@@ -16,9 +17,11 @@ struct Ending {
   Iterate point;             ///< Its offset is null if there was no good point.
   bool regularised = false;  ///< Whether it is the minimiser that the run aimed at, whatever the reason.
   std::optional<double> estimate;  ///< The noise level that the data show, if the window moved there.
+  std::optional<double> delta;     ///< The stated level, if it is not the problem's own.
 };
 
-Ending judge(const Run& run, const Guard& guard, const Finding& finding);
+Ending judge(const Run& run, const Guard& guard, const Aiming& aiming, const Balance& balance,
+             const Finding& finding);
 /// The ending of a run that was cut short.
 Ending cut_short(const Run& run, const Guard& guard, Reason reason, const std::string& detail = "");
 

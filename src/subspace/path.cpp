@@ -14,10 +14,19 @@ namespace {
 
 /// The cost changes on the scale of a decade, so this many points in each miss no minimum.
 constexpr int points = 8;
+/// The error of x hardly changes with the multiplier over this factor.
+constexpr double fine_step = 1.03;
+/// From this multiple of the highest curvature on, x is the prior.
+constexpr double far_above = 1e6;
 
 Coordinates step_of(const DiagonalForm& form, double multiplier) {
   const Coordinates slope = form.gradient + multiplier * form.anchor;
   return (slope.array() == 0).select(0, -slope.array() / (form.curvature.array() + multiplier));
+}
+
+double change_of(const DiagonalForm& form, double multiplier) {
+  const Coordinates step = step_of(form, multiplier);
+  return form.change + step.dot(form.gradient + form.curvature.cwiseProduct(step) / 2);
 }
 
 }  // namespace
@@ -33,6 +42,12 @@ Path Path::with(std::vector<Mode> modes) const {
   return path;
 }
 
+Path Path::knowing(double variance) const {
+  Path path = *this;
+  path.variance_ = variance;
+  return path;
+}
+
 const DiagonalForm& Path::form_at(double multiplier) const {
   const auto above = forms_.lower_bound(multiplier);
   if (above == forms_.begin()) return above->second;
@@ -42,9 +57,7 @@ const DiagonalForm& Path::form_at(double multiplier) const {
 }
 
 double Path::misfit(const DiagonalForm& form, double multiplier) const {
-  const Coordinates step = step_of(form, multiplier);
-  const double change = form.change + step.dot(form.gradient + form.curvature.cwiseProduct(step) / 2);
-  return std::max(misfit_ + change, epsilon * misfit_);
+  return std::max(misfit_ + change_of(form, multiplier), epsilon * misfit_);
 }
 
 double Path::squared_norm(const DiagonalForm& form, double multiplier) const {
@@ -78,8 +91,8 @@ double Path::highest() const {
 }
 
 double Path::cost(const DiagonalForm& form, double multiplier) const {
-  double sum =
-      data_count_ * std::log(2 * misfit(form, multiplier) + multiplier * squared_norm(form, multiplier));
+  const double merit = 2 * misfit(form, multiplier) + multiplier * squared_norm(form, multiplier);
+  double sum = variance_ > 0 ? merit / variance_ : data_count_ * std::log(merit);
   for (const double curvature : form.curvature) sum += std::log1p(curvature / multiplier);
   for (const Mode& mode : modes_) sum += mode.count * std::log1p(mode.curvature / multiplier);
   return sum;
@@ -105,6 +118,25 @@ double Path::difference(double first, double second) const {
   return agreed(comm_, first < second ? values[0] - values[1] : values[1] - values[0]);
 }
 
+double Path::multiplier_for(double level, double least) const {
+  double multiplier = std::max(least, epsilon * epsilon * highest());
+  while (misfit(multiplier) < level && multiplier < far_above * highest()) multiplier *= fine_step;
+  return multiplier;
+}
+
+double Path::fitted(double start, double least) const {
+  const auto holds = [this](double multiplier) {
+    const DiagonalForm& form = form_at(multiplier / std::sqrt(closer_fit));
+    const double gain = change_of(form, multiplier) - change_of(form, multiplier / closer_fit);
+    return 2 * gain <= variance_ * spent(multiplier / closer_fit);
+  };
+  double multiplier = start;
+  while (holds(multiplier) && holds(multiplier * fine_step) && multiplier < far_above * highest())
+    multiplier *= fine_step;
+  while (multiplier > least && !holds(multiplier)) multiplier /= fine_step;
+  return std::max(multiplier, least);
+}
+
 double Path::likeliest(double least) const {
   if (highest() == 0) return infinity;
   const auto best_of = [this](double from, double to, double intervals) {
@@ -113,9 +145,9 @@ double Path::likeliest(double least) const {
     const std::vector<double> values = costs(multipliers);
     return multipliers[std::min_element(values.begin(), values.end()) - values.begin()];
   };
-  // Below this range even the SVD of J resolves nothing, and above it x is the prior.
+  // Below this range even the SVD of J resolves nothing.
   const double low = std::max(least, epsilon * epsilon * highest());
-  const double high = 1e6 * std::max(highest(), low);
+  const double high = far_above * std::max(highest(), low);
   const double rough = best_of(low, high, std::ceil(points * std::log10(high / low)));
   const double spacing = std::pow(10, 1.0 / points);
   return agreed(comm_, best_of(std::max(low, rough / spacing), rough * spacing, points * points));

@@ -13,6 +13,9 @@ constexpr double significant_cost = 4;
 /// A rise of this much is more than gaps in a spectrum cause.
 constexpr double decisive_cost = 20;
 
+/// The fitted rule compares a multiplier with one this many times smaller.
+constexpr double closer_fit = 10;
+
 /// A squared singular value of J, and how often it counts. A stochastic estimate may count it negatively.
 struct Mode {
   double curvature = 0;
@@ -35,6 +38,9 @@ class Path {
   /// The same path, on which these modes count besides those of the forms.
   Path with(std::vector<Mode> modes) const;
 
+  /// The same path, where the noise is known to have this variance in the misfit's units.
+  Path knowing(double variance) const;
+
   /// r
   double misfit(double multiplier) const;
   /// gamma: the parameters spent.
@@ -49,6 +55,12 @@ class Path {
   /// The multiplier of least cost, from `least` on. The cost L is minus twice the logarithm of the marginal
   /// likelihood.
   double likeliest(double least) const;
+  /// The least multiplier, from `least` on, at which the misfit is this high.
+  double multiplier_for(double misfit, double least) const;
+  /// The first multiplier from `start` down to `least` at which a tenth of it gains no more than noise would:
+  /// chi^2(lambda) <= chi^2(lambda / 10) + gamma(lambda / 10). If `start` is one, the end of the range above
+  /// it. Needs the variance.
+  double fitted(double start, double least) const;
   /// L at the first multiplier, less L at the second.
   double difference(double first, double second) const;
   /// How far the cost at this multiplier lies above its least at larger ones.
@@ -68,6 +80,7 @@ class Path {
   double least_squared_norm_;
   std::map<double, DiagonalForm> forms_;
   std::vector<Mode> modes_;
+  double variance_ = 0;  ///< Zero if it is unknown.
 };
 
 /// m lambda rho / (2 r + lambda rho). The cost rises as lambda falls where a point spends more parameters.

@@ -50,6 +50,13 @@ bool Subspace::hold(const Hessian& hessian) {
   return false;
 }
 
+Subspace Subspace::fork() const {
+  Subspace copy = *this;
+  copy.tracked_.clear();
+  copy.hessian_.key = hessian_.key == 0 ? private_key : hessian_.key;
+  return copy;
+}
+
 std::vector<std::shared_ptr<Coordinates>> Subspace::tracked() {
   std::vector<std::shared_ptr<Coordinates>> alive;
   for (const auto& each : tracked_) {

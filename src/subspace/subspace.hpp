@@ -41,6 +41,8 @@ class Subspace {
   /// Passes to another run, if its sizes fit. The next `hold` then tests with one product whether the Hessian
   /// and the metric are the same.
   bool pass_to(InnerProduct& metric, Vec range, int capacity);
+  /// A copy that grows on its own, and that `hold` goes on with for its `hessian()`.
+  Subspace fork() const;
   /// Whether it has kept the products of an earlier run.
   bool inherited() const { return inherited_; }
 
@@ -61,6 +63,8 @@ class Subspace {
   double scale() { return std::max(highest(), eliminated_); }
   /// How far rounding may move J^T W z, for a z of W-norm one, as LSQR estimates it. Zero without factors.
   double rounding() const;
+  /// U. Needs factors.
+  const Block& images() const { return *images_; }
   /// The part of J^T z that U accounts for. Needs factors.
   Ref<Vec> explained(Vec z) const;
 

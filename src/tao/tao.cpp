@@ -44,6 +44,10 @@ TaoConvergedReason translate(Reason reason) {
     case Reason::noise_estimated:
     case Reason::boundary:
     case Reason::lcurve_corner:
+    case Reason::fitted:
+    case Reason::likeliest:
+    case Reason::multiplier:
+    case Reason::balanced:
       return TAO_CONVERGED_GRTOL;
     case Reason::interior:
       return TAO_CONVERGED_GTTOL;

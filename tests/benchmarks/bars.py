@@ -69,32 +69,3 @@ def error_bars(programs, full):
     grids = [(2, 128, 4), (2, 128, 1), (3, 24, 4)] if full else [(2, 32, 4)]
     heading = ["case", "sources", "error", "bars", "the inversion, exact", "double pass's solves"]
     table("Error bars: PDE solves, seconds", heading, (row(*grid, noise) for grid in grids for noise in (0.01, 0.001)))
-
-
-def coverage(programs, full):
-    """A blur of draws from the H1 prior, so the true multiplier is one."""
-    size, sigma = 100, 0.01
-    matrix = np.exp(-((np.subtract.outer(np.arange(size), np.arange(size)) / 4) ** 2)) / 7
-    differences = np.diff(np.eye(size), axis=0)
-    metric = np.eye(size) + 25 * differences.T @ differences
-
-    def outcome(folder, seed, known):
-        random = np.random.default_rng(seed)
-        truth = np.linalg.solve(np.linalg.cholesky(metric).T, random.normal(size=size))
-        data = matrix @ truth + sigma * random.normal(size=size)
-        mean = np.linalg.solve(matrix.T @ matrix + sigma**2 * metric, matrix.T @ data)
-        options = ["solve", "-sigma", sigma, *(["-ivanov_rho", mean @ metric @ mean] if known else [])]
-        for option, array in {"-matrix": matrix, "-data": data, "-metric": metric}.items():
-            np.save(f"{folder}/{option}", array)
-            options += [option, f"{folder}/{option}.npy"]
-        options += ["-output", f"{folder}/x.npy", "-output_deviation", f"{folder}/d.npy"]
-        multiplier = programs.summary("ivanov", *options)["lambda"]
-        return multiplier, np.mean(np.abs(np.load(f"{folder}/x.npy") - truth) <= 2 * np.load(f"{folder}/d.npy"))
-
-    def rows():
-        with tempfile.TemporaryDirectory() as folder:
-            for rule, known in ("the true one", True), ("from the noise level", False):
-                multipliers, covered = zip(*(outcome(folder, seed, known) for seed in range(50 if full else 10)))
-                yield [rule, float(np.median(multipliers)), f"{np.mean(covered):.1%}"]
-
-    table("Entries within two deviations of the truth", ["lambda", "its median", "covered"], rows())

@@ -1,6 +1,7 @@
 """Prints the benchmarks as Markdown tables: run.py BUILD [full] [SECTION ...]"""
 import sys
 
+import accuracy
 import bars
 import boxes
 import contests
@@ -21,7 +22,11 @@ SECTIONS = [
     metrics.sparse_metrics,
     metrics.series,
     bars.error_bars,
-    bars.coverage,
+    accuracy.aims,
+    accuracy.cost_of_aims,
+    accuracy.coverage,
+    accuracy.learned_metric,
+    accuracy.outliers,
     growth.ranks,
     growth.sizes,
     growth.memory,

@@ -118,6 +118,7 @@ int run(ivanov::Program& program) {
       difference_problem(*disc, equation(disc, survey.currents, survey.readings), change, sigma);
   ivanov::Solver solver;
   solver.options.rtol = rtol;
+  solver.options.aim = ivanov::Aim::middle;
   solver.set_from_options();
   const ivanov::Summary summary = solver.solve(problem, x);
   publish("ivanov", summary.converged, problem.model.solves());

@@ -39,7 +39,7 @@ TEST(Data, AnInfiniteSigmaLeavesADatumOut) {
   problem.data = vec({1, 5, 1});
   problem.sigma = vec({0.1, INFINITY, 0.1});
   const Ref<Vec> x = vec({0, 0, 0});
-  const Summary summary = solve(problem, x, "");
+  const Summary summary = solve(problem, x, "-ivanov_aim middle");
   ASSERT_TRUE(in_window(summary));
   EXPECT_EQ(summary.delta, 1);
   EXPECT_EQ(summary.data_left_out, 1);

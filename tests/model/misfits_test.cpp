@@ -29,7 +29,8 @@ TEST(Misfits, ValuesAreTheirClosedForms) {
   EXPECT_DOUBLE_EQ(built_in(MisfitType::lp, data, 2)->value(y), (0.125 + 1 + 8) / 1.5);
   EXPECT_DOUBLE_EQ(built_in(MisfitType::poisson, data)->value(y),
                    0.5 + (-2 + 4 * std::log(2)) + (8 - std::log(9)));
-  EXPECT_EQ(built_in(MisfitType::poisson, data)->value(vec({0, 2, 9})), INFINITY);
+  EXPECT_DOUBLE_EQ(built_in(MisfitType::poisson, data)->value(vec({0, 4, 1})), 0);
+  EXPECT_EQ(built_in(MisfitType::poisson, data)->value(vec({1, 0, 9})), INFINITY);
   EXPECT_EQ(built_in(MisfitType::poisson, data)->expected_value(), 1.5);
 }
 

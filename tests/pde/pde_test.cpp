@@ -23,9 +23,11 @@ TEST(Pde, SemilinearAndUnsymmetricEquationsPassTheCheckAndInvert) {
 
 // In the plain norm the minimiser is a spike, far along a curved valley from the first point that fits.
 TEST(Pde, ARunFollowsACurvedValleyToTheEnd) {
-  for (const std::string update : {"coupled", "nested"}) {
+  for (int draw = 0; draw < 8; ++draw) {
+    const std::string update = draw % 2 ? "coupled" : "nested";
     Problem problem = inverse_problem(line({0, 0, 3}));
     problem.metric = {};
+    check(VecScale(problem.data, 1 + draw * 1e-15));
     EXPECT_TRUE(in_window(solve(problem, duplicate(problem.truth),
                                 "-ivanov_noise_relative 1e-3 -ivanov_radius_update " + update)));
   }

@@ -149,7 +149,7 @@ TEST(Recycling, ASpaceThatIsTooSmallCostsSolvesButNotTheAnswer) {
 }
 
 TEST(Recycling, DrawsThatTakeSolvesOfTheirOwnOutliveTheRun) {
-  const diffusion::Experiment made = diffusion::make(PETSC_COMM_WORLD, {2, 8, 8, 1, 1e-3});
+  const diffusion::Experiment made = diffusion::make(PETSC_COMM_WORLD, {2, 16, 8, 1, 1e-2});
   const Ref<Vec> x = duplicate(made.levels[0].truth);
   const std::string rule = "-ivanov_noise_norm " + std::to_string(made.noise_norm);
   const Summary summary = solve(made.levels[0], x, rule);

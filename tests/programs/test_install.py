@@ -20,7 +20,7 @@ int main(int argc, char** argv) {
     problem.model = ivanov::linear_model(mass);
     VecSet(problem.data = ivanov::duplicate(x), 1);
 %s
-    return summary.converged && ivanov::ReadView(deviation)[0] > 0 && !resolved.empty() ? 0 : 1;
+    return summary.converged && ivanov::ReadView(error)[0] > 0 && ivanov::ReadView(plausible)[0] != 0 ? 0 : 1;
   });
 }
 """
@@ -58,7 +58,8 @@ def test_the_tutorial_is_a_working_program(installed):
 
 
 def test_the_manuals_examples_of_prior_knowledge_are_a_working_program(installed):
-    write_consumer("find_package(Ivanov REQUIRED)", AROUND_KNOWLEDGE % "".join(code_blocks("docs/knowledge.md")))
+    blocks = code_blocks("docs/knowledge.md") + code_blocks("docs/statistics.md")
+    write_consumer("find_package(Ivanov REQUIRED)", AROUND_KNOWLEDGE % "".join(blocks))
     build_and_run(f"-DCMAKE_PREFIX_PATH={installed}")
 
 

@@ -25,6 +25,7 @@ def files(small):
     np.savetxt("upper.txt", np.r_[np.full(10, 2.95), np.full(10, np.inf)])
     cells = [repr(float(value)) for value in np.load("y.npy").tolist()]
     cells[4], cells[9] = "", "NaN"
+    np.savetxt("surveys.txt", np.arange(30) // 15)
     np.save("sets", np.outer(np.load("y.npy"), [1, 1.01]))
     Path("gaps.csv").write_text("t,y\n" + "".join(f"s{index},{cell}\n" for index, cell in enumerate(cells)))
     return small
@@ -39,8 +40,9 @@ def precision(summary, metric, kept=slice(None), covariance=0.01 * np.eye(30)):
 
 
 def test_the_manuals_commands_run(files):
-    commands = re.findall(r"^    (ivanov\S*) (.*)", (ROOT / "docs/knowledge.md").read_text(), re.MULTILINE)
-    assert len(commands) == 7
+    pages = "".join((ROOT / "docs" / name).read_text() for name in ("knowledge.md", "statistics.md"))
+    commands = re.findall(r"^    (ivanov\S*) (.*)", pages, re.MULTILINE)
+    assert len(commands) == 9
     for program, arguments in commands:
         run(program, arguments)
     assert Path("bars.png").stat().st_size > 10000
@@ -150,3 +152,22 @@ def test_a_pdes_bars_take_fewer_solves_than_its_exact_inversion():
         found.append(np.load("d.npy"))
         assert np.linalg.norm(found[-1] - np.load("e.npy")) < 0.04 * np.linalg.norm(np.load("e.npy"))
     assert found[0] == pytest.approx(found[1], rel=3e-2)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_aims_outliers_and_groups_reach_the_files(files, ranks):
+    fixed = solve("ivanov", files, "-sigma 0.1 -ivanov_multiplier 3 -length 2", TIGHT, ranks=ranks)
+    assert fixed["reason"] == "multiplier"
+    assert fixed["x"] == pytest.approx(precision(fixed, np.eye(20) + 4 * STIFFNESS)[1], abs=1e-5)
+
+    learned = solve("ivanov", files, "-sigma 0.1 -length auto -ivanov_aim likeliest -output_error e.npy", ranks=ranks)
+    assert learned["reason"] == learned["aim"] == "likeliest" and learned["length"] > 2
+    metric = np.eye(20) + learned["length"] ** 2 * STIFFNESS
+    hessian, _ = precision(learned, metric @ metric if learned["smoothness"] == "squared" else metric)
+    assert np.load("e.npy") == pytest.approx(np.sqrt(np.diag(np.linalg.inv(hessian))), rel=0.1)
+
+    np.save("y", np.load("y.npy") + 50 * (np.arange(30) == 12))
+    options = "-sigma 0.1 -length 5 -ivanov_misfit huber -groups surveys.txt -output_outliers o.npy"
+    robust = solve("ivanov", files, options, ranks=ranks)
+    assert np.flatnonzero(np.load("o.npy")).tolist() == [12] and robust["outliers"] == 1
+    assert [(group["name"], group["count"]) for group in robust["groups"]] == [("0", 15), ("1", 15)]

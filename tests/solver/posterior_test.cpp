@@ -133,14 +133,13 @@ TEST(Posterior, SamplingServesALargeMetricAndAFullCache) {
     problem.sigma = vec(Values(rows, 0.3));
     problem.metric.matrix = mat(metric);
     Solver solver = with_bars();
-    solver.options.error_bar_rtol = 0.2;
     solver.options.cache_size = 24;
     const Summary summary = solver.solve(problem, vec(Values(order)));
     const Values expected =
         deviations_of(Normal(matrix, Values(rows), 0.3, *summary.lambda, metric).hessian, 0.3);
     const double error = relative_distance(gathered(solver.posterior().deviation()), expected);
-    EXPECT_TRUE(error > 0.05 && error < 0.2) << error;
-    EXPECT_EQ(summary.error_bar_counts->products > 100, rows == 50);
+    EXPECT_LT(error, 0.05);
+    EXPECT_EQ(summary.error_bar_counts->products > 24, rows == 50);
   }
 }
 

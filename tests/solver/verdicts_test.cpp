@@ -58,7 +58,9 @@ TEST_P(Scales, OneTinyErrorBarDoesNotHideTheOtherDatum) {
   EXPECT_EQ(summary.reason, Reason::interior);
   EXPECT_LT(distance(gathered(x), {1, 1}), 1e-6);
   for (const std::string& rule : rules) {
-    EXPECT_TRUE(in_window(solve(linear(diagonal({1, 1}), {1, 1}, {1e-8, 0.1}, GetParam()), x, rule))) << rule;
+    EXPECT_TRUE(in_window(
+        solve(linear(diagonal({1, 1}), {1, 1}, {1e-8, 0.1}, GetParam()), x, rule + " -ivanov_aim middle")))
+        << rule;
     EXPECT_LT(distance(gathered(x), {1, 0.855}), rule.empty() ? 1e-3 : 4e-3);
   }
 }

@@ -210,7 +210,7 @@ TEST_F(TaoType, APriorAndAMetricComeFromFilesOrComposedObjects) {
   problem.prior = vec(prior);
   problem.metric.matrix = mat(metric);
   const Ref<Vec> expected = duplicate(blur.x);
-  ASSERT_TRUE(solve(problem, expected, "-ivanov_rtol 1e-8").converged);
+  ASSERT_TRUE(solve(problem, expected, "-ivanov_rtol 1e-8 -ivanov_aim middle").converged);
 
   const auto compose = [&](const char* name, auto handle) {
     check(PetscObjectCompose(reinterpret_cast<PetscObject>(tao.get()), name,

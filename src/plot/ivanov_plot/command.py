@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from .figure import PANELS, Request, draw
 from .files import load_array, load_array_or_number, load_summary
 
-VECTORS = {"solution": "-output", **{name: f"-output_{name}" for name in ("truth", "data", "fit", "deviation")}}
+VECTORS = {"solution": "-output"}
+VECTORS |= {name: f"-output_{name}" for name in ("truth", "data", "fit", "error", "deviation", "outliers")}
 CONSTANTS = ("prior", "sigma")
 # Journals ask for TrueType fonts in a PDF, and not Matplotlib's Type 3.
 STYLE = {"pdf.fonttype": 42, "axes.titlesize": "medium", "legend.fontsize": "small"}
@@ -21,7 +22,7 @@ def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="ivanov-plot", description=__doc__)
     add = parser.add_argument
     add("summary", type=Path)
-    add("-o", "--output", type=Path, required=True, help="the picture: .png, .pdf or .svg")
+    add("-o", "--output", "--o", "--ou", "--out", type=Path, required=True, help="the picture: .png, .pdf or .svg")
     for name, option in VECTORS.items():
         add("--" + name, type=Path, help=f"the file of {option}")
     for name in CONSTANTS:
@@ -35,6 +36,7 @@ def parse() -> argparse.Namespace:
     # Abbreviations must go on working as options are added.
     for short, name in {"--t": "truth", "--d": "data"}.items():
         add(short, dest=name, type=Path, help=argparse.SUPPRESS)
+    add("--e", dest="extent", type=float, nargs="+", help=argparse.SUPPRESS)
     return parser.parse_args()
 
 

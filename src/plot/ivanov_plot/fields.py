@@ -10,7 +10,9 @@ from matplotlib.colors import Normalize
 from .files import Record
 from .grid import Axis, Grid
 
-STYLES = {"data": "k.", "fit": "C3-", "truth": "k--", "solution": "C0-", "prior": "C7:", "deviation": "C1-"}
+STYLES = {"data": "k.", "fit": "C3-", "truth": "k--", "solution": "C0-", "prior": "C7:"}
+BARS = {"error": "expected error", "deviation": "deviation"}
+STYLES |= dict.fromkeys(BARS.values(), "C1-")
 # More marks than this make a PDF or an SVG slow to open, so they are drawn as pixels.
 MOST_MARKS = 5000
 
@@ -33,11 +35,11 @@ def set_abscissa(axes: Any, axis: Axis) -> None:
 
 
 def draw_lines(axes: Any, title: str, axis: Axis, lines: dict[str, Any]) -> None:
-    if "solution" in lines and "deviation" in lines:
-        lines = dict(lines)
-        middle, reach = lines["solution"], 2 * lines.pop("deviation")
+    lines = dict(lines)
+    for name in [name for name in BARS.values() if name in lines and "solution" in lines]:
+        middle, reach = lines["solution"], 2 * lines.pop(name)
         style = {"color": "C0", "alpha": 0.25, "linewidth": 0, "rasterized": len(middle) > MOST_MARKS}
-        axes.fill_between(axis.points, middle - reach, middle + reach, label="two deviations", **style)
+        axes.fill_between(axis.points, middle - reach, middle + reach, label=f"two {name}s", **style)
     for name, values in lines.items():
         axes.plot(axis.points, values, STYLES[name], markersize=3, label=name, rasterized=len(values) > MOST_MARKS)
     set_abscissa(axes, axis)

@@ -10,19 +10,19 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .course import course_blocks
-from .fields import Block, field_blocks
+from .fields import BARS, Block, field_blocks
 from .files import Record
-from .fit import data_blocks, residual_blocks
+from .fit import data_blocks, group_blocks, residual_blocks
 from .grid import Grid
 
-PANELS = ("solution", "deviation", "data", "residuals", "misfit", "error", "curvature", "subproblems", "cost")
+PANELS = tuple("solution bars deviation data residuals groups misfit error curvature subproblems cost".split())
 MOST_COLUMNS = 4
 PANEL_INCHES = (3.7, 3.1)
 
 
 @dataclass
 class Request:
-    """What to draw. `arrays` may hold the solution, deviation, truth, prior, data, fit and sigma."""
+    """What to draw. `arrays` may hold the solution, error, deviation, truth, prior, data, fit, sigma and outliers."""
 
     arrays: dict[str, Any] = field(default_factory=dict)
     shape: list[int] | None = None
@@ -58,15 +58,22 @@ def blocks_of(summary: Record, request: Request) -> dict[str, list[Block]]:
     data_grid = grid_of_data(summary, grid, arrays)
     data = arranged(data_grid, arrays, "data", "fit")
     sigma = arranged(data_grid, arrays, "sigma").get("sigma") if data else None
-    deviation = arranged(grid, arrays, "deviation")
-    # A line carries its deviation as a band, unless the panel is asked for.
-    banded = len(grid.axes) == 1 and "solution" in unknowns
-    apart = not banded or "deviation" in (request.panels or [])
+    outliers = arranged(data_grid, arrays, "outliers").get("outliers") if data else None
+    bars = {name: {label: grid.arrange(name, arrays[name])} for name, label in BARS.items() if name in arrays}
+    # A line carries its bars as a band, unless their panel is asked for.
+    banded = next(iter(bars), None) if len(grid.axes) == 1 and "solution" in unknowns else None
+
+    def apart(name: str, panel: str) -> list[Block]:
+        shown = name in bars and (name != banded or panel in (request.panels or []))
+        return field_blocks(BARS[name].capitalize(), grid, bars[name] if shown else {}, None, request.slices)
+
     return {
-        "solution": field_blocks("Solution", grid, unknowns | (deviation if banded else {}), prior, request.slices),
-        "deviation": field_blocks("Deviation", grid, deviation if apart else {}, None, request.slices),
+        "solution": field_blocks("Solution", grid, unknowns | (bars[banded] if banded else {}), prior, request.slices),
+        "bars": apart("error", "bars"),
+        "deviation": apart("deviation", "deviation"),
         "data": data_blocks(data_grid, data),
-        "residuals": residual_blocks(data_grid, data, sigma),
+        "residuals": residual_blocks(data_grid, data, sigma, outliers),
+        "groups": group_blocks(summary),
         **course_blocks(summary),
     }
 

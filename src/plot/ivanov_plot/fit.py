@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .fields import MOST_MARKS, Block, field_blocks, set_abscissa, single
+from .files import Record
 from .grid import Grid
 
 
@@ -23,7 +24,7 @@ def data_blocks(grid: Grid, fields: dict[str, Any]) -> list[Block]:
     return field_blocks("Data", grid, fields)
 
 
-def draw_residuals(axes: Any, grid: Grid, residuals: Any, sigma: Any) -> None:
+def draw_residuals(axes: Any, grid: Grid, residuals: Any, sigma: Any, outliers: Any) -> None:
     """Noise alone would put 68% of them in the inner band, and 95% in the outer."""
     values = (residuals if sigma is None else np.where(np.isfinite(sigma), residuals / sigma, np.nan)).ravel()
     axis = (grid if len(grid.axes) == 1 else Grid.plain([grid.size])).axes[0]
@@ -36,14 +37,36 @@ def draw_residuals(axes: Any, grid: Grid, residuals: Any, sigma: Any) -> None:
         return
     axes.axhspan(-2, 2, color="C2", alpha=0.2, linewidth=0, label="95% of noise")
     axes.axhspan(-1, 1, color="C2", alpha=0.2, linewidth=0)
-    values = values[np.isfinite(values)]  # The others were left out.
+    flagged = np.zeros(len(values), bool) if outliers is None else outliers.ravel() > 0
+    wild, values = values[flagged], values[np.isfinite(values) & ~flagged]  # The others were left out.
     reach = max(4, 1.3 * np.abs(values).max(initial=0))
+    if len(wild):
+        edge = 0.95 * reach
+        axes.plot(axis.points[flagged], wild.clip(-edge, edge), "C3x", label=f"outliers: {len(wild)}")
     title = f"Residuals: rms {np.sqrt(np.mean(values**2)):.2f}, {np.mean(np.abs(values) <= 2):.0%} in the band"
     axes.set(title=title, ylabel="(data - fit) / deviation", ylim=(-reach, reach))
     axes.legend(loc="upper right")
 
 
-def residual_blocks(grid: Grid, fields: dict[str, Any], sigma: Any) -> list[Block]:
+def residual_blocks(grid: Grid, fields: dict[str, Any], sigma: Any, outliers: Any) -> list[Block]:
     if len(fields) < 2:
         return []
-    return [single(lambda axes: draw_residuals(axes, grid, fields["data"] - fields["fit"], sigma))]
+    return [single(lambda axes: draw_residuals(axes, grid, fields["data"] - fields["fit"], sigma, outliers))]
+
+
+def draw_groups(axes: Any, groups: list[Record]) -> None:
+    """Noise alone would put 95% of the groups within their whiskers."""
+    levels = [group["delta_estimate"] or group["delta"] for group in groups]
+    places, counts = np.arange(len(groups)), np.array([group["count"] for group in groups])
+    axes.bar(places, np.array([group["misfit"] for group in groups]) / (levels if all(levels) else counts))
+    if all(levels):
+        axes.errorbar(places, np.ones(len(groups)), 2 * np.sqrt(2 / counts), fmt="k_", label="95% of noise")
+        axes.legend()
+    if len(groups) <= 20:
+        axes.set_xticks(places, [group["name"] for group in groups])
+    axes.set(title="Groups", ylabel="misfit / noise level" if all(levels) else "misfit / data")
+
+
+def group_blocks(summary: Record) -> list[Block]:
+    groups = [group for group in summary.get("groups", []) if group["count"]]
+    return [single(lambda axes: draw_groups(axes, groups))] if groups else []

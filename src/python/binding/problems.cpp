@@ -1,5 +1,6 @@
 // Models, metrics and problems.
 #include <array>
+#include <cstdint>
 #include <functional>
 #include <memory>
 #include <optional>
@@ -10,6 +11,7 @@
 
 #include "ball/free_directions.hpp"
 #include "model/misfits.hpp"
+#include "pde/array_grid.hpp"
 #include "petsc/vectors.hpp"
 #include "python/binding/parts.hpp"
 
@@ -82,25 +84,52 @@ Problem make_problem(const py::kwargs& given) {
   TAKE(problem, sigma), TAKE(problem, weights), TAKE(problem, covariance), TAKE(problem, precision);
   TAKE(problem, skip_missing), TAKE(problem, prior), TAKE(problem, metric), TAKE(problem, truth);
   TAKE(problem, lower), TAKE(problem, upper), TAKE(problem, dm), TAKE(problem, interpolation);
-  TAKE(problem, axes), TAKE(problem, data_axes);
+  TAKE(problem, axes), TAKE(problem, data_axes), TAKE(problem, groups), TAKE(problem, group_names);
   return problem;
 }
 
 #undef TAKE
 
-Metric make_metric(const Matrix& matrix, const Ref<KSP>& solver, const Matrix& root) {
-  if (!root) return {matrix, solver};
-  return {matrix, solver, [root](Vec in, Vec out) { check(MatMult(root, in, out)); }};
+// To destroy a family's matrices may be collective, so a Mat owns it, as one does a run.
+const char* const family_key = "ivanov_family";
+
+Matrix carrier_of(const std::shared_ptr<const MetricFamily>& family, Vec like) {
+  const auto owner = std::make_shared<std::shared_ptr<const MetricFamily>>(family);
+  Matrix carrier = shell_matrix(like, like, [owner](Vec, Vec) {});
+  PetscContainer container = nullptr;
+  check(PetscContainerCreate(comm_of(like), &container));
+  check(PetscContainerSetPointer(container, owner.get()));
+  check(PetscObjectCompose(object(carrier.get()), family_key, object(container)));
+  check(PetscContainerDestroy(&container));
+  return carrier;
+}
+
+std::shared_ptr<const MetricFamily> carried_by(Mat carrier) {
+  PetscObject container = nullptr;
+  void* owner = nullptr;
+  check(PetscObjectQuery(object(carrier), family_key, &container));
+  check(PetscContainerGetPointer(reinterpret_cast<PetscContainer>(container), &owner));
+  return *static_cast<std::shared_ptr<const MetricFamily>*>(owner);
+}
+
+Metric make_metric(const Matrix& matrix, const Ref<KSP>& solver, const Matrix& root, const Matrix& family) {
+  Metric metric{matrix, solver};
+  if (root) metric.root = [root](Vec in, Vec out) { check(MatMult(root, in, out)); };
+  if (family) metric.family = carried_by(family);
+  return metric;
 }
 
 /// The inverse of `make_metric`.
-std::tuple<Matrix, Ref<KSP>, Matrix> parts_of(const Metric& metric) {
+std::tuple<Matrix, Ref<KSP>, Matrix, Matrix> parts_of(const Metric& metric) {
   Vector like;
   check(MatCreateVecs(metric.matrix, like.out(), nullptr));
-  return {metric.matrix, metric.solver, metric.root ? shell_matrix(like, like, metric.root) : nullptr};
+  return {metric.matrix, metric.solver, metric.root ? shell_matrix(like, like, metric.root) : nullptr,
+          metric.family ? carrier_of(metric.family, like) : nullptr};
 }
 
-Smoothness smoothness(bool squared) { return squared ? Smoothness::squared : Smoothness::h1; }
+std::optional<Smoothness> smoothness(std::optional<bool> squared) {
+  return squared ? std::optional(*squared ? Smoothness::squared : Smoothness::h1) : std::nullopt;
+}
 
 void bind_models(py::module_& module) {
   py::class_<Model>(module, "Model")
@@ -128,11 +157,23 @@ void bind_metrics(py::module_& module) {
   module.def("set_null_space", [](const Matrix& matrix, const std::vector<Vector>& columns) {
     set_null_space(matrix, columns);
   });
-  module.def("mesh_metric", [](const Matrix& stiffness, const Matrix& mass, double length, bool squared) {
-    return parts_of(mesh_metric(stiffness, mass, length, smoothness(squared)));
+  // With no length, the data choose.
+  module.def("mesh_metric", [](const Matrix& stiffness, const Matrix& mass, std::optional<double> length,
+                               std::optional<bool> squared) {
+    return parts_of(length ? mesh_metric(stiffness, mass, *length, *smoothness(squared == true))
+                           : learned_metric(stiffness, mass, smoothness(squared)));
   });
-  module.def("grid_metric", [](const Ref<DM>& grid, const std::array<double, 3>& lengths, bool squared) {
-    return parts_of(grid_metric(grid, lengths, smoothness(squared)));
+  module.def("grid_metric", [](const Ref<DM>& grid, const std::optional<std::array<double, 3>>& lengths,
+                               std::optional<bool> squared) {
+    return parts_of(lengths ? grid_metric(grid, *lengths, *smoothness(squared == true))
+                            : learned_metric(grid, smoothness(squared)));
+  });
+  module.def("array_matrices",
+             [](const Vector& like, const std::vector<long>& sizes, const std::vector<double>& spacing) {
+               return array_matrices(like, sizes, spacing);
+             });
+  module.def("sample_prior", [](const Metric& metric, const Vector& like, std::uint64_t seed) {
+    return sample_prior(metric, like, seed);
   });
   module.def("point_observations", [](const Ref<DM>& grid, const std::vector<std::array<double, 3>>& points) {
     return point_observations(grid, points);

@@ -57,6 +57,7 @@ auto assigner(const py::dict& given) {
 Options make_options(const py::dict& given, const std::string& prefix) {
   Options options;
   for_each_option(options, assigner(given));
+  if (given.contains("tau") && options.aim == Aim::automatic) options.aim = Aim::middle;
   read_options(prefix, options);
   return options;
 }
@@ -78,7 +79,7 @@ class Run {
     return {while_python_lives(py::cast(shell_matrix(x, x, [run](Vec, Vec) {}))), run.get()};
   }
 
-  /// Returns the summary as JSON, the report and the prediction.
+  /// Returns the summary as JSON, the report, the prediction and the outliers.
   py::tuple solve(bool from_guess, const std::function<bool(std::string, Vec)>& on_step, Interrupt interrupt,
                   std::map<std::string, std::string> labels) {
     const PrintInPython printing;
@@ -91,7 +92,8 @@ class Run {
     });
     summary_ = from_guess ? solver_.solve_from(levels_.back(), x_) : solver_.solve(levels_, x_);
     if (summary_.error_bar_counts) posterior_ = solver_.posterior();
-    return py::make_tuple(to_json(summary_), result_lines(summary_), Vector(solver_.prediction()));
+    return py::make_tuple(to_json(summary_), result_lines(summary_), Vector(solver_.prediction()),
+                          Vector(solver_.outliers()));
   }
 
   /// What `question` leaves half done is dropped.
@@ -167,6 +169,12 @@ void bind_runs(py::module_& module) {
       .def("states", &Run::states)
       .def("deviation",
            [](Run& run, const Interrupt& stop) { return run.ask(stop, std::mem_fn(&Posterior::deviation)); })
+      .def("error",
+           [](Run& run, const Interrupt& stop) { return run.ask(stop, std::mem_fn(&Posterior::error)); })
+      .def("prior_sample",
+           [](Run& run, const Interrupt& stop, std::uint64_t seed) {
+             return run.ask(stop, [&](const Posterior& posterior) { return posterior.prior_sample(seed); });
+           })
       .def("sample",
            [](Run& run, const Interrupt& stop, std::uint64_t seed) {
              return run.ask(stop, [&](const Posterior& posterior) { return posterior.sample(seed); });

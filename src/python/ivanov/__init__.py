@@ -11,7 +11,7 @@ from types import ModuleType
 from ._binding import core
 from ._derivatives import DerivativeReport, check_derivatives, misfit_hessian
 from ._errors import ConvergenceWarning, Error, InputError, RunWarning
-from ._metrics import Metric, grid_metric, mesh_metric
+from ._metrics import Metric, grid_metric, mesh_metric, sample_prior
 from ._models import Composed, Misfit, Model, Objective, predict
 from ._pde import Pde, PdePoint, point_observations, use_multigrid
 from ._problem import Problem
@@ -42,6 +42,7 @@ __all__ = [
     "misfit_hessian",
     "point_observations",
     "predict",
+    "sample_prior",
     "solve",
     "solve_subproblem",
     "use_multigrid",

@@ -4,6 +4,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from ._errors import InputError
 
 
@@ -47,3 +49,12 @@ class Labels:
                         "as with reindex, or match them by position with to_numpy()"
                     )
             self._seen[axis, name] = index
+
+
+def numbered(groups: Any) -> tuple[Any, list[str]]:
+    """Labels of any kind as numbers from 0, and the name of each number. Numbers stay as they are."""
+    labels = np.asarray(groups)
+    if labels.dtype.kind in "iuf":
+        return labels, []
+    names, numbers = np.unique(labels.astype(str), return_inverse=True)
+    return numbers.reshape(labels.shape), names.tolist()

@@ -1,7 +1,7 @@
 """The inner product of the ball."""
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from ._errors import InputError
 from ._grids import mark
 from ._labels import indices_of
 from ._matrices import as_matrix, is_sparse, layouts
-from ._vectors import Space, communicator, real_array
+from ._vectors import Space, communicator, real_array, without_ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,7 @@ class Metric:
     matrix: Any
     solver: Any = None
     root: Any = None
+    _family: Any = field(default=None, repr=False)
 
 
 def as_metric(value: Any) -> Metric:
@@ -58,33 +59,64 @@ def build_metric(metric: Metric, space: Space, nullspace: Any = None) -> Any:
         solver.setType("cg")
         solver.pc.setType("mat")
         solver.setTolerances(rtol=1e-12)
-    return core.Metric(matrix, solver, as_matrix(metric.root, "the metric's root", space, space))
+    root = as_matrix(metric.root, "the metric's root", space, space)
+    return core.Metric(matrix, solver, root, metric._family)
 
 
-def is_squared(smoothness: str) -> bool:
-    if smoothness not in ("h1", "squared"):
+def is_squared(smoothness: str | None) -> bool | None:
+    if smoothness not in ("h1", "squared", None):
         raise InputError(f"smoothness={smoothness!r}: must be 'h1' or 'squared'")
-    return smoothness == "squared"
+    return None if smoothness is None else smoothness == "squared"
 
 
-def mesh_metric(stiffness: Any, mass: Any, length: float, smoothness: str = "h1") -> Metric:
+def is_learned(length: Any) -> bool:
+    if isinstance(length, str) and length != "auto":
+        raise InputError(f"length={length!r}: must be a number or 'auto'")
+    return isinstance(length, str)
+
+
+def mesh_metric(stiffness: Any, mass: Any, length: float | str, smoothness: str | None = None) -> Metric:
     """The metric A = mass + length^2 stiffness, or with "squared" Matern's A L^-1 A, for the lumped mass L.
 
     Both matrices are assembled, with no boundary conditions. Algebraic multigrid inverts A.
+    With length="auto", the run picks the length by the marginal likelihood, and the smoothness unless it is given.
+    Otherwise that is "h1" by default.
     """
     sizes = [layouts(mass, "mass")[0], layouts(stiffness, "stiffness")[0]]
     space = Space.of("x", communicator(stiffness, mass), True, sizes, {})
     if space is None:
         raise InputError("mesh_metric needs a stiffness and a mass matrix")
     matrices = as_matrix(stiffness, "stiffness", space), as_matrix(mass, "mass", space)
-    matrix, solver, root = core.mesh_metric(*matrices, length, is_squared(smoothness))
-    return Metric(mark(matrix, space.grid, space.grid), solver, root)
+    matrix, *others = core.mesh_metric(*matrices, None if is_learned(length) else length, is_squared(smoothness))
+    return Metric(mark(matrix, space.grid, space.grid), *others)
 
 
-def grid_metric(grid: Any, length: Any = 0, smoothness: str = "h1") -> Metric:
-    """The metrics of `mesh_metric` on a uniform DMDA, with one length, or one for each axis. Zero gives L2."""
-    lengths = real_array(length, "length").ravel()
-    if lengths.size not in (1, grid.dim):
+def grid_metric(grid: Any, length: Any = 0, smoothness: str | None = None) -> Metric:
+    """The metrics of `mesh_metric` on a uniform DMDA, with one length, one for each axis, or "auto". Zero gives L2."""
+    lengths = None if is_learned(length) else real_array(length, "length").ravel()
+    if lengths is not None and lengths.size not in (1, grid.dim):
         raise InputError(f"length has {lengths.size} entries, and the grid has {grid.dim} axes")
-    matrix, solver, root = core.grid_metric(grid, np.resize(lengths, 3).tolist(), is_squared(smoothness))
-    return Metric(mark(matrix, grid, grid), solver, root)
+    given = None if lengths is None else np.resize(lengths, 3).tolist()
+    matrix, *others = core.grid_metric(grid, given, is_squared(smoothness))
+    return Metric(mark(matrix, grid, grid), *others)
+
+
+def metric_on(space: Space, length: Any, smoothness: str | None, spacing: Any) -> Metric:
+    """On the space's DMDA, or else on the cells of its arrays."""
+    if space.grid is not None:
+        if spacing is not None:
+            raise InputError("spacing goes with arrays: a DMDA has its own coordinates")
+        return grid_metric(space.grid, length, smoothness)
+    shape = without_ones(space.shape or ()) or (space.like.size,)
+    widths = real_array(1 if spacing is None else spacing, "spacing").ravel()
+    widths = np.repeat(widths, len(shape)) if widths.size == 1 else widths
+    return mesh_metric(*core.array_matrices(space.like, shape[::-1], widths[::-1].tolist()), length, smoothness)
+
+
+def sample_prior(metric: Any, seed: int = 0) -> Any:
+    """A draw from the Gaussian with the covariance M^-1, as a Vec. It shows what a length and a smoothness mean."""
+    given = as_metric(metric)
+    space = Space.of("x", communicator(given.matrix), True, [layouts(given.matrix, "the metric")[1]], {})
+    if space is None:
+        raise InputError("sample_prior needs a metric")
+    return core.sample_prior(build_metric(given, space), space.like, seed)

@@ -12,8 +12,9 @@ from petsc4py import PETSc
 from ._binding import core
 from ._callbacks import Lend, as_it_is
 from ._errors import InputError
+from ._labels import indices_of, numbered
 from ._matrices import as_matrix, layouts
-from ._metrics import as_metric, build_metric
+from ._metrics import as_metric, build_metric, metric_on
 from ._models import Forward, Linear, Misfit, Objective, as_forward
 from ._options import require_known
 from ._vectors import Space, communicator, make_vector, real_array, without_ones
@@ -31,9 +32,12 @@ class Problem:
     covariance, precision: for correlated noise, a matrix in place of sigma, or its inverse.
     weights: factors on the misfit's terms.
     missing: "skip" leaves out the data that are NaN or masked.
+    groups: a label for each datum, such as a number or a name. The summary then has each group's misfit.
     misfit: a `Misfit`. `solve` also takes the name of one of the library's.
     prior: the ball's centre, by default zero. x takes the shape of an array.
     metric: the matrix M or a `Metric`, by default the identity.
+    length, smoothness: in place of a metric, that of `mesh_metric` on the DMDA of x, or on the cells of the prior's
+        shape. length="auto" lets the data choose. spacing: the cells' size, or one for each axis; by default 1.
     nullspace: "constant", or the columns that a singular M leaves free. They are attached to a Mat.
     lower, upper: bounds on x.
     truth: only used to report the error.
@@ -59,6 +63,10 @@ class Problem:
     truth: Any = None
     dm: Any = None
     interpolation: Any = None
+    groups: Any = None
+    length: Any = None
+    smoothness: str | None = None
+    spacing: Any = None
 
     def __new__(cls, *_: Any, **keywords: Any) -> Problem:
         require_known(keywords, inspect.signature(cls.__init__).parameters, "Problem")
@@ -96,6 +104,10 @@ class Level:
         if unknown is None:
             raise InputError("nothing tells the size of x: give the prior as an array or a Vec")
         self.unknown = unknown
+        if problem.length is not None and problem.metric is None:
+            self.metric = metric_on(unknown, problem.length, problem.smoothness, problem.spacing)
+        elif any(each is not None for each in (problem.length, problem.smoothness, problem.spacing)):
+            raise InputError("length makes a metric, with smoothness and spacing: they need it, and no other metric")
         data = Space.of("the data", comm, vecs, [told[0]], {"the data": problem.data}, lend)
         self.data = replace(data, extent=self.forward._data_shape()) if data and self.forward else data
         if self.forward and (problem.data is None or self.data is None):
@@ -119,6 +131,15 @@ class Level:
             for name, space in spaces.items()
         }
 
+    def labelled(self, space: Space) -> dict[str, Any]:
+        """The groups as a Vec, with the names of its labels."""
+        groups = self.problem.groups
+        if groups is None or isinstance(groups, PETSc.Vec):
+            return {"groups": groups}
+        numbers, names = numbered(groups)
+        space.labels.meet(indices_of(groups), "groups")
+        return {"groups": space.vector(numbers, "groups", broadcast=True), "group_names": names}
+
     def data_keywords(self, forward: Forward, space: Space) -> dict[str, Any]:
         problem, shape = self.problem, forward._data_shape()
         if shape and len(without_ones(space.shape or ())) > 1 and space.shape != shape:
@@ -140,6 +161,7 @@ class Level:
         return {
             "model": forward._build(gappy, self.unknown),
             **vectors,
+            **self.labelled(space),
             "covariance": as_matrix(problem.covariance, "covariance", gappy),
             "precision": as_matrix(problem.precision, "precision", space),
             "skip_missing": problem.missing == "skip",
@@ -158,7 +180,7 @@ class Level:
         if self.forward and self.data:
             keywords |= self.data_keywords(self.forward, self.data)
         else:
-            for name in "data", "jacobian", "second_order", "sigma", "covariance", "precision", "weights", "misfit":
+            for name in "data jacobian second_order sigma covariance precision weights misfit groups".split():
                 if getattr(problem, name) is not None:
                     raise InputError(f"{name} goes with a model, and not with an objective")
             keywords["objective"] = problem.model._build(unknown)

@@ -4,8 +4,8 @@ from __future__ import annotations
 import copy
 import importlib
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from petsc4py import PETSc
@@ -30,30 +30,36 @@ class Outcome:
     level: Level
     x: Any
     fit: Any
+    outliers: Any
     summary: dict[str, Any]
     report: str
     petsc_options: Mapping[str, Any] | None
-    deviation: Any = None
+    bars: dict[str, Any] = field(default_factory=dict)
 
     def ask(self, question: str, *arguments: Any) -> Any:
         with petsc_options_set(self.petsc_options), Interruption(self.x.comm) as interruption:
             return getattr(self.run, question)(interruption.requested, *arguments)
 
-    def has_deviation(self) -> bool:
-        return self.deviation is not None or self.summary["error_bar_counts"] is not None
+    def found(self, name: str) -> Any:
+        """The "error" or the "deviation"."""
+        if name not in self.bars:
+            self.bars[name] = self.ask(name)
+        return self.bars[name]
 
-    def found_deviation(self) -> Any:
-        if self.deviation is None:
-            self.deviation = self.ask("deviation")
-        return self.deviation
+    def shown_bars(self, asked: bool = False) -> list[str]:
+        """Those for a picture: the error, unless only the deviation has been asked for."""
+        prepared = self.summary["error_bar_counts"] is not None
+        if asked or "error" in self.bars or (prepared and not self.bars):
+            return ["error"]
+        return list(self.bars)
 
-    def arrays(self, with_deviation: bool) -> dict[str, Any]:
+    def arrays(self, bars: Iterable[str]) -> dict[str, Any]:
         """What a picture shows, whole on the first rank."""
         level = self.level
-        deviation = self.found_deviation() if with_deviation else None
-        groups = [(level.unknown, {"solution": self.x, "deviation": deviation, **level.vectors("prior", "truth")})]
+        found = {name: self.found(name) for name in bars}
+        groups = [(level.unknown, {"solution": self.x, **found, **level.vectors("prior", "truth")})]
         if level.data:
-            groups.append((level.data, {"fit": self.fit, **level.vectors("data", "sigma")}))
+            groups.append((level.data, {"fit": self.fit, "outliers": self.outliers, **level.vectors("data", "sigma")}))
         return {
             name: space.whole(vector, everywhere=False)
             for space, vectors in groups
@@ -67,12 +73,13 @@ class Result:
 
     x: the solution, or the best point reached. It is an array, or a Vec if the data were one.
     prediction: F(x), of the same kind. None for an objective, or if the model refused the start.
+    outliers: for the squares and huber misfits, True (in a Vec, 1) for each datum that is an outlier. Otherwise None.
     converged, reason: docs/reasons.md says what to do for each reason.
     rho, multiplier, misfit: the squared radius, lambda and r(x). None if the model refused the start.
     summary: all that the run reports, with the keys of its JSON file.
 
     A pickle keeps all of these, but not the model. A Vec or a Function goes into it as an array of this rank's entries.
-    That of a run on one rank also serves `plot`, and `deviation` if that had been found.
+    That of a run on one rank also serves `plot`, and `error` or `deviation` if that had been found.
     """
 
     def __init__(self, outcome: Outcome) -> None:
@@ -83,6 +90,8 @@ class Result:
         self.x = self._shown(outcome.x)
         data = outcome.level.data
         self.prediction = data.copy(outcome.fit) if data and outcome.fit is not None else None
+        flags = data.copy(outcome.outliers) if data and outcome.outliers is not None else None
+        self.outliers = flags if flags is None or isinstance(flags, PETSc.Vec) else flags > 0
         self.converged: bool = self.summary["converged"]
         self.reason: str = self.summary["reason"]
         self.rho: float | None = self.summary["rho"]
@@ -95,13 +104,17 @@ class Result:
     def __getstate__(self) -> dict[str, Any]:
         state = {name: self._pickled(value) for name, value in vars(self).items() if not name.startswith("_")}
         run = self._run
-        arrays = run.arrays(run.has_deviation()) if run and run.x.comm.size == 1 else self._arrays
+        arrays = self._arrays
+        if run and run.x.comm.size == 1:
+            prepared = ["deviation"] if run.summary["error_bar_counts"] is not None else []
+            arrays = run.arrays({*run.bars, *prepared})
         return {"format_version": PICKLE_VERSION, "attributes": state, "report": self._report, "arrays": arrays}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format_version"] > PICKLE_VERSION:
             raise Error(f"this result was pickled in the newer format {state['format_version']}")
-        vars(self).update(state["attributes"], _run=None, _report=state["report"], _arrays=state["arrays"])
+        vars(self).update({"outliers": None, **state["attributes"]})
+        vars(self).update(_run=None, _report=state["report"], _arrays=state["arrays"])
 
     def __copy__(self) -> Result:
         twin = object.__new__(type(self))
@@ -136,14 +149,28 @@ class Result:
         assert state
         return replace(state, shape=None if level.unknown.shape is None else (vector.size,)).copy(vector)
 
-    def deviation(self) -> Any:
-        """The standard deviation of each entry of x. docs/knowledge.md says what it assumes.
+    def _bars(self, name: str) -> Any:
+        if name in self._arrays:
+            return self._arrays[name].reshape(self.x.shape).copy()
+        return self._shown(self._outcome.found(name))
 
-        It calls the model, unless the run had error_bars=True, which is cheaper as it starts from the run's cache.
+    def error(self) -> Any:
+        """The expected error of each entry of x. docs/statistics.md says what it assumes.
+
+        It calls the model, and is cheaper after error_bars=True, as it then starts from the run's products.
         """
-        if "deviation" in self._arrays:
-            return self._arrays["deviation"].reshape(self.x.shape).copy()
-        return self._shown(self._outcome.found_deviation())
+        return self._bars("error")
+
+    def deviation(self) -> Any:
+        """The standard deviation of each entry of x, if the run's own lambda M is the precision of the prior.
+
+        It calls the model, unless the run had error_bars=True, which is cheaper as it starts from the run's products.
+        """
+        return self._bars("deviation")
+
+    def prior_sample(self, seed: int = 0) -> Any:
+        """A draw from the prior that `error` assumes. If it looks nothing like a possible truth, change the metric."""
+        return self._shown(self._outcome.ask("prior_sample", seed))
 
     def sample(self, seed: int = 0) -> Any:
         """A draw from the Laplace approximation at x. It may leave the box."""
@@ -160,14 +187,15 @@ class Result:
     def plot(
         self, path: str | os.PathLike[str] | None = None, panels: Sequence[str] | None = None, title: str | None = None
     ) -> Any:
-        """Draws the run as ivanov-plot does, with the deviation if that has been found, and saves it to `path`.
+        """Draws the run as ivanov-plot does, with error bars if the run has them, and saves it to `path`.
 
         Returns Matplotlib's figure on the first rank, which gathers the vectors, and None on the others.
         """
         comm, arrays = PETSc.COMM_SELF, self._arrays
         if not arrays:
             outcome = self._outcome
-            comm, arrays = outcome.x.comm, outcome.arrays(outcome.has_deviation() or "deviation" in (panels or []))
+            bars = outcome.shown_bars("bars" in (panels or [])) + ["deviation"] * ("deviation" in (panels or []))
+            comm, arrays = outcome.x.comm, outcome.arrays(bars)
 
         def draw(make_figure: Any) -> Any:
             drawing = importlib.import_module("ivanov_plot.figure")

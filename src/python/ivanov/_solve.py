@@ -77,7 +77,7 @@ def solve(
     prefix: with "inv_", PETSc's option -inv_ivanov_rho overrides the keyword rho.
 
     Other keywords are those of `Problem`, and the options of docs/options.md without their "-ivanov_", such as
-    noise_norm, estimate_noise, rho, rtol, monitor, error_bars, summary, checkpoint and resume.
+    noise_norm, estimate_noise, aim, rho, multiplier, rtol, monitor, error_bars, summary, checkpoint and resume.
 
     A run that does not converge warns, as does one whose message holds a warning.
     After Ctrl-C, the KeyboardInterrupt has the run so far as its `result`.
@@ -105,8 +105,8 @@ def solve(
             x = (finest.unknown.like if guess is None else guess).copy()
             run = core.Run(built, x, options, prefix, earlier)
             texts = {name: str(value) for name, value in (labels or {}).items()}
-            summary, report, fit = run.solve(guess is not None, after_step, requested, texts)
-            return Result(Outcome(run, callbacks, finest, x, fit, json.loads(summary), report, petsc_options))
+            summary, report, fit, outliers = run.solve(guess is not None, after_step, requested, texts)
+            return Result(Outcome(run, callbacks, finest, x, fit, outliers, json.loads(summary), report, petsc_options))
 
         with Interruption(comm, interrupt) as interruption:
             try:

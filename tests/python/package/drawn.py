@@ -33,12 +33,16 @@ class Features:
     history: str = ("fresh", "fresh", "started", "resumed", "shared")
     units: float = (1, 1, 1e-6, 1e5)
     bars: bool = (False, True)
+    aim: str = ("middle", "middle", "auto", "fitted", "likeliest", "multiplier", "balance")
 
 
 def draw(seed):
     picked = {each.name: random.Random(f"{seed} {each.name}").choice(each.default) for each in fields(Features)}
     if picked["model"] == "objective":
         picked |= dict(noise="sigma", gaps=False, misfit="squares")
+    refused = picked["model"] == "objective" or (picked["aim"], picked["noise"]) == ("balance", "covariance")
+    if picked["radius"] == "given" or (refused and picked["aim"] != "multiplier"):
+        picked["aim"] = "middle"
     if picked["noise"] == "covariance":
         picked["misfit"] = "squares"
     if picked["history"] == "started":
@@ -79,6 +83,7 @@ class Drawn:
         self.covariance = np.outer(self.sigma, self.sigma) * (0.5 if has.noise == "covariance" else 0.0) ** lag
         self.data = clean + np.linalg.cholesky(self.covariance) @ generator.normal(size=count)
         self.kept = np.arange(count) % 6 != 2 if has.gaps else np.ones(count, bool)
+        self.weights = np.ones(count)
         self.whiten = np.linalg.inv(np.linalg.cholesky(self.covariance[np.ix_(self.kept, self.kept)]))
 
         steps, identity = np.diff(np.eye(has.size), axis=0), np.eye(has.size)
@@ -104,10 +109,8 @@ class Drawn:
     def residual(self, z):
         """Half of its square is the misfit."""
         errors = self.whiten @ (self.forward(z) - self.data)[self.kept]
-        if self.features.misfit == "squares":
-            return errors
-        excess = np.maximum(abs(errors) - HUBER, 0)
-        return np.sign(errors) * np.sqrt(errors**2 - excess**2)
+        excess = np.maximum(abs(errors) - HUBER, 0) if self.features.misfit == "huber" else 0
+        return np.sign(errors) * np.sqrt(self.weights[self.kept] * (errors**2 - excess**2))
 
     def misfit(self, z):
         return np.sum(self.residual(z) ** 2) / 2
@@ -126,7 +129,9 @@ class Drawn:
 
     def deviation(self, z, weight):
         stacked = np.vstack([self.whiten @ self.jacobian(z)[self.kept], np.sqrt(weight) * self.root])
-        return np.linalg.norm(np.linalg.pinv(stacked), axis=1)
+        free, deviation = self.lower < self.upper, np.zeros(len(z))
+        deviation[free] = np.linalg.norm(np.linalg.pinv(stacked[:, free]), axis=1)
+        return deviation
 
     def pde(self, to_z):
         def rate(at):
@@ -174,7 +179,7 @@ class Drawn:
         data = ivanov.predict(model, keywords["prior"]) if has.model == "pde" else vec(self.data)
         fill(data, np.where(self.kept, self.data, np.nan))
         keywords |= dict(covariance=self.covariance) if has.noise == "covariance" else dict(sigma=self.sigma)
-        return ivanov.Problem(model, data, missing="skip", **keywords)
+        return ivanov.Problem(model, data, missing="skip", groups=np.arange(len(self.data)) % 2, **keywords)
 
     def problems(self):
         fine, coarse = np.eye(len(self.nodes)), self.nodes[::2]
@@ -188,8 +193,11 @@ class Drawn:
         options = dict(misfit=has.misfit, cache_size=has.cache)
         if has.radius == "given":
             options["rho"] = self.rho
-        else:
+        elif has.aim == "multiplier":
+            options["multiplier"] = 10 / self.rho
+        elif has.aim != "auto":
             options["delta"] = self.misfit(self.truth)
+            options |= dict(balance=True) if has.aim == "balance" else dict(aim=has.aim)
         if has.history == "started":
             options["start"] = vec(has.units * self.truth[::-1])
         problems = self.problems()

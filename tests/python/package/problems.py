@@ -32,6 +32,16 @@ def mat(array):
     return matrix
 
 
+def aij(matrix):
+    """From a sparse one."""
+    result = PETSc.Mat().createAIJ(matrix.shape)
+    result.setUp()
+    rows = matrix.tocsr()[slice(*result.owner_range)].sorted_indices()
+    result.setPreallocationCSR((rows.indptr, rows.indices, rows.data))
+    result.assemble()
+    return result
+
+
 def whole(vector):
     return np.concatenate(COMM.allgather(vector.array_r)) if isinstance(vector, PETSc.Vec) else vector
 

@@ -4,18 +4,9 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse as sparse
-from problems import mat, vec, whole
+from problems import aij, mat, vec, whole
 
 pytestmark = pytest.mark.filterwarnings("ignore::ivanov.RunWarning")
-
-
-def aij(matrix):
-    result = type(mat(np.eye(1)))().createAIJ(matrix.shape)
-    result.setUp()
-    rows = sparse.csr_matrix(matrix)[slice(*result.owner_range)]
-    result.setPreallocationCSR((rows.indptr, rows.indices, rows.data))
-    result.assemble()
-    return result
 
 
 def picture(pixels, width):

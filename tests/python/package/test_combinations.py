@@ -26,23 +26,28 @@ def test_the_answer_is_the_dense_one(seed, tmp_path):
     print(has)
     result = drawn.solve(tmp_path)
     summary, x = result.summary, whole(result.x)
-    assert result.converged, summary["message"]
+    # A draw of so few data may well have a misfit that is out of reach.
+    assert result.converged or (has.aim, result.reason) == ("auto", "noise_unreachable"), summary["message"]
+    if has.aim == "balance":
+        drawn.weights = np.resize([group["weight"] for group in summary["groups"]], len(drawn.data))
     assert (has.units * drawn.lower <= x).all() and (x <= has.units * drawn.upper).all()
     z = np.clip(x / has.units, drawn.lower, drawn.upper)
     assert result.misfit == pytest.approx(drawn.misfit(z), rel=1e-3 if has.model == "pde" else 1e-6)
-    assert summary["counts"]["products"] <= 30 * has.size + 300
+    assert summary["counts"]["products"] <= (30 * has.size + 300) * (1 if has.aim in ("middle", "multiplier") else 4)
 
-    if has.radius == "found":
+    if result.reason in ("discrepancy", "noise_estimated", "prior_fits"):
         assert result.misfit <= summary["window_upper"]
         if result.reason == "prior_fits":
             return
         assert result.misfit > summary["window_lower"] >= summary["delta"]
+    elif has.radius == "found" and has.aim != "auto":
+        assert result.reason == has.aim.replace("balance", "balanced")
     size = np.linalg.norm(drawn.root @ z)
     assert size**2 < result.rho if result.reason == "interior" else size**2 == pytest.approx(result.rho, rel=1e-6)
     assert has.radius == "found" or result.rho == pytest.approx(drawn.rho, rel=1e-6)
     assert np.linalg.norm(drawn.root @ (drawn.minimiser(result.multiplier, z) - z)) <= 5e-3 * size
 
-    plain_bars = has.misfit == "squares" and has.box != "pinned" and has.cache > has.size
+    plain_bars = has.misfit == "squares" and has.aim != "balance"
     if has.bars and plain_bars and result.reason in ("discrepancy", "boundary"):
         expected = has.units * drawn.deviation(z, result.multiplier)
         assert np.linalg.norm(whole(result.deviation()) - expected) <= 0.1 * np.linalg.norm(expected)

@@ -12,6 +12,7 @@ from .._pictures import picture
 from ._versions import discontinuous_linear_space
 
 PANEL_INCHES = (4.2, 3.6)
+BARS = {"error": "Expected error", "deviation": "Deviation"}
 
 
 def at_corners(fields: dict[str, Any], mesh: Any) -> tuple[Any, dict[str, Any]]:
@@ -36,9 +37,9 @@ def draw_lines(figure: Any, corners: Any, values: dict[str, Any]) -> None:
     order = np.lexsort((corners[..., 0].ravel(), corners[..., 0].mean(axis=1).repeat(2)))
     x, lines = corners[..., 0].ravel()[order], {name: each.ravel()[order] for name, each in values.items()}
     axes = figure.subplots()
-    if (deviation := lines.pop("Deviation", None)) is not None:
-        band = lines["Solution"] + np.outer([-2, 2], deviation)
-        axes.fill_between(x, *band, color="0.85", label="Two deviations")
+    for name in [name for name in BARS.values() if name in lines]:
+        band = lines["Solution"] + np.outer([-2, 2], lines.pop(name))
+        axes.fill_between(x, *band, color="0.85", label=f"Two {name.lower()}s")
     for name, line in lines.items():
         axes.plot(x, line, label=name)
     axes.legend()
@@ -47,9 +48,9 @@ def draw_lines(figure: Any, corners: Any, values: dict[str, Any]) -> None:
 def draw_maps(figure: Any, corners: Any, values: dict[str, Any], sensors: Any) -> None:
     numbers = np.arange(corners[..., 0].size).reshape(corners.shape[:2])
     triangles = np.r_[numbers[:, :3], numbers[:, 1:]] if numbers.shape[1] == 4 else numbers
-    alike = [each for name, each in values.items() if name != "Deviation"]
+    alike = [each for name, each in values.items() if name not in BARS.values()]
     for axes, (name, field) in zip(figure.subplots(1, len(values), squeeze=False)[0], values.items()):
-        colours = {"cmap": "magma"} if name == "Deviation" else {"vmin": np.min(alike), "vmax": np.max(alike)}
+        colours = {"cmap": "magma"} if name in BARS.values() else {"vmin": np.min(alike), "vmax": np.max(alike)}
         places = corners[..., 0].ravel(), corners[..., 1].ravel()
         image = axes.tripcolor(*places, triangles, field.ravel(), shading="gouraud", rasterized=True, **colours)
         if name != "Truth":

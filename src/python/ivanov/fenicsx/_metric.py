@@ -21,10 +21,11 @@ def longest_side(mesh: Any) -> float:
     return float(ends.sum(axis=0).max())
 
 
-def metric(space: Any, length: float | None = None, smoothness: str = "h1") -> Metric:
+def metric(space: Any, length: float | str | None = None, smoothness: str | None = None) -> Metric:
     """The metric of `ivanov.mesh_metric` on a function space. Between discontinuous cells, jumps count as slopes.
 
-    length: by default, a fifth of the longest side of the mesh's bounding box. Zero gives L2.
+    length: by default, a fifth of the longest side of the mesh's bounding box. Zero gives L2, and "auto" lets the
+        data choose it, and the smoothness unless that is given.
     """
     mesh = space.mesh
     length = DEFAULT_SHARE * longest_side(mesh) if length is None else length

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from dolfinx import fem
 
 from .. import _result, _solve
@@ -14,16 +15,16 @@ from .._errors import InputError
 from .._options import require_known
 from .._problem import KEYWORDS
 from .._vectors import Space, gathered
-from ._drawing import draw_fields
+from ._drawing import BARS, draw_fields
 from ._equation import Equation
 from ._functions import as_function, as_vector, owned_count
 from ._metric import metric
 
 
 class Result(_result.Result):
-    """An `ivanov.Result` whose x, deviation, samples, directions and states are Functions.
+    """An `ivanov.Result` whose x, error bars, samples, directions and states are Functions.
 
-    Its prediction is an array of the shape (readings, sources), whole on every rank.
+    Its prediction and its outliers are arrays of the shape (readings, sources), whole on every rank.
     """
 
     def __init__(self, plain: _result.Result, equation: Equation) -> None:
@@ -31,6 +32,8 @@ class Result(_result.Result):
         super().__init__(plain._outcome)
         if self.prediction is not None:
             self.prediction = gathered(self.prediction).reshape(-1, len(equation._terms))
+        if self.outliers is not None:
+            self.outliers = gathered(self.outliers).reshape(-1, len(equation._terms)) > 0
 
     def _pickled(self, value: Any) -> Any:
         if isinstance(value, fem.Function):
@@ -53,13 +56,13 @@ class Result(_result.Result):
     ) -> Any:
         """Draws a scalar coefficient on its mesh in one or two dimensions, and saves that to `path`.
 
-        The truth and the deviation, if it has been found, stand beside it. With `panels`, such as ["residuals",
+        The truth and the error bars, if the run has them, stand beside it. With `panels`, such as ["residuals",
         "misfit"], it draws those of ivanov-plot instead. Returns the figure on the first rank, and None on the others.
         """
         if panels is not None or self._run is None:
             return super().plot(path, panels, title)
         vectors = {"Truth": self._outcome.level.problem.truth, "Solution": self._outcome.x}
-        vectors["Deviation"] = self._outcome.found_deviation() if self._outcome.has_deviation() else None
+        vectors |= {BARS[name]: self._outcome.found(name) for name in self._outcome.shown_bars()}
         fields = {name: self._shown(vector) for name, vector in vectors.items() if vector is not None}
         if title is None and not self.converged:
             title = f"Not converged ({self.reason})"
@@ -70,8 +73,8 @@ def solve(
     equation: Equation,
     data: Any,
     *,
-    length: float | None = None,
-    smoothness: str = "h1",
+    length: float | str | None = None,
+    smoothness: str | None = None,
     on_step: Callable[[dict[str, Any], Any], bool | None] | None = None,
     **keywords: Any,
 ) -> Result:
@@ -91,13 +94,17 @@ def solve(
         keywords["prior"] = equation._vector(0, "prior")
     if keywords.get("metric") is None:
         keywords["metric"] = metric(equation._space, length, smoothness)
-    elif length is not None or smoothness != "h1":
+    elif length is not None or smoothness not in (None, "h1"):
         raise InputError("length and smoothness make a metric, so they do not go with your own")
     pde = equation.pde(keywords["prior"] if keywords["start"] is None else keywords["start"])
     survey = Space("the survey", pde._layouts()[0], None, extent=pde._data_shape())
     data = survey.vector(equation._data(data, "data"), "data")
     for name in "sigma", "weights":
         keywords[name] = survey.vector(equation._data(keywords.get(name), name), name, broadcast=True)
+    if keywords.get("groups") is not None:
+        shape = pde._data_shape() or ()
+        labels = np.asarray(keywords["groups"])
+        keywords["groups"] = labels[:, None] if labels.shape == shape[:1] != shape[1:] else labels
 
     def after_step(step: dict[str, Any], x: Any) -> bool | None:
         return on_step(step, as_function(x, equation._space, "coefficient")) if on_step else None

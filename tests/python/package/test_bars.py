@@ -1,0 +1,86 @@
+"""Error bars against dense answers, and against truths from the prior."""
+import ivanov
+import numpy as np
+import pytest
+import scipy.sparse as sparse
+from problems import aij, alone, mat, vec, whole
+from test_aims import METRIC, Blur
+
+pytestmark = pytest.mark.filterwarnings("ignore::ivanov.RunWarning")
+
+
+def distance(found, expected):
+    return np.linalg.norm(whole(found) - expected) / np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize("options", [{}, dict(error_bars=True), dict(nonlinear=True), dict(multiplier=1e3)])
+def test_the_error_is_that_under_the_likeliest_prior(options):
+    blur = Blur(0)
+    result = blur.solve(**options)
+    weight = blur.likeliest()
+    expected = np.sqrt(blur.vectors**2 @ (1 / (blur.values + weight)) + (whole(result.x) - blur.x(weight)) ** 2)
+    assert distance(result.error(), expected) < 0.08
+    own = np.sqrt(blur.vectors**2 @ (1 / (blur.values + result.multiplier)))
+    assert distance(result.deviation(), own) < 0.05
+    sizes = [draw @ METRIC @ draw for draw in (whole(result.prior_sample(seed)) for seed in range(20))]
+    assert np.mean(sizes) == pytest.approx(40 / weight, rel=0.35)
+
+
+@alone
+@pytest.mark.parametrize("aim", ["middle", "auto", "fitted", "likeliest"])
+def test_two_errors_cover_truths_from_the_prior(aim):
+    covered = []
+    for seed in range(20):
+        truth = np.linalg.solve(np.linalg.cholesky(METRIC).T, np.random.default_rng([1, seed]).normal(size=40))
+        result = Blur(seed, truth=truth, sigma=0.02).solve(aim=aim)
+        covered.append(abs(whole(result.x) - truth) <= 2 * whole(result.error()))
+    assert 0.9 < np.mean(covered) < 0.99
+
+
+def cube(cells, dimensions):
+    steps = sparse.diags([-1.0, 1.0], [0, 1], (cells - 1, cells))
+    stiffness = steps.T @ steps
+    for _ in range(dimensions - 1):
+        stiffness = sparse.kronsum(stiffness, steps.T @ steps)
+    return stiffness.tocsr(), sparse.eye(cells**dimensions).tocsr()
+
+
+@pytest.mark.parametrize("smoothness", ["h1", "squared"])
+@pytest.mark.parametrize("cells, dimensions, memory", [(24, 2, None), (8, 3, None), (8, 3, 0.5)])
+@pytest.mark.parametrize("fixed", [False, True])
+def test_the_deviation_on_a_mesh_whatever_the_cache_holds(cells, dimensions, memory, smoothness, fixed):
+    """The small budget leaves no room for a factor of the metric, nor for the directions that the data resolve."""
+    stiffness, mass = cube(cells, dimensions)
+    size, generator = cells**dimensions, np.random.default_rng(5)
+    matrix = mass[generator.permutation(size)[:90]] @ (mass + 0.1 * abs(stiffness))
+    free = np.arange(size) % 7 > 0 if fixed else np.ones(size, bool)
+    box = dict(lower=np.where(free, -np.inf, 0), upper=np.where(free, np.inf, 0)) if fixed else {}
+    result = ivanov.solve(
+        aij(matrix), vec(generator.normal(size=90)), sigma=0.3, multiplier=0.3, memory=memory, error_bar_rtol=0.1,
+        metric=ivanov.mesh_metric(aij(stiffness), aij(mass), 1, smoothness), **box,
+    )
+    metric = (mass + stiffness).toarray()
+    hessian = (matrix.T @ matrix).toarray() / 0.09 + 0.3 * (metric if smoothness == "h1" else metric @ metric)
+    expected = np.zeros(size)
+    expected[free] = np.sqrt(np.diag(np.linalg.inv(hessian[np.ix_(free, free)])))
+    assert distance(result.deviation(), expected) < 0.1
+
+
+def test_fixed_entries_take_the_null_space_that_they_hold():
+    steps = np.diff(np.eye(12), axis=0)
+    free = np.arange(12) != 4
+    matrix, metric = np.eye(12)[::3], steps.T @ steps
+    result = ivanov.solve(
+        mat(matrix), vec(np.arange(4.0)), sigma=0.1, multiplier=5, metric=sparse.csr_matrix(metric),
+        nullspace="constant", lower=np.where(free, -np.inf, 1), upper=np.where(free, np.inf, 1),
+    )
+    expected = np.sqrt(np.diag(np.linalg.inv((100 * matrix.T @ matrix + 5 * metric)[np.ix_(free, free)])))
+    assert whole(result.deviation())[free] == pytest.approx(expected, rel=0.05)
+    assert whole(result.deviation())[4] == whole(result.error())[4] == whole(result.sample(1))[4] - 1 == 0
+
+
+@alone
+def test_the_monitor_shows_the_bars_progress(capsys):
+    matrix = np.diag(np.geomspace(1, 1e-2, 200))
+    ivanov.solve(matrix, matrix @ np.ones(200), sigma=1e-3, multiplier=1, error_bars=True, monitor=True).error()
+    assert "error bars: rank" in capsys.readouterr().out
