@@ -113,6 +113,9 @@ bool Operator::use(const std::shared_ptr<Space>& space) {
   }
   if (std::exchange(space_, space).lock() == space) return false;
   if (space) space->move_to({jacobians_.begin(), jacobians_.end()});
+  // A new space lacks the solutions that later right-hand sides would be made of.
+  if (space && space->size() == 0)
+    for (Dependence& each : dependence_) each.forget();
   return true;
 }
 

@@ -33,7 +33,7 @@ def sparse_metrics(programs, full):
         times = [summary["seconds"] for summary in best]
         return [f"{cells}^{dimensions}", best[0]["counts"]["metric_solves"], *times, times[0] / min(times[1:])]
 
-    grids = [(2, 256), (2, 1024), (3, 24), (3, 48), (3, 64)] if full else [(2, 128), (3, 24)]
+    grids = [(2, 256), (2, 512), (3, 24), (3, 48)] if full else [(2, 128), (3, 24)]
     table("A sparse metric: seconds", ["grid", "metric solves", *SOLVERS, "ratio"], (row(*grid) for grid in grids))
 
 
