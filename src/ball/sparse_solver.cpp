@@ -14,7 +14,7 @@ namespace {
 
 /// A solve by multigrid takes as long as this many operations of a factorisation, for each entry of the
 /// matrix.
-constexpr double multigrid_work = 5e3;
+constexpr double multigrid_work = 1.2e4;
 /// Its hierarchy takes this many bytes for each.
 constexpr double multigrid_bytes = 60;
 /// It is built in the time of this many cycles.

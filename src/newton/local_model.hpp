@@ -29,9 +29,9 @@ class LocalModel {
 
   /// Builds the model at the current point.
   virtual void pose(Curvature curvature, Fidelity fidelity);
-  /// The same with Gauss-Newton's curvature and no preconditioner. The subspace then grows along the largest
+  /// The same with exact products and no preconditioner. The subspace then grows along the largest
   /// curvatures first, and holds the path for larger multipliers too.
-  void pose_plainly() { pose_with(hessian(Curvature::gauss_newton, Fidelity::exact), {}); }
+  void pose_plainly(Curvature curvature) { pose_with(hessian(curvature, Fidelity::exact), {}); }
   /// The same at the least cost in solves, for choices that prove nothing about x.
   void pose_cheaply(Curvature curvature);
   /// With a Hessian of the model at the current point.

@@ -83,11 +83,12 @@ bool Aiming::due() const {
     return std::hypot(point.residual_norm, point.multiplier * point.norm() - scale) <= scale / 2;
   }
   if (!pending() || guard_.due() || !trusts_level()) return false;
-  if ((waits_ || run_.options.estimate_noise) && guard_.undecided()) return false;
+  if (waits_ ? guard_.open() : run_.options.estimate_noise && guard_.undecided()) return false;
   const Window window = run_.window();
   const double misfit = run_.current().misfit;
   if (run_.exact()) return least_visible_share * misfit < slight_share * (window.upper - window.lower);
-  return misfit <= (run_.steps() > 0 && !waits_ && aim_ != Aim::likeliest ? near_misfit : 1) * window.upper;
+  return misfit <=
+         (run_.newton.multiplier() > 0 && !waits_ && aim_ != Aim::likeliest ? near_misfit : 1) * window.upper;
 }
 
 bool Aiming::due_at_end() const { return pending() ? trusts_level() : rechecks(); }
@@ -175,7 +176,7 @@ bool Aiming::review() {
     return false;
   }
   const ModelStep middle = scan.towards(window.target());
-  const bool doubts = !middle.on_target || (guard_.undecided() && !waits_ && rises(scan, middle.multiplier));
+  const bool doubts = !middle.on_target || (guard_.open() && !waits_ && rises(scan, middle.multiplier));
   if (doubts) {
     if (!std::exchange(waits_, true)) reviews_ = 0;
     return false;

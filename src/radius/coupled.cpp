@@ -68,7 +68,11 @@ class CoupledRule : public Rule {
     state("safe_steps", safe_steps_);
     headway_.transfer(state);
   }
-  void window_moved() override { headway_ = {}; }
+  void window_moved() override {
+    headway_ = {};
+    // The scan that chose an aim has done most of a Gauss-Newton step's work.
+    if (run_.goal.multiplier() > 0 && run_.level.evaluator.squares()) safe_steps_ = std::max(safe_steps_, 1);
+  }
 
  private:
   bool in_window() const { return !run_.goal.has_window() || run_.window().contains(run_.current().misfit); }

@@ -29,6 +29,8 @@ class Guard {
   bool due() const;
   /// Whether the window could yet move, if the run converged where it is.
   bool undecided() const;
+  /// Whether it could at some other point.
+  bool open() const { return active_ && !final_; }
   /// Looks at the data from the current point, and may move the window. `stuck` says that the rule has ended
   /// above the window.
   void review(bool stuck);

@@ -74,7 +74,7 @@ bool LCurveRule::add_predicted_point(double multiplier) {
   LocalModel& model = run_.newton.scanner();
   Request request = request_at(multiplier);
   request.max_products = products_of_a_proof;
-  model.pose_plainly();
+  model.pose_plainly(Curvature::gauss_newton);
   const ModelStep step = model.solve(request, 0);
   ++run_.level.other_counts.subproblems;
   run_.check_budget();

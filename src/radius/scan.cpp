@@ -59,9 +59,10 @@ Scan::Scan(Run& run, Purpose purpose) : Scan(run) {
          ++seed)
       hessian.factors->backward(noise(seed), duplicate(run.level.layout));
   }
-  // Balancing looks far along the path, where only the safe curvature keeps a step from overshooting.
-  const Curvature curvature = run.options.balance ? Curvature::safe : Curvature::gauss_newton;
-  purpose == Purpose::verdict ? model_.pose_plainly() : model_.pose_cheaply(curvature);
+  // Far along the path, only the safe curvature keeps a step from overshooting.
+  const bool far = run.options.balance || run.level.evaluator.screens();
+  const Curvature curvature = far ? Curvature::safe : Curvature::gauss_newton;
+  purpose == Purpose::verdict ? model_.pose_plainly(curvature) : model_.pose_cheaply(curvature);
 }
 
 Scan::Scan(Run& run, const Hessian& hessian) : Scan(run) { model_.pose_with(hessian, {}); }
