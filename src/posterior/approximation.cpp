@@ -141,6 +141,11 @@ Ref<Vec> Approximation::solve(Vec dual, double tolerance) {
     product(in, out);
     check(VecAXPY(out, multiplier_, metric().ball_image(in)));
   };
+  // A draw from C has a unit of energy in each direction. Where B lacks large curvatures, a right-hand side
+  // has far more.
+  const double energy = dot(dual, covariance_->times(dual));
+  tolerance *=
+      std::sqrt(std::min(1.0, static_cast<double>(std::max<Index>(rank(), smallest_cache)) / energy));
   const Ref<KSP> solver = conjugate_gradients(shell_matrix(dual, dual, precision), tolerance);
   check(KSPSetNormType(solver, KSP_NORM_NATURAL));
   precondition_by(solver, dual, [&](Vec in, Vec out) { check(VecCopy(covariance_->times(in), out)); });
@@ -269,7 +274,7 @@ Ref<Vec> Approximation::variance() {
     if (const Ref<Mat> entries = needed ? entries_of(metric().matrix()) : nullptr)
       inverse_->emplace(entries, spare_bytes_);
   }
-  const Ref<Vec> high =
+  Ref<Vec> high =
       covariance_->diagonal(*inverse_ ? &**inverse_ : nullptr, sampling_share * tolerance_, pause);
   if (suffices(multiplier_)) return high;
   const Ref<Vec> excesses = duplicate(high);

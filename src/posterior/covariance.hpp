@@ -34,7 +34,7 @@ class Covariance {
   /// The dual's coordinates along the modes times `inside`, plus M^-1 of the rest times `outside`.
   Ref<Vec> apply(Vec dual, const Coordinates& inside, double outside) const;
   void for_each_mode(const std::function<void(Index, Vec)>& visit) const;
-  Ref<Vec> kept(Ref<Vec> vector) const { return free_ ? masked(vector, free_) : vector; }
+  Ref<Vec> kept(const Ref<Vec>& vector) const { return free_ ? masked(vector, free_) : vector; }
   Coordinates along_modes(Vec dual) const {
     return modes_.transpose() * subspace_.basis().dots(dual).head(modes_.rows());
   }

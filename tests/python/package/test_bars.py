@@ -66,6 +66,14 @@ def test_the_deviation_on_a_mesh_whatever_the_cache_holds(cells, dimensions, mem
     assert distance(result.deviation(), expected) < 0.1
 
 
+@alone
+def test_sampled_bars_where_the_cache_lacks_large_curvatures():
+    generator = np.random.default_rng(1)
+    matrix = np.geomspace(1e3, 1, 150)[:, None] * np.linalg.qr(generator.normal(size=(400, 150)))[0].T
+    result = ivanov.solve(matrix, generator.normal(size=150), sigma=1, multiplier=1, cache_size=16, error_bar_rtol=0.1)
+    assert distance(result.deviation(), np.sqrt(np.diag(np.linalg.inv(matrix.T @ matrix + np.eye(400))))) < 0.1
+
+
 def test_fixed_entries_take_the_null_space_that_they_hold():
     steps = np.diff(np.eye(12), axis=0)
     free = np.arange(12) != 4

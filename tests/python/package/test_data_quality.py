@@ -90,7 +90,8 @@ def test_a_group_that_is_not_fitted_is_named():
     with pytest.warns(ivanov.RunWarning, match="group wells is not fitted"):
         result, means = Surveys.solve(sigma=Surveys.sigma, aim="middle")
     groups = result.summary["groups"]
-    assert [(each["name"], each["count"], each["delta"]) for each in groups] == [("seismic", 1500, 750), ("wells", 60, 30)]
+    stated = [(each["name"], each["count"], each["delta"]) for each in groups]
+    assert stated == [("seismic", 1500, 750), ("wells", 60, 30)]
     assert [each["misfit"] / each["delta"] for each in groups] == pytest.approx(means)
 
 
