@@ -30,6 +30,7 @@ int run(ivanov::Program& program) {
     const ivanov::WriteView sigma(problem.sigma);
     for (PetscInt i = 0; i < counts.size(); ++i) sigma[i] = std::sqrt(std::max(counts[i], 1.0));
   }
+  if (program.solver.options.ball != ivanov::BallType::quadratic) problem.metric = {};
   return program.solve(problem, ivanov::duplicate(problem.truth));
 }
 

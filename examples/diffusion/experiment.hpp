@@ -18,6 +18,7 @@ struct Settings {
   int levels = 1;
   double noise = 0.01;  ///< Relative to the data.
   std::uint64_t seed = 1;
+  bool edges = false;  ///< Whether the inclusions have sharp edges.
 };
 
 struct Experiment {
@@ -35,10 +36,11 @@ inline Field bump(int dimensions, const Point& centre, double width, double heig
 }
 
 /// One inclusion that conducts well, and one that conducts badly.
-inline Field truth(int dimensions) {
-  return
-      [high = bump(dimensions, {0.35, 0.6, 0.45}, 0.13, 1.5),
-       low = bump(dimensions, {0.7, 0.3, 0.6}, 0.11, -1.2)](const Point& at) { return high(at) + low(at); };
+inline Field truth(const Settings& settings) {
+  const Field high = bump(settings.dimensions, {0.35, 0.6, 0.45}, 0.13, 1.5);
+  const Field low = bump(settings.dimensions, {0.7, 0.3, 0.6}, 0.11, -1.2);
+  if (!settings.edges) return [=](const Point& at) { return high(at) + low(at); };
+  return [=](const Point& at) { return high(at) > 0.6 ? 1.5 : low(at) < -0.5 ? -1.2 : 0; };
 }
 
 /// Smooth sources on a ring, alternately high and low in three dimensions.
@@ -97,7 +99,7 @@ inline ivanov::Pde survey(DM grid, const Settings& settings) {
 inline Ref<Vec> exact_data(DM grid, const Settings& settings) {
   const ivanov::Pde pde = survey(grid, settings);
   Ref<Vec> data = ivanov::data_vector(pde);
-  if (!ivanov::pde_model(pde).evaluate(Stencil(grid).sample(truth(settings.dimensions)), data)) {
+  if (!ivanov::pde_model(pde).evaluate(Stencil(grid).sample(truth(settings)), data)) {
     throw ivanov::Error("the state solve for the synthetic data failed: check the -state_ options");
   }
   return data;
@@ -109,7 +111,7 @@ inline ivanov::Problem level(DM grid, const Settings& settings, Vec data) {
   problem.model = ivanov::pde_model(survey(grid, settings));
   problem.data = data;
   problem.metric = ivanov::h1_metric(grid, 0.2);
-  problem.truth = Stencil(grid).sample(truth(settings.dimensions));
+  problem.truth = Stencil(grid).sample(truth(settings));
   return problem;
 }
 

@@ -15,6 +15,8 @@ constexpr const char* help = R"(Recovers x in -div(exp(x) grad u) = f from point
   -seed 1
   -length 0.2   of the metric; auto lets the data choose it
   -smoothness h1   or squared; with -length auto, the data choose unless it is given
+  -ball quadratic   or tv or l1, in place of the metric
+  -truth smooth   or sharp, for inclusions with edges
   -output, -output_truth, -output_data, -output_fit, -output_error FILE
   -vtk FILE.vts   truth and reconstruction for ParaView; by default beside -output
   -state_ksp_*, -state_pc_*   options of the PDE solver
@@ -28,6 +30,10 @@ int run(ivanov::Program& program) {
   settings.levels = static_cast<int>(program.integer("-levels", 1, 1));
   settings.noise = program.real("-noise", 0.01, 0);
   settings.seed = program.integer("-seed", 1, 0);
+  const std::string shape = program.text("-truth", "smooth");
+  if (shape != "smooth" && shape != "sharp")
+    throw ivanov::InputError("-truth " + shape + ": must be smooth or sharp");
+  settings.edges = shape == "sharp";
   const bool learns = program.text("-length") == "auto";
   const double length = learns ? 0 : program.real("-length", 0.2, 0);
   const std::string word = program.text("-smoothness");
@@ -47,7 +53,11 @@ int run(ivanov::Program& program) {
   program.check_command_line();
 
   auto [levels, noise_norm] = diffusion::make(PETSC_COMM_WORLD, settings);
+  const bool has_metric = program.solver.options.ball == ivanov::BallType::quadratic ||
+                          !program.text("-length").empty() || !word.empty();
   for (ivanov::Problem& level : levels) {
+    level.metric = {};
+    if (!has_metric) continue;
     level.metric =
         learns ? ivanov::learned_metric(level.dm, word.empty() ? std::nullopt : std::optional(smoothness))
                : ivanov::grid_metric(level.dm, {length, length, length}, smoothness);

@@ -20,6 +20,7 @@ int run(ivanov::Program& program) {
   heat::Experiment experiment = heat::make(PETSC_COMM_WORLD, settings);
   experiment.problem.axes = {{"x", settings.cells + 1, {0, 1}}, {"y", settings.cells + 1, {0, 1}}};
   program.solver.options.noise_norm = experiment.noise_norm;
+  if (program.solver.options.ball != ivanov::BallType::quadratic) experiment.problem.metric = {};
   const int status = program.solve(experiment.problem, ivanov::duplicate(experiment.problem.truth));
   ivanov::check(PetscPrintf(PETSC_COMM_WORLD, "  sweeps   %ld forward, %ld adjoint\n",
                             experiment.sweeps->forward, experiment.sweeps->adjoint));

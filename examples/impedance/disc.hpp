@@ -175,4 +175,27 @@ inline ivanov::Metric h1_metric(const Disc& disc, double length) {
   return metric;
 }
 
+/// The gradient on each triangle, and its area.
+inline ivanov::Differences gradient(const Disc& disc) {
+  MPI_Comm comm = PetscObjectComm(reinterpret_cast<PetscObject>(disc.layout()));
+  const auto count = static_cast<PetscInt>(disc.triangles().size());
+  ivanov::Differences differences;
+  check(VecCreateMPI(comm, count, PETSC_DETERMINE, differences.weights.out()));
+  const WriteView areas(differences.weights);
+  for (int axis = 0; axis < 2; ++axis) {
+    Ref<Mat>& matrix = differences.components.emplace_back();
+    check(MatCreateAIJ(comm, count, ReadView(disc.layout()).size(), PETSC_DETERMINE, PETSC_DETERMINE, 3,
+                       nullptr, 3, nullptr, matrix.out()));
+    for (PetscInt e = 0; e < count; ++e) {
+      const Triangle& triangle = disc.triangles()[e];
+      areas[e] = triangle.area;
+      for (int i = 0; i < 3; ++i)
+        check(MatSetValue(matrix, areas.first() + e, triangle.nodes[i], triangle.gradients[i][axis],
+                          INSERT_VALUES));
+    }
+    ivanov::assemble(matrix);
+  }
+  return differences;
+}
+
 }  // namespace impedance

@@ -12,6 +12,7 @@ x is the change in log conductivity. Without files it makes its own data.
   -data FILE        with the objects: Uel
   -sigma 0.005      the deviation of a voltage's change
   -edges 3          of the mesh, under each electrode
+  -ball quadratic   H1; or tv, for objects with edges; or l1
   -seed 1           of the noise in made-up data
   -output, -output_truth, -output_data, -output_fit FILE
   -output_image FILE   x on 256 x 256 pixels, top row first
@@ -69,6 +70,8 @@ int run(ivanov::Program& program) {
                                             : measured_change(program, survey);
   ivanov::Problem problem =
       difference_problem(*disc, equation(disc, survey.currents, survey.readings), change, sigma);
+  if (program.solver.options.ball != ivanov::BallType::quadratic) problem.metric = {};
+  if (program.solver.options.ball == ivanov::BallType::tv) problem.differences = gradient(*disc);
   if (reference.empty()) problem.truth = disc->sample(made_up_truth);
   return program.solve(problem, x);
 }

@@ -14,6 +14,8 @@ enum class MisfitType { squares, poisson, huber, lp };
 enum class Recycle { automatic, always, never };
 /// Which point of the path a noise level leads to. See docs/statistics.md.
 enum class Aim { automatic, middle, fitted, likeliest };
+/// What the ball bounds: |d|_M^2, the total variation of d, or its L1 norm. See docs/edges.md.
+enum class BallType { quadratic, tv, l1 };
 
 struct Options {
   // The radius: rho, or one noise level, or the L-curve.
@@ -68,6 +70,11 @@ struct Options {
   Aim aim = Aim::automatic;
   std::optional<double> multiplier = {};  ///< A fixed lambda, in place of rho. Overrides any noise level.
   bool balance = false;                   ///< Whether weights fit each of Problem::groups to its own level.
+
+  BallType ball = BallType::quadratic;
+  double ball_exponent = 1;  ///< Below one, tv and l1 go on to a more compact, local minimiser.
+  /// Whether the ball weighs each entry by the data's sensitivity to it at the prior.
+  bool sensitivity_weights = false;
 };
 
 }  // namespace ivanov

@@ -116,6 +116,14 @@ struct Axis {
   std::vector<double> points = {};
 };
 
+/// The terms of a ball tv or l1: R(d) = sum_e weights_e |(D_1 d, D_2 d, ...)_e|.
+struct Differences {
+  /// Each has a row for each term, and may be a shell. With none, there is a term for each entry of d. If R
+  /// is zero along other directions than a constant, they are the first one's MatNullSpace.
+  std::vector<Ref<Mat>> components;
+  Ref<Vec> weights;  ///< Positive, as the cells' volumes are. Ones if absent.
+};
+
 /// Minimise r(x) subject to |x - prior|_M^2 <= rho. Give `model` and `data`, or `objective`.
 struct Problem {
   Model model;
@@ -152,6 +160,11 @@ struct Problem {
   Ref<Vec> groups = {};
   /// Optional names for the labels 0, 1, 2 and so on.
   std::vector<std::string> group_names = {};
+
+  /// For the balls tv and l1, in place of the metric. A DMDA needs none.
+  Differences differences = {};
+  /// Optional positive factors on each entry's share of any ball.
+  Ref<Vec> ball_weights = {};
 };
 
 struct DerivativeReport {

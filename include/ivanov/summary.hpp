@@ -165,6 +165,7 @@ struct Summary {
   std::string smoothness = {};
   long outliers = 0;  ///< The data that Solver::outliers flags.
   std::vector<GroupSummary> groups = {};
+  std::string ball = "quadratic";  ///< For tv and l1, rho is R itself, and lambda the weight of R.
 };
 
 IVANOV_API const char* name(Reason reason);

@@ -17,6 +17,11 @@ bool on_sphere(double squared_norm, double squared_radius) {
   return squared_norm >= squared_radius * (1 - slack);
 }
 
+double Ball::penalty_rise(Vec from, Vec to) const {
+  const Ref<Vec> move = displaced(to, -1, from);
+  return sharp() ? regulariser->rise(from, move) : dot(move, normal(displaced(to, 1, from))) / 2;
+}
+
 Ref<Vec> Ball::moved(Vec offset, double length, Vec direction) const {
   return box ? box->moved(offset, length, direction) : displaced(offset, length, direction);
 }

@@ -1,4 +1,5 @@
-// Where the offset d = x - prior may lie: in a ball d^T M d <= rho, and in a box if there are bounds.
+// Where the offset d = x - prior may lie: in a ball d^T M d <= rho or R(d) <= rho, and in a box if there are
+// bounds.
 #pragma once
 
 #include <memory>
@@ -7,6 +8,7 @@
 
 #include "ball/box.hpp"
 #include "ball/inner_product.hpp"
+#include "ball/regulariser.hpp"
 
 namespace ivanov {
 
@@ -22,9 +24,20 @@ class Ball {
   /// Whether there is neither a box nor a null space.
   bool plain() const { return !box && metric.null_space().empty(); }
 
-  double squared_norm(Vec offset) const { return metric.ball_squared_norm(offset); }
-  /// M d, which is valid until the metric's next product.
-  Vec normal(Vec offset) const { return metric.ball_image(offset); }
+  /// Whether the ball is that of R now. The metric then only measures steps and residuals.
+  bool sharp() const { return regulariser && regulariser->sharp(); }
+
+  /// What rho bounds.
+  double squared_norm(Vec offset) const {
+    return sharp() ? regulariser->value(offset) : metric.ball_squared_norm(offset);
+  }
+  /// The gradient of the penalty |d|^2 / 2 or R. It is valid until the next call, or the metric's next
+  /// product.
+  Vec normal(Vec offset) const {
+    return sharp() ? (normal_ = regulariser->gradient(offset)).get() : metric.ball_image(offset);
+  }
+  /// The change of that penalty from one offset to another.
+  double penalty_rise(Vec from, Vec to) const;
 
   Ref<Vec> clamped(Vec offset) const { return box ? box->clamped(offset) : Ref<Vec>(offset); }
   /// offset + length direction, clamped to the box.
@@ -41,12 +54,14 @@ class Ball {
 
   InnerProduct& metric;
   std::optional<Box> box;
+  std::shared_ptr<Regulariser> regulariser;  ///< Null for a ball that stays quadratic.
   /// The offset of least norm in the box. Null if that is zero.
   Ref<Vec> nearest;
   double least_squared_norm = 0;
 
  private:
   std::shared_ptr<InnerProduct> owned_;
+  mutable Ref<Vec> normal_;
 };
 
 /// Whether a point of this squared norm is on the sphere, but for rounding.

@@ -277,6 +277,14 @@ double InnerProduct::squared_norm(Vec vector) {
   return value;
 }
 
+// What rounding leaves of a part in the null space must not meet K, which may be huge.
+double InnerProduct::ball_squared_norm(Vec vector) {
+  if (null_space_.empty()) return squared_norm(vector);
+  const Ref<Vec> held = ball_part(vector);
+  const double value = dot(held, ball_image(held));
+  return value >= 0 ? value : squared_norm(held);
+}
+
 // Only a diagonal matrix takes a random vector to its entrywise product with the image of a constant one.
 Vec InnerProduct::diagonal() {
   if (diagonal_) return *diagonal_;

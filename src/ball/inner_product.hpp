@@ -48,7 +48,7 @@ class InnerProduct {
   Ref<Vec> ball_part(Vec vector) const;
   /// The given matrix times `in`, valid until the next call.
   Vec ball_image(Vec in);
-  double ball_squared_norm(Vec vector) { return squared_norm(ball_part(vector)); }
+  double ball_squared_norm(Vec vector);
 
   /// M's entries if it is diagonal, and else null.
   Vec diagonal();

@@ -108,6 +108,43 @@ SolverCost choose_preconditioner(KSP solver, Mat matrix, double solves, double b
   return {};
 }
 
+void use_incomplete_factors(KSP solver, Mat matrix, double bytes) {
+  // In the plane, each level of fill adds about two entries to a row. In space, it about doubles them.
+  constexpr PetscInt planar_levels = 10;
+  constexpr PetscInt spatial_levels = 2;
+  constexpr double bytes_of_a_row = 400;
+  constexpr PetscInt overlap = 4;
+  PetscInt rows = 0;
+  check(MatGetLocalSize(matrix, &rows, nullptr));
+  const bool planar = std::pow(separator_size(matrix), 2) <= 6.0 * static_cast<double>(rows);
+  const auto configure = [&](PC factors) {
+    check(PCSetType(factors, PCICC));
+    check(PCFactorSetLevels(factors, bytes_of_a_row * static_cast<double>(rows) > bytes ? 0
+                                     : planar                                           ? planar_levels
+                                                                                        : spatial_levels));
+    check(PCFactorSetMatOrderingType(factors, MATORDERINGRCM));
+    check(PCFactorSetZeroPivot(factors, 1e-300));
+  };
+  PC preconditioner = preconditioner_of(solver);
+  if (ranks_in(comm_of(matrix)) == 1) {
+    configure(preconditioner);
+  } else {
+    check(PCSetType(preconditioner, PCASM));
+    check(PCASMSetType(preconditioner, PC_ASM_BASIC));
+    check(PCASMSetOverlap(preconditioner, overlap));
+  }
+  check(KSPSetFromOptions(solver));
+  check(KSPSetUp(solver));
+  if (!has_type(preconditioner, PCASM)) return;
+  KSP* blocks = nullptr;
+  PetscInt count = 0;
+  check(PCASMGetSubKSP(preconditioner, &count, nullptr, &blocks));
+  for (PetscInt i = 0; i < count; ++i) {
+    configure(preconditioner_of(blocks[i]));
+    check(KSPSetFromOptions(blocks[i]));
+  }
+}
+
 void use_algebraic_multigrid(KSP solver) {
   // Stretched cells and unequal lengths leave such couplings, which must not aggregate.
   PetscReal weak_coupling = 0.02;

@@ -23,6 +23,11 @@ FactorCost local_factor_cost(Mat matrix);
 /// that it takes. Collective.
 SolverCost choose_preconditioner(KSP solver, Mat matrix, double solves, double bytes);
 
+/// Incomplete factors, with as much fill as pays on a mesh of the matrix's dimension and fits into `bytes`.
+/// On several ranks, each factors its own rows and an overlap. It sets the solver up, under its options.
+/// Collective.
+void use_incomplete_factors(KSP solver, Mat matrix, double bytes);
+
 void use_algebraic_multigrid(KSP solver);
 
 }  // namespace ivanov

@@ -22,6 +22,10 @@ constexpr const char* help =
   -covariance FILE                of the data, in place of -sigma
   -missing refuse|skip            what to do with a NaN, an empty cell or a fill value in the data
   -length L|auto                  alone: the same on the grid of the prior's shape; auto lets the data choose
+  -ball tv|l1                     bound the total variation on that grid, or the L1 norm, in place of a metric
+  -spacing H[,H[,H]]              the size of the grid's cells, along each axis of the prior
+  -differences D [-components N]  your own terms for -ball, with N blocks of rows; -difference_weights FILE
+  -ball_weights FILE              a factor on each entry in any ball; see also -ivanov_sensitivity_weights
   -groups FILE                    a label for each datum: report each group's misfit; see -ivanov_balance
   -output_error FILE              the expected error of each entry of x
   -output_deviation FILE          its standard deviation for the run's own lambda

@@ -28,6 +28,7 @@ void Frame::start(int argc, char** argv, const char* help) {
 
 void Frame::check(bool complete, std::vector<std::string> known) {
   if (!program_.command_line_) start(0, nullptr, "");
+  known.emplace_back("-ball");
   known.insert(known.end(), std::begin(vector_outputs), std::end(vector_outputs));
   collectively(PETSC_COMM_WORLD, [&] { program_.command_line_->refuse_bad_words(known, complete); });
   program_.solver.set_from_options();

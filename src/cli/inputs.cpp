@@ -138,6 +138,7 @@ void Inputs::require_size(const std::string& option, const Reading& reading, con
 
 Ref<Vec> Inputs::vector(const std::string& option, Wanted asked, Side& side, Reading& reading) {
   asked.size = size(side.like);
+  side.read = true;
   std::optional<Input> input(std::in_place, PETSC_COMM_WORLD, path(option), asked);
   require_size(option, input->reading(), side);
   const ArrayLayout layout = input->reading().layout;

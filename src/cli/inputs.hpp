@@ -16,6 +16,7 @@ struct Side {
   /// That of the first array among them. The others must agree with it.
   ArrayLayout layout = {};
   std::string layout_origin = {};
+  bool read = false;  ///< Whether any of them came from a file.
 };
 
 /// Prints a line for each file, and notes it among the summary's labels. An `option` is such as "-data".

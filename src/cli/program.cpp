@@ -81,6 +81,10 @@ int run_body(int argc, char** argv, const char* help, const std::function<int(Pr
                                    list_options(program.solver.options, "", true)));
     } else {
       reserve_blas_buffer(PETSC_COMM_WORLD);
+      for (const char* option : {"-ball", "-ivanov_ball"}) {
+        if (const auto ball = find_choice(option, ball_names()))
+          program.solver.options.ball = static_cast<BallType>(*ball);
+      }
       status = body(program);
       warn_of_unread_options();
     }

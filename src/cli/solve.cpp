@@ -29,13 +29,24 @@ void require_rows_of_kept_data(Mat matrix, const Problem& problem, const std::st
 }  // namespace
 
 int solve_command(Program& program) {
-  const std::vector<std::string> optional = {"-sigma", "-covariance", "-metric", "-stiffness",
-                                             "-mass",  "-prior",      "-lower",  "-upper",
-                                             "-start", "-truth",      "-groups"};
+  const std::vector<std::string> optional = {"-sigma",
+                                             "-covariance",
+                                             "-metric",
+                                             "-stiffness",
+                                             "-mass",
+                                             "-prior",
+                                             "-lower",
+                                             "-upper",
+                                             "-start",
+                                             "-truth",
+                                             "-groups",
+                                             "-differences",
+                                             "-difference_weights",
+                                             "-ball_weights"};
   std::vector<std::string> known = Inputs::options_of(optional);
   for (const std::string& option : Inputs::options_of({"-matrix", "-data", "-series", "-nullspace"}))
     known.push_back(option);
-  known.insert(known.end(), {"-missing", "-length", "-smoothness"});
+  known.insert(known.end(), {"-missing", "-length", "-smoothness", "-spacing", "-components"});
   const bool series = is_set("-series");
   program.solver.options.share_subspace = series;
   Frame(program).check(true, known);
@@ -81,7 +92,9 @@ int solve_command(Program& program) {
   problem.prior = inputs.vector_or_number("-prior", columns);
   problem.truth = inputs.vector_or_number("-truth", columns);
   Ref<Vec> start = inputs.vector_or_number("-start", columns);
+  problem.ball_weights = inputs.vector_or_number("-ball_weights", columns);
   problem.metric = read_metric(inputs, columns);
+  problem.differences = read_differences(inputs, columns, program.solver.options.ball);
   program.solution_layout = columns.layout;
   program.data_layout = rows.layout;
   const bool flat = !start && !problem.prior && program.solver.options.misfit == MisfitType::poisson;

@@ -154,6 +154,23 @@ Matrix Block::dots(const Block& other) const {
   return result;
 }
 
+Matrix Block::gram(Vec weights) const {
+  Matrix upper = Matrix::Zero(count(), count());
+  Matrix part(tile, count());
+  const ReadView weight(weights);
+  for (PetscInt first = 0; first < rows() && count() > 0; first += tile) {
+    const PetscInt height = std::min(tile, rows() - first);
+    const Eigen::ArrayXd roots = Eigen::Map<const Eigen::ArrayXd>(&weight[first], height).sqrt();
+    for (Index j = 0; j < count(); ++j)
+      part.col(j).head(height) = roots * Eigen::Map<const Eigen::ArrayXd>(column(j) + first, height);
+    const PetscBLASInt n = for_blas(count()), k = for_blas(height), stride = tile;
+    const double one = 1;
+    BLASsyrk_("U", "T", &n, &k, &one, part.data(), &stride, &one, upper.data(), &n);
+  }
+  add_over_ranks(comm_of(weights), upper);
+  return upper.selfadjointView<Eigen::Upper>();
+}
+
 void Block::accumulate(double factor, const Coordinates& weights, Vec out) const {
   Index first = 0;
   while (first < weights.size() && weights[first] == 0) ++first;

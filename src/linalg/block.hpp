@@ -61,6 +61,8 @@ class Block : public Storage<double> {
   Coordinates dots(Vec vector, Index first = 0) const;
   /// B^T other
   Matrix dots(const Block& other) const;
+  /// B^T diag(weights) B, for weights that are not negative.
+  Matrix gram(Vec weights) const;
   Coordinates local_dots(const double* entries) const;
   Matrix local_dots(const Block& other) const;
 

@@ -72,9 +72,13 @@ void weigh_null_space(Level& level, Vec gradient, bool must_be_seen) {
   // The gradient lies mostly along the largest curvatures.
   Ref<Vec> direction = copy_of(gradient);
   fit.project_dual(direction);
-  fit.project(direction = metric.solved(direction));
-  const double root =
-      std::sqrt(std::abs(curvature_along(hessian, direction)) / metric.ball_squared_norm(direction));
+  direction = metric.solved(direction);
+  // If the null space can explain all data, the ball is left with rounding error of the curvature that it
+  // took.
+  const double taken = std::sqrt(epsilon) * fit.duals.dots(direction).squaredNorm();
+  fit.project(direction);
+  const double root = std::sqrt((std::abs(curvature_along(hessian, direction)) + taken) /
+                                metric.ball_squared_norm(direction));
   const Block& free = metric.null_space().columns();
   if (std::isnormal(root))
     metric.weigh_null_space(free.dots(fit.duals) / root, free.dots(fit.directions) * root);

@@ -13,12 +13,14 @@
 
 namespace ivanov {
 
-Level::Level(Problem definition, const Options& options, Vec like, const std::string& prefix, Poll poll)
-    : problem(std::move(definition)),
+Level::Level(BallSetup setup, const Options& options, Vec like, const std::string& prefix, Poll poll)
+    : problem(std::move(setup.problem)),
       layout(like),
       ball(std::make_shared<InnerProduct>(problem.metric, like, prefix, spare_bytes(options, comm_of(like)))),
       evaluator(problem, options, like, prefix, std::move(poll)),
-      recycling(problem.model, options, evaluator) {
+      recycling(problem.model, options, evaluator),
+      other_counts(setup.counts) {
+  ball.regulariser = std::move(setup.regulariser);
   require(size(like) > 0, "x has no entries");
   if (problem.prior) {
     require_same_layout(problem.prior, "the prior", like, "x");

@@ -4,8 +4,10 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <utility>
 
 #include "ball/ball.hpp"
+#include "newton/ball_setup.hpp"
 #include "newton/recycling.hpp"
 #include "subspace/subspace.hpp"
 
@@ -13,7 +15,10 @@ namespace ivanov {
 
 struct Level {
   /// `like` lays out x. Checks the problem. Collective.
-  Level(Problem definition, const Options& options, Vec like, const std::string& prefix, Poll poll);
+  Level(Problem definition, const Options& options, Vec like, const std::string& prefix, Poll poll)
+      : Level(set_up_ball(std::move(definition), options, like, prefix), options, like, prefix,
+              std::move(poll)) {}
+  Level(BallSetup setup, const Options& options, Vec like, const std::string& prefix, Poll poll);
 
   /// prior + offset, exactly on the bounds that the offset is on.
   Ref<Vec> point(Vec offset) const;

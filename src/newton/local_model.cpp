@@ -64,7 +64,9 @@ ModelStep LocalModel::solve_as_asked(Request request) {
   const Event::Scope scope(event_);
   const long eigensolves = subproblem.eigensolves();
   const long restarts = subspace_.restarts();
+  const long solves = subproblem.own_solves();
   const ModelStep step = subproblem.solve(request);
+  level_.other_counts.metric_solves += subproblem.own_solves() - solves;
   level_.other_counts.eigensolves += subproblem.eigensolves() - eigensolves;
   level_.other_counts.restarts += subspace_.restarts() - restarts;
   position_.offer_gradient_scale(std::max(position_.current().gradient_norm, step.centre_gradient));

@@ -74,7 +74,8 @@ LocalModel& Newton::model_for(double squared_radius, LocalModel& usual) {
 Curvature Newton::choose_curvature() const {
   if (options_.hessian == HessianType::full || !level_.evaluator.misfit()) return Curvature::full;
   if (!near_target_) return Curvature::safe;
-  return options_.hessian == HessianType::automatic ? Curvature::full : Curvature::gauss_newton;
+  const bool full = options_.hessian == HessianType::automatic && !position_.ball.sharp();
+  return full ? Curvature::full : Curvature::gauss_newton;
 }
 
 ModelStep Newton::solve(LocalModel& model, Request request, double looseness) {
@@ -157,8 +158,7 @@ Newton::Trial Newton::evaluate(LocalModel& model, double squared_radius, double 
   trial.misfit = position_.value_at(trial.offset).value_or(infinity);
   trial.rise = trial.misfit - point.misfit;
   if (weight == 0) return trial;
-  const Ref<Vec> sum = displaced(trial.offset, 1, point.offset);
-  trial.rise += weight / 2 * dot(displaced(trial.offset, -1, point.offset), ball.normal(sum));
+  trial.rise += weight * ball.penalty_rise(point.offset, trial.offset);
   return trial;
 }
 
@@ -234,7 +234,7 @@ void Newton::search(LocalModel& model, double squared_radius, Outcome& outcome) 
 }
 
 Outcome Newton::step(const Request& request, double looseness, bool may_settle) {
-  if (quasi_newton_) {
+  if (quasi_newton_ && !position_.ball.sharp()) {
     const Outcome outcome = quasi_newton_->step(request, looseness, multiplier());
     if (outcome.moved) return model_.expected_multiplier = outcome.model.multiplier, outcome;
   }

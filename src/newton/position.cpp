@@ -23,9 +23,11 @@ Vec Position::centre() {
 Ref<Vec> Position::balance(Iterate& point, Vec gradient) {
   Ref<Vec> along = ball.metric.ball_part(point.offset);
   double squared_length = point.squared_norm;
-  if (const Ref<Vec> inside = squared_length > 0 ? ball.inside(point.offset) : nullptr) {
-    const Ref<Vec> normal = masked(ball.normal(along), inside);
-    along = masked(ball.metric.solved(normal), inside);
+  if (const Ref<Vec> inside = squared_length > 0 ? ball.inside(point.offset) : nullptr;
+      inside || ball.sharp()) {
+    const auto cut = [&](Vec vector) { return inside ? masked(vector, inside) : copy_of(vector); };
+    const Ref<Vec> normal = cut(ball.normal(ball.sharp() ? point.offset : along));
+    along = cut(ball.metric.solved(normal));
     squared_length = dot(normal, along);
   }
   const double outward = dot(gradient, along);
@@ -57,6 +59,11 @@ Position::Sample Position::sample(Vec offset, double misfit) {
   const Ref<Vec> gradient = balance(next, taken.gradient);
   ball.metric.solve(gradient, taken.residual);
   next.residual_norm = std::sqrt(std::abs(dot(gradient, taken.residual)));
+  // Residuals count relative to lambda times the norm, which for R stands for the size of its gradient.
+  if (ball.sharp() && next.squared_norm > 0) {
+    const Ref<Vec> normal = copy_of(ball.normal(offset));
+    next.residual_norm *= std::sqrt(next.squared_norm / dot(normal, ball.metric.solved(normal, 1e-2)));
+  }
   next.gradient_norm = std::hypot(next.residual_norm, next.multiplier * next.norm());
   if (level.evaluator.prediction()) next.prediction = copy_of(level.evaluator.prediction());
   return taken;
@@ -103,6 +110,9 @@ void Position::return_to_current() {
 
 // A residual R leaves a convex misfit at most R^2 / (2 lambda) above its minimum, which eta bounds.
 double Position::rtol(double multiplier, double squared_norm) const {
+  // The quadratic ball only starts a ball tv or l1.
+  constexpr double rough = 0.3;
+  if (ball.regulariser) return ball.sharp() ? ball.regulariser->state.tolerance : rough;
   if (options.eta == 0 || multiplier * squared_norm == 0) return options.rtol;
   return std::min(options.rtol, std::sqrt(2 * options.eta / (multiplier * squared_norm)));
 }

@@ -33,7 +33,7 @@ constexpr double metric_tolerance = 0.05;
 Recycling::Recycling(const Model& model, const Options& options, Evaluator& evaluator)
     : recycler_(model.recycler.get()), choice_(options.recycle), evaluator_(evaluator) {
   const bool scans = options.estimate_noise || options.aim >= Aim::fitted || options.balance;
-  if (scans && !model.linear) favour();
+  if ((scans || options.ball != BallType::quadratic) && !model.linear) favour();
 }
 
 double Recycling::sources_an_operator() const {

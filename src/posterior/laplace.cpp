@@ -23,11 +23,22 @@ constexpr Accuracy inner_accuracy{1e-8, 1e-5};
 /// The monitor shows a line after each so many products or samples.
 constexpr long pauses_of_a_line = 50;
 
+/// A ball tv or l1 is no Gaussian prior, so one that has about its slope at x stands in.
+std::shared_ptr<Level> gaussian_level(std::shared_ptr<Level> level, Vec x, const Options& options,
+                                      const std::string& prefix) {
+  if (!level->ball.regulariser) return level;
+  BallSetup setup{level->problem, nullptr, {}};
+  setup.problem.metric = level->ball.regulariser->gaussian(level->offset(x));
+  level->recycling.stop();
+  return std::make_shared<Level>(std::move(setup), options, level->layout, prefix,
+                                 [] { return std::nullopt; });
+}
+
 }  // namespace
 
 Laplace::Laplace(std::shared_ptr<Level> level, Vec x, Summary summary, const Options& options,
                  const std::string& prefix)
-    : level_(std::move(level)),
+    : level_(gaussian_level(std::move(level), x, options, prefix)),
       summary_(std::move(summary)),
       options_(options),
       prefix_(prefix),

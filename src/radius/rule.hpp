@@ -28,6 +28,7 @@ enum class Method {
   coupled,  ///< Moves the radius inside each subproblem. When it finds nothing, the nested rule may still.
   nested,   ///< Searches for the radius, and minimises in each ball.
   lcurve,   ///< Traces misfit against rho as lambda falls, and goes back to the corner.
+  sharp,    ///< Minimises in a ball tv or l1, after any of the others has found the misfit to go to.
 };
 
 /// After this many steps without headway, more of the same will not help.
@@ -55,5 +56,6 @@ std::unique_ptr<Rule> make_fixed_rule(Run& run);
 std::unique_ptr<Rule> make_coupled_rule(Run& run);
 std::unique_ptr<Rule> make_nested_rule(Run& run);
 std::unique_ptr<Rule> make_lcurve_rule(Run& run);
+std::unique_ptr<Rule> make_sharp_rule(Run& run);
 
 }  // namespace ivanov

@@ -124,7 +124,7 @@ void Run::note_best() {
   least_misfit_ = std::min(least_misfit_, point.misfit);
   const bool worse = goal.has_window() ? window().distance(point.misfit) > window().distance(best_.misfit)
                                        : options.rho && point.misfit > best_.misfit + point.noise;
-  if (!best_.offset || !worse) best_ = point;
+  if (!best_.offset || !worse || level.ball.sharp()) best_ = point;
 }
 
 void Run::record(const Outcome& outcome) {

@@ -1,6 +1,7 @@
 // The run on one level: what the rules for the radius share.
 #pragma once
 
+#include <cmath>
 #include <functional>
 #include <optional>
 #include <string>
@@ -28,6 +29,7 @@ class Run {
   const Iterate& best() const { return best_; }
   Window window() const { return goal.window(); }
   int steps() const { return steps_; }
+  double first_misfit() const { return history_.empty() ? 0 : std::abs(history_.front().misfit); }
   double least_misfit() const { return least_misfit_; }
   /// Whether the model is the misfit itself, and its subspace shows the whole way to a window that is known.
   bool exact() const {

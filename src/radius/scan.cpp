@@ -77,7 +77,7 @@ ModelStep Scan::solve(Request request, double rtol, long max_products) {
 
 /// An exact model's step then finds nothing left to do.
 double Scan::step_rtol() const {
-  return run_.exact() ? std::min(path_rtol, exact_margin * run_.options.rtol) : path_rtol;
+  return run_.exact() ? std::min(path_rtol, exact_margin * run_.position.rtol(0, 0)) : path_rtol;
 }
 
 ModelStep Scan::towards(double misfit, bool thorough) {

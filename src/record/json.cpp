@@ -89,7 +89,7 @@ void list(Archive& archive, Summary& record) {
       FIELD(misfit_type);
   FIELD(data_left_out), FIELD(null_space_size), FIELD(on_lower_bound), FIELD(on_upper_bound),
       FIELD(error_bar_counts);
-  FIELD(aim), FIELD(length), FIELD(smoothness), FIELD(outliers), FIELD(groups);
+  FIELD(aim), FIELD(length), FIELD(smoothness), FIELD(outliers), FIELD(groups), FIELD(ball);
 }
 
 void list(Archive& archive, Memo& record) {

@@ -55,6 +55,7 @@ Fingerprint fingerprint(const Hierarchy& levels, const Options& options) {
                        {"balanced groups", checksum(options.balance ? problem.groups : nullptr)},
                        {"prior", checksum(problem.prior)},
                        {"metric", checksum(finest.ball.metric, finest.layout)},
+                       {"ball", {static_cast<double>(options.ball)}},
                        {"misfit", {static_cast<double>(options.misfit)}},
                        {"radius",
                         {options.rho.value_or(options.multiplier       ? -3

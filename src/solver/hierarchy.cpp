@@ -57,7 +57,7 @@ Hierarchy::Hierarchy(const std::vector<Problem>& problems, const Options& option
     deltas_.push_back(noise_level(problems[level], options, levels_.back()->evaluator));
   }
   const double least = levels_.back()->ball.least_squared_norm;
-  require(!options.rho || least <= *options.rho,
+  require(!options.rho || options.ball != BallType::quadratic || least <= *options.rho,
           "the bounds leave no point of the ball: the box lies at the distance ", std::sqrt(least),
           " from the prior, so -", prefix, "ivanov_rho ", options.rho.value_or(0), " must be at least ",
           least);

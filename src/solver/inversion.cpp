@@ -297,7 +297,8 @@ void Inversion::conclude(const Ending& ending) {
   Summary& summary = summary_;
   summary.reason = ending.reason;
   summary.converged = is_converged(ending.reason);
-  summary.heuristic = summary.method == "lcurve";
+  summary.heuristic = options_.lcurve && !options_.rho && !options_.multiplier;
+  summary.ball = ball_names()[static_cast<std::size_t>(options_.ball)];
   if (!summary.delta) summary.delta = levels_.delta(index_);
   summary.tau = options_.tau;
   summary.labels = solver_.labels;

@@ -144,7 +144,7 @@ void compare_members(Level& level, Vec x, const Solver& pilot, Summary& summary)
   Subspace& subspace = *level.subspace;
   explore_blindly(level, depth * summary.lambda.value_or(0), summary.counts);
   subspace.to_low_rank();
-  const Block& columns = subspace.low_rank()->columns;
+  Block columns = subspace.low_rank()->columns;
   if (columns.count() == 0) return;
 
   const Ref<Vec> slope = duplicate(run.current().prediction);
@@ -152,6 +152,8 @@ void compare_members(Level& level, Vec x, const Solver& pilot, Summary& summary)
   const Coordinates left = subspace.images().dots(slope);
   Projection projection{columns, columns.dots(run.current().offset) - left};
   projection.misfit = run.current().misfit + (projection.data.squaredNorm() - left.squaredNorm()) / 2;
+  if (Vec weights = level.problem.ball_weights)
+    columns.mask(entrywise([](double weight) { return 1 / std::sqrt(weight); }, weights));
   projection.count = level.evaluator.data().count;
   const bool trusted = summary.reason == Reason::discrepancy && summary.levels.size() == 1;
   if (trusted || !level.evaluator.squares())

@@ -50,7 +50,8 @@ void Notices::watch_step(const Run& run, const std::vector<Step>& history) {
                        prefix_, "ivanov_metric_pc_type gamg."));
   }
   const Evaluator& evaluator = run.level.evaluator;
-  if (evaluator.misfit() && !run.level.problem.model.linear && drifts(run, history) && metric.diagonal()) {
+  if (evaluator.misfit() && !run.level.problem.model.linear && !run.level.ball.regulariser &&
+      drifts(run, history) && metric.diagonal()) {
     add("drift",
         text("Warning: the misfit has been at the noise level since step ", run.steps() - patience - 1,
              ", but x keeps moving to lower its norm. The likely cause is a metric with no derivatives, in "

@@ -30,6 +30,11 @@ void for_each_option(Options& o, Visit visit) {
   visit("misfit", o.misfit, "the distance from the data", misfit_names());
   visit("huber_threshold", o.huber_threshold, "where huber turns linear, in deviations");
   visit("lp_exponent", o.lp_exponent, "the p of lp");
+  visit("ball", o.ball, "what the ball bounds: the metric's square, the total variation or the L1 norm",
+        ball_names());
+  visit("ball_exponent", o.ball_exponent, "below 1, tv and l1 go on to a more compact, local minimiser");
+  visit("sensitivity_weights", o.sensitivity_weights,
+        "weigh each entry in the ball by the data's sensitivity to it");
   visit("rtol", o.rtol, "converged when |r' + lambda M x| <= rtol lambda |x|");
   visit("max_it", o.max_it, "the most Newton steps on a level");
   visit("max_time", o.max_time, "stop cleanly after this many seconds");

@@ -37,6 +37,19 @@ std::string show(Enumeration value, const Choices& choices) {
   return choices.at(static_cast<std::size_t>(value));
 }
 
+void validate_ball(const Options& options, const std::string& start) {
+  const bool quadratic = options.ball == BallType::quadratic;
+  require(options.ball_exponent == 1 || !quadratic, start, "ball_exponent needs ", start, "ball tv or l1");
+  require(options.ball_exponent == 1 || (!options.rho && !options.multiplier), start,
+          "ball_exponent keeps the misfit and changes R, so it needs a noise level, and not ", start,
+          "rho or ", start, "multiplier");
+  const char* other = options.trs_type == SubproblemType::classic ? "trs_type classic"
+                      : options.certify                           ? "certify"
+                      : options.stop_early                        ? "stop_early"
+                                                                  : nullptr;
+  require(quadratic || !other, start, other ? other : "", " needs the quadratic ball");
+}
+
 }  // namespace
 
 void read_options(const std::string& prefix, Options& options) {
@@ -91,6 +104,9 @@ void validate(const Options& options, const std::string& prefix) {
   require(ways <= 1, "give only one of ", start, "delta, ", start, "noise_norm, ", start, "noise_relative, ",
           start, "estimate_noise and ", start, "lcurve");
   require(!options.rho || !options.multiplier, "give only one of ", start, "rho and ", start, "multiplier");
+  demand("ball_exponent", options.ball_exponent, options.ball_exponent >= 0 && options.ball_exponent <= 1,
+         "from 0 to 1");
+  validate_ball(options, start);
   const char* other = options.rho          ? "rho"
                       : options.multiplier ? "multiplier"
                       : options.lcurve     ? "lcurve"
@@ -104,6 +120,8 @@ void validate(const Options& options, const std::string& prefix) {
 std::vector<std::string> misfit_names() { return {"squares", "poisson", "huber", "lp"}; }
 
 std::vector<std::string> aim_names() { return {"auto", "middle", "fitted", "likeliest"}; }
+
+std::vector<std::string> ball_names() { return {"quadratic", "tv", "l1"}; }
 
 std::vector<std::string> option_names() {
   Options options;

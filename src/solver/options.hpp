@@ -14,6 +14,7 @@ void validate(const Options& options, const std::string& prefix);
 /// In the order of MisfitType.
 IVANOV_API std::vector<std::string> misfit_names();
 IVANOV_API std::vector<std::string> aim_names();
+IVANOV_API std::vector<std::string> ball_names();
 /// Without their prefix.
 IVANOV_API std::vector<std::string> option_names();
 /// A line for each option, with its value, and with what it means if `explain`.

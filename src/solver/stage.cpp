@@ -33,7 +33,8 @@ constexpr double worthwhile_share = 0.1;
 Options options_for(Options options, const Capacities& capacities, const Ball& ball, bool finest) {
   options.cache_size = capacities.cache;
   // A coarse level's box may lie further from the prior than the finest level's.
-  if (options.rho && *options.rho < ball.least_squared_norm) *options.rho += ball.least_squared_norm;
+  if (options.rho && !ball.regulariser && *options.rho < ball.least_squared_norm)
+    *options.rho += ball.least_squared_norm;
   if (!finest && !options.stop_early) {
     options.rtol = std::max(options.rtol, coarse_rtol);
     options.certify = false;
@@ -44,6 +45,7 @@ Options options_for(Options options, const Capacities& capacities, const Ball& b
 }  // namespace
 
 Method first_method(const Options& options) {
+  if (options.ball != BallType::quadratic && (options.rho || options.multiplier)) return Method::sharp;
   if (options.rho) return Method::fixed;
   if (options.multiplier) return Method::coupled;
   if (options.lcurve) return Method::lcurve;
@@ -54,7 +56,7 @@ Method first_method(const Options& options) {
 }
 
 const char* name(Method method) {
-  const char* const names[] = {"fixed", "coupled", "nested", "lcurve"};
+  const char* const names[] = {"fixed", "coupled", "nested", "lcurve", "primal_dual"};
   return names[static_cast<int>(method)];
 }
 
@@ -80,7 +82,8 @@ Stage::Stage(const Hierarchy& levels, int index, const Options& options, const s
     after_step();
   };
   run_.wants_pause = [this] { return guard_.due() || aiming_.due(); };
-  const bool may_precondition = options_.coarse_hessian && options_.trs_type == SubproblemType::cached;
+  const bool may_precondition =
+      options_.coarse_hessian && method_ != Method::sharp && options_.trs_type == SubproblemType::cached;
   if (const Product coarse = may_precondition ? levels.coarse_hessian(index) : Product()) {
     const auto count = [&counts = run_.level.other_counts](long eigensolves, long restarts) {
       counts.eigensolves += eigensolves;
@@ -88,6 +91,10 @@ Stage::Stage(const Hierarchy& levels, int index, const Options& options, const s
     };
     run_.newton.set_preconditioner(
         make_preconditioner(coarse, run_.level.ball.metric, options_.cache_size, prefix, count));
+  } else if (Level& level = run_.level;
+             level.ball.regulariser && !level.ball.regulariser->matrix.diagonal()) {
+    run_.newton.set_preconditioner(make_shifted_preconditioner(
+        level.ball, *level.subspace, [&level] { ++level.other_counts.metric_solves; }));
   }
   run_.level.recycling.start(capacities.recycled);
   if (index > 0)
@@ -96,7 +103,7 @@ Stage::Stage(const Hierarchy& levels, int index, const Options& options, const s
 }
 
 void Stage::use_rule(Method method) {
-  const auto make = {make_fixed_rule, make_coupled_rule, make_nested_rule, make_lcurve_rule};
+  const auto make = {make_fixed_rule, make_coupled_rule, make_nested_rule, make_lcurve_rule, make_sharp_rule};
   method_ = method;
   rule_ = make.begin()[static_cast<int>(method)](run_);
 }
@@ -112,11 +119,13 @@ void Stage::transfer(Memo& state) {
   balance_.transfer(state);
   state("screened", screened_);
   if (state.restoring && run_.goal.multiplier() > 0) use_rule(Method::coupled);
+  if (state.restoring && method == name(Method::sharp)) use_rule(Method::sharp);
   rule_->transfer(state);
 }
 
 bool Stage::at_final_radius() const {
   const Iterate& point = run_.current();
+  if (run_.level.ball.regulariser) return false;
   if (options_.rho) return on_sphere(point.squared_norm, *options_.rho);
   if (aiming_.pending() || balance_.pending()) return false;
   if (run_.goal.multiplier() > 0 && !run_.goal.has_window())
@@ -279,6 +288,16 @@ bool Stage::falls_back(const Finding& finding) {
   return true;
 }
 
+/// The quadratic ball has settled all that concerns the data. Coarse levels stay in it.
+bool Stage::sharpens_ball(Finding& finding) {
+  if (!run_.level.ball.regulariser || index_ + 1 < levels_.size() || finding.what == Found::prior)
+    return false;
+  if (finding.what == Found::sphere) return use_rule(Method::sharp), true;
+  finding.detail +=
+      text(finding.detail.empty() ? "" : " ", "The run has not left the quadratic ball that it starts in.");
+  return false;
+}
+
 Finding Stage::follow_rule() {
   try {
     return rule_->solve();
@@ -289,17 +308,18 @@ Finding Stage::follow_rule() {
 }
 
 Finding Stage::search() {
-  leaves_flat_start();
+  if (!run_.level.ball.sharp()) leaves_flat_start();
   if (run_.level.evaluator.screens()) screened_ ? flag_missed_data(run_) : screen_outliers(run_);
   if (!std::exchange(screened_, true) && run_.level.evaluator.screens()) use_rule(first_method(options_));
   while (true) {
     Finding finding = follow_rule();
+    if (method_ == Method::sharp) return finding;
     if (moves_window(finding) || takes_aim(finding) || withdraws_aim(finding)) continue;
     const Scrutiny scrutiny = scrutinise(run_, finding.what, rule_->squared_radius(), index_ == 0);
     if (leaves_saddle(scrutiny)) continue;
     if (scrutiny.objection) return {Found::nothing, *scrutiny.objection};
     if (leaves_plateau(finding) || gives_up_window(finding) || falls_back(finding)) continue;
-    if (!reweighs_groups(finding)) return finding;
+    if (!reweighs_groups(finding) && !sharpens_ball(finding)) return finding;
   }
 }
 
@@ -307,7 +327,7 @@ void Stage::begin(Ref<Vec> offset, Start start) {
   Position& position = run_.position;
   position.set_accuracy(run_.newton.multiplier(), offset ? position.ball.squared_norm(offset) : 0);
   // With a fixed radius, even the first point lies in the ball.
-  if (offset && options_.rho) offset = position.ball.confined(offset, *options_.rho);
+  if (offset && method_ == Method::fixed) offset = position.ball.confined(offset, *options_.rho);
   if (start == Start::checkpoint && run_.steps() == 0) position.centre();
   if (start == Start::guess && run_.goal.has_window()) {
     run_.start_from_guess(offset);
@@ -324,7 +344,8 @@ void Stage::begin(Ref<Vec> offset, Start start) {
 Ending Stage::stop(const Stop& request) {
   const Reason reason = request.reason;
   try {
-    if (reason == Reason::interrupted || reason == Reason::time_limit) run_.salvage();
+    if ((reason == Reason::interrupted || reason == Reason::time_limit) && method_ != Method::sharp)
+      run_.salvage();
   } catch (const Stop&) {
     // The first request stands, and so to do nothing is a right answer.
   }

@@ -74,6 +74,7 @@ class Stage {
   bool leaves_plateau(const Finding& finding);
   bool gives_up_window(const Finding& finding);
   bool falls_back(const Finding& finding);
+  bool sharpens_ball(Finding& finding);
 
   /// Whether no point so far has been low enough for the window.
   bool stuck() const { return run_.goal.has_window() && run_.least_misfit() > run_.window().upper; }

@@ -133,7 +133,8 @@ Ending judge(const Run& run, const Guard& guard, const Aiming& aiming, const Bal
       ending.message += " The model has a fit, but rounding error is the limit on reaching it.";
     if (!guard.shown()) ending.message += " x is barely regularised.";
   } else if (is_converged(reason) && minimiser) {
-    ending.message += figures_of(run.current(), run.options.rtol);
+    ending.message +=
+        figures_of(run.current(), run.level.ball.sharp() ? run.position.rtol(0, 0) : run.options.rtol);
   }
   if (!finding.detail.empty()) ending.message += " " + finding.detail;
   if (reason == Reason::stalled && run.goal.has_window() && !ending.regularised) {

@@ -174,7 +174,11 @@ Coordinates Subspace::absorb(Vec vector, double negligible) {
   return coordinates;
 }
 
-Coordinates Subspace::add(Vec vector, double negligible) { return absorb(copy_of(vector), negligible); }
+// What rounding leaves of a vector in the null space is no direction.
+Coordinates Subspace::add(Vec vector, double negligible) {
+  const bool free = !null_fit_.empty() && norm(metric_->ball_part(vector)) <= 64 * epsilon * norm(vector);
+  return free ? Coordinates::Zero(size()) : absorb(copy_of(vector), negligible);
+}
 
 Coordinates Subspace::absorb_image(Vec image, double negligible) {
   Ref<Vec> dual;

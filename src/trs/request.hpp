@@ -74,6 +74,7 @@ struct Request {
   double value = 0;
   double max_multiplier = infinity;  ///< Bounds what the target may ask for.
   double max_length = infinity;
+  double aimed_norm = infinity;  ///< For a ball tv or l1, the R that the multiplier should lead to.
 
   /// The residual at which a candidate is good enough.
   std::function<double(const ModelStep&)> tolerance;

@@ -20,6 +20,10 @@ Subproblem::Subproblem(const Ball& ball, Subspace& subspace, SubproblemType type
 
 void Subproblem::pose(const Hessian& hessian, const Anchor& anchor) {
   const bool same_matrix = subspace_.hold(hessian);
+  if (ball_.sharp()) {
+    solver_ = sharp_ ? &*sharp_ : &sharp_.emplace(ball_, subspace_);
+    return sharp_->pose(anchor, same_matrix);
+  }
   // A step often follows a look along the path from the same point, which has done its work.
   const bool same_anchor = anchor.gradient.get() == anchor_.gradient.get();
   anchor_ = anchor;
@@ -78,8 +82,9 @@ void Subproblem::shorten(ModelStep& step, const Request& request) {
 }
 
 ModelStep Subproblem::solve(const Request& request) {
-  ModelStep step = boxed_ ? solve_heeding_box(request) : solver_->solve(request);
   share_ = 1;
+  if (ball_.sharp()) return solver_->solve(request);
+  ModelStep step = boxed_ ? solve_heeding_box(request) : solver_->solve(request);
   if (in_box() || !ball_.metric.null_space().empty()) shorten(step, request);
   last_ = request.squared_radius < infinity ? request : request_at(step.multiplier);
   last_.max_length = request.max_length;
@@ -90,7 +95,7 @@ ModelStep Subproblem::solve(const Request& request) {
 Ref<Vec> Subproblem::step() { return share_ == 1 ? solver_->step() : scaled(share_, solver_->step()); }
 
 std::optional<double> Subproblem::bend(Vec change) {
-  if (classic_ || share_ < 1) return std::nullopt;
+  if (classic_ || ball_.sharp() || share_ < 1) return std::nullopt;
   return in_box() ? boxed_->bend(change, last_) : krylov_->bend(change, last_);
 }
 

@@ -8,6 +8,7 @@
 #include "trs/boxed.hpp"
 #include "trs/classic.hpp"
 #include "trs/krylov.hpp"
+#include "trs/sharp.hpp"
 
 namespace ivanov {
 
@@ -40,6 +41,8 @@ class Subproblem {
 
   long products() const { return classic_ ? classic_->products() : subspace_.products(); }
   long check_products() const { return classic_ ? 0 : krylov_->check_products(); }
+  /// Those that the metric has not counted.
+  long own_solves() const { return sharp_ ? sharp_->solves() : 0; }
   long eigensolves() const { return classic_ ? classic_->eigensolves() : krylov_->eigensolves(); }
 
  private:
@@ -52,6 +55,7 @@ class Subproblem {
   std::optional<KrylovSolver> krylov_;
   std::optional<ClassicSolver> classic_;
   std::optional<BoxSolver> boxed_;
+  std::optional<SharpSolver> sharp_;
   SubproblemSolver* solver_ = nullptr;
   Anchor anchor_;
   Request last_;      ///< The last request, with the multiplier that it led to.

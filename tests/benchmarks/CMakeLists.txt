@@ -1,6 +1,6 @@
 add_custom_target(benchmarks)
 add_dependencies(benchmarks programs)
-foreach(name pde linear subproblem scaling heat tank bounds bars aims coverage binding)
+foreach(name pde linear subproblem scaling heat tank bounds bars aims coverage binding edges)
   add_executable(bench_${name} ${name}.cpp)
   target_include_directories(bench_${name} PRIVATE .. ${PROJECT_SOURCE_DIR}/examples ${PROJECT_SOURCE_DIR}/src)
   target_link_libraries(bench_${name} PRIVATE Ivanov::ivanov)

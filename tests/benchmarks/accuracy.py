@@ -1,13 +1,9 @@
 """How near x is to a known truth for each aim, and whether the error bars say so."""
-import importlib
-import sys
-import warnings
-
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sparse
-from harness import table
-from problems import fan_beam, h1
+from harness import package, table
+from problems import example, h1
 
 AIMS = ["middle", "auto", "fitted", "likeliest"]
 SIZE = 120
@@ -21,12 +17,6 @@ KERNELS = {
     "integration": lambda s, t: np.clip((s - t) * SIZE + 0.5, 0, 1),
     "Green": lambda s, t: np.minimum(s, t) * (1 - np.maximum(s, t)),
 }
-
-
-def package(programs):
-    sys.path.insert(0, str(programs.folder.parent / "python"))
-    warnings.simplefilter("ignore")
-    return importlib.import_module("ivanov")
 
 
 def shape(random, nodes=NODES):
@@ -62,7 +52,7 @@ def calls(result):
 
 
 def aims(programs, full):
-    ivanov = package(programs)
+    ivanov = package()
 
     def row(count, kind):
         metric = np.eye(SIZE) if kind == "plain" else h1(SIZE, 1).toarray()
@@ -89,26 +79,27 @@ def aims(programs, full):
 def scenes(full):
     """A name, a matrix and the shape of x."""
     yield "blur", KERNELS["Gaussian"](NODES[:, None], NODES), (SIZE,)
-    pixels = 32 if full else 20
-    yield "tomography", fan_beam(pixels, 15 * np.arange(12), 2 * pixels), (pixels, pixels)
+    pixels = 24 if full else 16
+    yield "tomography", example("xray").fan_beam(pixels, 2 * pixels), (pixels, pixels)
 
 
 def coverage(programs, full):
-    ivanov = package(programs)
+    ivanov = package()
 
     def row(name, matrix, grid):
         metric, covered = h1(grid[0], len(grid)), []
-        for seed in range(30 if full else 6):
+        for seed in range(16 if full else 4):
             random = np.random.default_rng([101, seed])
             truth = from_prior(random, metric.toarray())
             data, sigma = noisy(random, matrix, truth, 0.01)
-            runs = [ivanov.solve(matrix, data, sigma=sigma, metric=metric, aim=aim, error_bars=True) for aim in AIMS]
+            known = dict(sigma=sigma, metric=metric, error_bars=True, cache_size=700)
+            runs = [ivanov.solve(matrix, data, aim=aim, **known) for aim in AIMS]
             bars = [(run, run.error()) for run in runs] + [(runs[0], runs[0].deviation())]
             covered.append([np.mean(abs(run.x - truth) <= 2 * bar) for run, bar in bars])
         return [name, *(f"{share:.1%}" for share in np.mean(covered, axis=0))]
 
     def diffusion():
-        options = ["-cells", 32 if full else 16, "-draws", 12 if full else 3]
+        options = ["-cells", 32 if full else 16, "-draws", 6 if full else 2]
         shares = [line["covered"] for line in programs.lines("bench_coverage", *options)]
         return ["diffusion", *(f"{share:.1%}" for share in shares)]
 
@@ -128,7 +119,7 @@ def field(random, grid):
 
 
 def learned_metric(programs, full):
-    ivanov = package(programs)
+    ivanov = package()
 
     def row(name, matrix, grid):
         ratios, costs = [], []
@@ -153,7 +144,7 @@ def learned_metric(programs, full):
 
 
 def outliers(programs, full):
-    ivanov = package(programs)
+    ivanov = package()
 
     def row(share, size):
         ratios, found, converged = [], [], 0

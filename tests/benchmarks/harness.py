@@ -1,8 +1,11 @@
 """Running the programs, and printing tables."""
+import importlib
 import json
 import os
 import subprocess
+import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 DATA = Path(os.environ.get("IVANOV_DATA", Path(__file__).resolve().parents[3] / "shared" / "data"))
@@ -11,6 +14,7 @@ DATA = Path(os.environ.get("IVANOV_DATA", Path(__file__).resolve().parents[3] / 
 class Programs:
     def __init__(self, build):
         self.folder = Path(build).resolve() / "bin"
+        sys.path.insert(0, str(self.folder.parent / "python"))
 
     def command(self, name, arguments, ranks):
         launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []  # It would bind every lone run to one core.
@@ -23,6 +27,12 @@ class Programs:
             raise RuntimeError(done.stdout + done.stderr)
         return [json.loads(line) for line in done.stdout.splitlines() if line.startswith("{")]
 
+    def measured(self, name, *arguments):
+        """The first JSON line of a benchmark program on one rank, and its process's peak memory in MB."""
+        with subprocess.Popen(self.command(name, arguments, 1), stdout=subprocess.PIPE, text=True) as process:
+            line = next(json.loads(line) for line in process.stdout.readlines() if line.startswith("{"))
+            return line, os.wait4(process.pid, 0)[2].ru_maxrss / 1024
+
     def summary(self, name, *arguments):
         """The summary of a run on one rank, with its process's peak memory in MB."""
         with tempfile.TemporaryDirectory() as folder:
@@ -31,6 +41,11 @@ class Programs:
             process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
             megabytes = os.wait4(process.pid, 0)[2].ru_maxrss / 1024
             return {**json.loads(path.read_text()), "megabytes": megabytes}
+
+
+def package():
+    warnings.simplefilter("ignore")
+    return importlib.import_module("ivanov")
 
 
 def table(title, heading, rows):

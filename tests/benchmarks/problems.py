@@ -1,8 +1,10 @@
 """Linear problems that several benchmarks share, as files for the programs."""
 import functools
+import importlib
+import sys
+from pathlib import Path
 
 import numpy as np
-import scipy.io
 import scipy.sparse as sparse
 from harness import DATA
 
@@ -24,30 +26,16 @@ def h1(cells, dimensions, length=0.2):
     return sparse.csr_matrix(sparse.eye(cells**dimensions) + length**2 * laplacian) / cells**dimensions
 
 
-def fan_beam(pixels, angles, rays=140):
-    """The path lengths in mm through each pixel, in the geometry of the Helsinki Tomography Challenge."""
-    width, source_distance, detector_distance, detector_width = 512 * 0.1483223, 410.66, 143.08, 112
-    edges = np.linspace(-width / 2, width / 2, pixels + 1)
-    rows = []
-    for angle in np.deg2rad(angles):
-        across, along = np.array([np.cos(angle), np.sin(angle)]), np.array([-np.sin(angle), np.cos(angle)])
-        source = -source_distance * along
-        for offset in ((np.arange(rays) + 0.5) / rays - 0.5) * detector_width:
-            ray = detector_distance * along + offset * across - source
-            crossings = np.unique((edges[:, None] - source) / ray)
-            points = source + np.outer(crossings[1:] + crossings[:-1], ray) / 2
-            inside = (abs(points) < width / 2).all(axis=1)
-            column, row = ((points[inside] * [1, -1] / width + 0.5) * pixels).astype(int).T
-            lengths = np.diff(crossings)[inside] * np.linalg.norm(ray)
-            rows.append(sparse.csr_matrix((lengths, (0 * row, row * pixels + column)), (1, pixels**2)))
-    return sparse.vstack(rows).tocsr()
+def example(name):
+    """A module of examples/python. The package must be on the path."""
+    sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "examples/python"))
+    return importlib.import_module(name)
 
 
 def xray_disc(pixels):
     """Twelve measured views of an acrylic disc with holes, as path lengths with a deviation of 0.5 mm."""
-    scan = scipy.io.loadmat(DATA / "xray/htc2022_ta_full.mat", squeeze_me=True, struct_as_record=False)
-    attenuation = scan["CtDataFull"].sinogram[0:360:30].reshape(12, 140, 4).mean(axis=2).ravel()
-    return fan_beam(pixels, 15 * np.arange(12)), 19.03 * attenuation + 5.95 * attenuation**2
+    xray = example("xray")
+    return xray.fan_beam(pixels, 140), xray.measured(DATA / "xray/htc2022_ta_full.mat", 140)
 
 
 def local_means(cells, dimensions, sensors):

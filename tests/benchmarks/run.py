@@ -5,6 +5,7 @@ import accuracy
 import bars
 import boxes
 import contests
+import edges
 import growth
 import heuristics
 import hosts
@@ -27,6 +28,9 @@ SECTIONS = [
     accuracy.coverage,
     accuracy.learned_metric,
     accuracy.outliers,
+    edges.edges,
+    edges.growth_of_edges,
+    edges.simpeg,
     growth.ranks,
     growth.sizes,
     growth.memory,

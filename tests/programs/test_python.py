@@ -29,8 +29,9 @@ def test_the_readme_gives_the_answer_of_the_program(small):
     assert np.load("p.npy") == pytest.approx(expected, rel=1e-6)
 
 
-def test_the_manuals_examples_run():
-    assert "Converged" in python("-W", "error::RuntimeWarning", "-c", page("docs/python.md")).stdout
+@pytest.mark.parametrize("name", ["python", "edges"])
+def test_the_manuals_examples_run(name):
+    assert "Converged" in python("-W", "error::RuntimeWarning", "-c", page(f"docs/{name}.md")).stdout
 
 
 def for_this_dolfinx(program):

@@ -84,6 +84,8 @@ Problem make_problem(const py::kwargs& given) {
   TAKE(problem, sigma), TAKE(problem, weights), TAKE(problem, covariance), TAKE(problem, precision);
   TAKE(problem, skip_missing), TAKE(problem, prior), TAKE(problem, metric), TAKE(problem, truth);
   TAKE(problem, lower), TAKE(problem, upper), TAKE(problem, dm), TAKE(problem, interpolation);
+  TAKE(problem.differences, components), TAKE(problem, ball_weights);
+  Keywords{given}("difference_weights", problem.differences.weights);
   TAKE(problem, axes), TAKE(problem, data_axes), TAKE(problem, groups), TAKE(problem, group_names);
   return problem;
 }
@@ -171,6 +173,11 @@ void bind_metrics(py::module_& module) {
   module.def("array_matrices",
              [](const Vector& like, const std::vector<long>& sizes, const std::vector<double>& spacing) {
                return array_matrices(like, sizes, spacing);
+             });
+  module.def("array_differences",
+             [](const Vector& like, const std::vector<long>& sizes, const std::vector<double>& spacing) {
+               const Differences differences = array_differences(like, sizes, spacing);
+               return std::pair(differences.components, differences.weights);
              });
   module.def("sample_prior", [](const Metric& metric, const Vector& like, std::uint64_t seed) {
     return sample_prior(metric, like, seed);

@@ -151,6 +151,8 @@ py::dict subproblem(const Matrix& hessian, const Vector& gradient, double square
 void bind_runs(py::module_& module) {
   py::class_<Options>(module, "Options")
       .def(py::init(&make_options))
+      .def_property_readonly(
+          "ball", [](const Options& set) { return ball_names()[static_cast<std::size_t>(set.ball)]; })
       .def_property_readonly("poisson", [](const Options& set) { return set.misfit == MisfitType::poisson; });
   module.def("option_names", &option_names);
   module.def("option_choices", [] {

@@ -101,16 +101,22 @@ def grid_metric(grid: Any, length: Any = 0, smoothness: str | None = None) -> Me
     return Metric(mark(matrix, grid, grid), *others)
 
 
-def metric_on(space: Space, length: Any, smoothness: str | None, spacing: Any) -> Metric:
-    """On the space's DMDA, or else on the cells of its arrays."""
+def cells_of(space: Space, spacing: Any) -> tuple[list[int], list[float]]:
+    """The sizes of the space's arrays and the widths of their cells, fastest index first."""
     if space.grid is not None:
-        if spacing is not None:
-            raise InputError("spacing goes with arrays: a DMDA has its own coordinates")
-        return grid_metric(space.grid, length, smoothness)
-    shape = without_ones(space.shape or ()) or (space.like.size,)
+        raise InputError("spacing goes with arrays: a DMDA has its own coordinates")
+    shape = without_ones(space.shape or space.extent or ()) or (space.like.size,)
     widths = real_array(1 if spacing is None else spacing, "spacing").ravel()
     widths = np.repeat(widths, len(shape)) if widths.size == 1 else widths
-    return mesh_metric(*core.array_matrices(space.like, shape[::-1], widths[::-1].tolist()), length, smoothness)
+    return list(shape[::-1]), widths[::-1].tolist()
+
+
+def metric_on(space: Space, length: Any, smoothness: str | None, spacing: Any) -> Metric:
+    """On the space's DMDA, or else on the cells of its arrays."""
+    if space.grid is not None and spacing is None:
+        return grid_metric(space.grid, length, smoothness)
+    stiffness, mass = core.array_matrices(space.like, *cells_of(space, spacing))
+    return mesh_metric(stiffness, mass, length, smoothness)
 
 
 def sample_prior(metric: Any, seed: int = 0) -> Any:

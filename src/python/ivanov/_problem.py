@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from ._balls import ball_keywords, components_of
 from ._binding import core
 from ._callbacks import Lend, as_it_is
 from ._errors import InputError
@@ -38,6 +39,10 @@ class Problem:
     metric: the matrix M or a `Metric`, by default the identity.
     length, smoothness: in place of a metric, that of `mesh_metric` on the DMDA of x, or on the cells of the prior's
         shape. length="auto" lets the data choose. spacing: the cells' size, or one for each axis; by default 1.
+    differences: for ball="tv" or "l1", a matrix with a row for each term, or a list of them for the components of a
+        gradient. By default they are those of the prior's shape or the DMDA for tv, and the identity for l1.
+        difference_weights: a factor on each term.
+    ball_weights: a factor on each entry's share of any ball.
     nullspace: "constant", or the columns that a singular M leaves free. They are attached to a Mat.
     lower, upper: bounds on x.
     truth: only used to report the error.
@@ -67,6 +72,9 @@ class Problem:
     length: Any = None
     smoothness: str | None = None
     spacing: Any = None
+    differences: Any = None
+    difference_weights: Any = None
+    ball_weights: Any = None
 
     def __new__(cls, *_: Any, **keywords: Any) -> Problem:
         require_known(keywords, inspect.signature(cls.__init__).parameters, "Problem")
@@ -74,7 +82,7 @@ class Problem:
 
 
 KEYWORDS = [each.name for each in fields(Problem)]
-BROADCAST = "sigma", "weights", "lower", "upper"
+BROADCAST = "sigma", "weights", "lower", "upper", "ball_weights"
 
 
 def axes_of(space: Space | None) -> list[Any]:
@@ -85,15 +93,19 @@ def axes_of(space: Space | None) -> list[Any]:
 class Level:
     """A problem with its spaces. `point` is an x that the caller has, such as a start."""
 
-    def __init__(self, problem: Problem, point: Any = None, point_name: str = "start", lend: Lend = as_it_is) -> None:
-        self.problem = problem
+    def __init__(
+        self, problem: Problem, point: Any = None, point_name: str = "start", lend: Lend = as_it_is,
+        ball: str = "quadratic",
+    ) -> None:
+        self.problem, self.ball = problem, ball
         self.metric = as_metric(problem.metric)
         self.forward: Forward | None = None
         if not isinstance(problem.model, Objective):
             self.forward = as_forward(problem.model, problem.jacobian, problem.second_order)
         told = self.forward._layouts() if self.forward else (None, None)
-        comm = communicator(*vars(problem).values(), *told, self.metric.matrix, point)
-        self.points = {name: getattr(problem, name) for name in ("prior", "lower", "upper", "truth")}
+        others = *told, self.metric.matrix, point, *components_of(problem.differences)
+        comm = communicator(*vars(problem).values(), *others)
+        self.points = {name: getattr(problem, name) for name in ("prior", "lower", "upper", "truth", "ball_weights")}
         leaders = [problem.data] if self.forward else [problem.prior, point]
         vecs = any(isinstance(each, PETSc.Vec) for each in leaders)
 
@@ -103,10 +115,14 @@ class Level:
         unknown = Space.of("x", comm, vecs, sizes, {**self.points, point_name: point}, lend)
         if unknown is None:
             raise InputError("nothing tells the size of x: give the prior as an array or a Vec")
-        self.unknown = unknown
+        arrays = [each for each in (*self.points.values(), point) if not isinstance(each, (PETSc.Vec, type(None)))]
+        shapes = [np.shape(each) for each in arrays if np.ndim(each) and np.size(each) == unknown.like.size]
+        self.shaped = bool(shapes) or isinstance(problem.prior, PETSc.Vec)
+        self.unknown = unknown = replace(unknown, extent=max(shapes, key=len)) if shapes and vecs else unknown
+        spacing = problem.spacing if ball == "quadratic" else None
         if problem.length is not None and problem.metric is None:
             self.metric = metric_on(unknown, problem.length, problem.smoothness, problem.spacing)
-        elif any(each is not None for each in (problem.length, problem.smoothness, problem.spacing)):
+        elif any(each is not None for each in (problem.length, problem.smoothness, spacing)):
             raise InputError("length makes a metric, with smoothness and spacing: they need it, and no other metric")
         data = Space.of("the data", comm, vecs, [told[0]], {"the data": problem.data}, lend)
         self.data = replace(data, extent=self.forward._data_shape()) if data and self.forward else data
@@ -184,5 +200,6 @@ class Level:
                 if getattr(problem, name) is not None:
                     raise InputError(f"{name} goes with a model, and not with an objective")
             keywords["objective"] = problem.model._build(unknown)
-        metric = build_metric(self.metric, unknown, problem.nullspace)
+        keywords |= ball_keywords(problem, self.ball, unknown, self.shaped)
+        metric = build_metric(self.metric, unknown, problem.nullspace if self.ball == "quadratic" else None)
         return core.Problem(**keywords, metric=metric, dm=problem.dm, axes=axes_of(unknown))

@@ -77,7 +77,7 @@ def solve(
     prefix: with "inv_", PETSc's option -inv_ivanov_rho overrides the keyword rho.
 
     Other keywords are those of `Problem`, and the options of docs/options.md without their "-ivanov_", such as
-    noise_norm, estimate_noise, aim, rho, multiplier, rtol, monitor, error_bars, summary, checkpoint and resume.
+    noise_norm, estimate_noise, aim, ball, rho, multiplier, rtol, monitor, error_bars, summary, checkpoint and resume.
 
     A run that does not converge warns, as does one whose message holds a warning.
     After Ctrl-C, the KeyboardInterrupt has the run so far as its `result`.
@@ -90,7 +90,7 @@ def solve(
     with petsc_options_set(petsc_options):
         options = core.Options(settings(keywords), prefix)
         callbacks = Callbacks()
-        levels = [Level(problem, start, lend=callbacks.lend) for problem in problems]
+        levels = [Level(problem, start, lend=callbacks.lend, ball=options.ball) for problem in problems]
         finest, comm = levels[-1], levels[-1].unknown.like.comm
 
         def after_step(record: str, point: Any) -> bool:

@@ -9,6 +9,7 @@ import ivanov
 import numpy as np
 import scipy.optimize
 import scipy.sparse
+from cones import least_variation
 from petsc4py import PETSc
 from problems import COMM, mat, vec, whole
 
@@ -34,6 +35,8 @@ class Features:
     units: float = (1, 1, 1e-6, 1e5)
     bars: bool = (False, True)
     aim: str = ("middle", "middle", "auto", "fitted", "likeliest", "multiplier", "balance")
+    ball: str = ("quadratic", "quadratic", "quadratic", "quadratic", "tv", "tv", "l1")
+    weighted: bool = (False, False, True)
 
 
 def draw(seed):
@@ -47,6 +50,8 @@ def draw(seed):
         picked["misfit"] = "squares"
     if picked["history"] == "started":
         picked["levels"] = 1
+    if picked["ball"] != "quadratic":
+        picked["metric"] = "seminorm" if picked["ball"] == "tv" else "plain"
     return Features(**picked)
 
 
@@ -89,7 +94,17 @@ class Drawn:
         steps, identity = np.diff(np.eye(has.size), axis=0), np.eye(has.size)
         roots = dict(plain=identity, diagonal=np.diag(generator.uniform(0.3, 3, has.size)), seminorm=steps)
         self.root = roots.get(has.metric, np.vstack([identity, 0.2 * has.size * steps]))
-        self.rho = np.sum((self.root @ self.truth) ** 2) * (1.1 if has.box == "pinned" else 0.6)
+        self.ball_weights = np.exp(np.sin(5 * nodes)) if has.weighted else np.ones(has.size)
+        self.unweighted = self.root
+        if has.ball == "quadratic":
+            self.root = self.root * np.sqrt(self.ball_weights)
+        else:
+            self.root = self.root * (abs(self.root) @ self.ball_weights / abs(self.root).sum(axis=1))[:, None]
+        self.rho = self.size(self.truth) * (1.1 if has.box == "pinned" else 0.6)
+
+    def size(self, z):
+        """What rho bounds."""
+        return np.sum(abs(self.root @ z) ** (2 if self.features.ball == "quadratic" else 1))
 
     def operator(self, z):
         return self.laplacian + np.diag(30 * np.exp(z))
@@ -108,7 +123,9 @@ class Drawn:
 
     def residual(self, z):
         """Half of its square is the misfit."""
-        errors = self.whiten @ (self.forward(z) - self.data)[self.kept]
+        return self.weighted(self.whiten @ (self.forward(z) - self.data)[self.kept])
+
+    def weighted(self, errors):
         excess = np.maximum(abs(errors) - HUBER, 0) if self.features.misfit == "huber" else 0
         return np.sign(errors) * np.sqrt(self.weights[self.kept] * (errors**2 - excess**2))
 
@@ -126,6 +143,21 @@ class Drawn:
         bounds, tight = (self.lower[free], self.upper[free]), dict(xtol=1e-12, ftol=1e-12, gtol=1e-12)
         z[free] = scipy.optimize.least_squares(stacked, start[free], "3-point", bounds, **tight).x
         return z
+
+    def least_at(self, z):
+        """The point of the least size that has the misfit of this one, for the model's tangent here."""
+        errors = self.whiten @ (self.forward(z) - self.data)[self.kept]
+        matrix = self.whiten @ self.jacobian(z)[self.kept]
+
+        def jacobian(other):
+            linear = errors + matrix @ (other - z)
+            slopes = np.clip(linear, -HUBER, HUBER) if self.features.misfit == "huber" else linear
+            return (self.weights[self.kept] * slopes / self.weighted(linear))[:, None] * matrix
+
+        def residual(other):
+            return self.weighted(errors + matrix @ (other - z))
+
+        return least_variation(residual, jacobian, self.misfit(z), z, self.root[None], 1, self.lower, self.upper)[0]
 
     def deviation(self, z, weight):
         stacked = np.vstack([self.whiten @ self.jacobian(z)[self.kept], np.sqrt(weight) * self.root])
@@ -162,9 +194,15 @@ class Drawn:
         """The level whose unknown has these rows of the finest, and is carried there by this matrix."""
         has = self.features
         to_z = prolongation / has.units
-        metric = (self.root @ to_z).T @ (self.root @ to_z)
+        terms = self.unweighted @ to_z
+        metric = terms.T @ terms
         keywords["prior"] = vec(np.zeros(len(metric)))
-        keywords["metric"] = scipy.sparse.csr_matrix((metric + metric.T) / 2)
+        if has.ball == "quadratic":
+            keywords["metric"] = scipy.sparse.csr_matrix((metric + metric.T) / 2)
+        else:
+            keywords["differences"] = scipy.sparse.csr_matrix(terms)
+        if has.weighted:
+            keywords["ball_weights"] = self.ball_weights[rows]
         if has.metric == "seminorm":
             keywords["nullspace"] = np.ones((len(metric), 1))
         if has.box != "none":
@@ -190,7 +228,7 @@ class Drawn:
 
     def solve(self, folder):
         has = self.features
-        options = dict(misfit=has.misfit, cache_size=has.cache)
+        options = dict(misfit=has.misfit, cache_size=has.cache, ball=has.ball)
         if has.radius == "given":
             options["rho"] = self.rho
         elif has.aim == "multiplier":

@@ -16,6 +16,8 @@ def test_one_rank_meets_each_pair_of_features():
         for second in {"metric", "box", "model", "cache"} - {first}:
             possible = len(set(getattr(Features, first))) * len(set(getattr(Features, second)))
             assert len({(each[first], each[second]) for each in drawn}) == possible, (first, second)
+    for other in "box", "history", "levels", "aim", "model":
+        assert {each[other] for each in drawn if each["ball"] != "quadratic"} == set(getattr(Features, other))
 
 
 @pytest.mark.filterwarnings("ignore::ivanov.ConvergenceWarning", "ignore::ivanov.RunWarning")
@@ -42,6 +44,15 @@ def test_the_answer_is_the_dense_one(seed, tmp_path):
         assert result.misfit > summary["window_lower"] >= summary["delta"]
     elif has.radius == "found" and has.aim != "auto":
         assert result.reason == has.aim.replace("balance", "balanced")
+    if has.ball != "quadratic":
+        size = drawn.size(z)
+        assert size < result.rho if result.reason == "interior" else size == pytest.approx(result.rho, rel=1e-3)
+        if result.multiplier * size < 1e-4 * result.misfit:
+            assert result.misfit <= 1.001 * drawn.misfit(drawn.minimiser(1e-9, z))
+        else:
+            assert size <= 1.005 * drawn.size(drawn.least_at(z))
+        assert not has.bars or result.reason == "interior" or np.isfinite(whole(result.error())).all()
+        return
     size = np.linalg.norm(drawn.root @ z)
     assert size**2 < result.rho if result.reason == "interior" else size**2 == pytest.approx(result.rho, rel=1e-6)
     assert has.radius == "found" or result.rho == pytest.approx(drawn.rho, rel=1e-6)

@@ -8,5 +8,6 @@ Every call is collective on the mesh's communicator.
 from ._equation import Equation
 from ._metric import metric
 from ._solve import Result, solve
+from ._variation import variation
 
-__all__ = ["Equation", "Result", "metric", "solve"]
+__all__ = ["Equation", "Result", "metric", "solve", "variation"]

@@ -9,7 +9,7 @@ from dolfinx import fem
 
 from .._errors import InputError
 from .._pictures import picture
-from ._versions import discontinuous_linear_space
+from ._versions import discontinuous_space
 
 PANEL_INCHES = (4.2, 3.6)
 BARS = {"error": "Expected error", "deviation": "Deviation"}
@@ -17,7 +17,7 @@ BARS = {"error": "Expected error", "deviation": "Deviation"}
 
 def at_corners(fields: dict[str, Any], mesh: Any) -> tuple[Any, dict[str, Any]]:
     """The coordinates and the values at the corners of each cell. Only the first rank gets them."""
-    space = discontinuous_linear_space(mesh)
+    space = discontinuous_space(mesh)
     cells = range(mesh.topology.index_map(mesh.topology.dim).size_local)
     corners = np.array([space.dofmap.cell_dofs(cell) for cell in cells], int)
 

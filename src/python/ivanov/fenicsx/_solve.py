@@ -12,13 +12,14 @@ from dolfinx import fem
 from .. import _result, _solve
 from .._binding import core
 from .._errors import InputError
-from .._options import require_known
+from .._options import petsc_options_set, require_known, settings
 from .._problem import KEYWORDS
 from .._vectors import Space, gathered
 from ._drawing import BARS, draw_fields
 from ._equation import Equation
 from ._functions import as_function, as_vector, owned_count
 from ._metric import metric
+from ._variation import variation
 
 
 class Result(_result.Result):
@@ -83,16 +84,24 @@ def solve(
     length, smoothness: those of `metric`, unless the keyword metric gives your own.
     on_step(step, x): as in `ivanov.solve`, with x as a Function.
 
-    Other keywords are those of `ivanov.solve`. Each of prior, lower, upper, start and truth may be a Function, a
-    number, or a function of the coordinates. The prior is zero by default, whatever the coefficient holds.
+    Other keywords are those of `ivanov.solve`. Each of prior, lower, upper, start, truth and ball_weights may be a
+    Function, a number, or a function of the coordinates. The prior is zero by default, whatever the coefficient
+    holds. ball="tv" and ball="l1" are those of `variation`.
     """
     own = [*inspect.signature(_solve.solve).parameters, *inspect.signature(solve).parameters]
     require_known(keywords, [*KEYWORDS, *core.option_names(), *own], "solve")
-    for name in "prior", "lower", "upper", "start", "truth":
+    for name in "prior", "lower", "upper", "start", "truth", "ball_weights":
         keywords[name] = equation._vector(keywords.get(name), name)
     if keywords["prior"] is None:
         keywords["prior"] = equation._vector(0, "prior")
-    if keywords.get("metric") is None:
+    with petsc_options_set(keywords.get("petsc_options")):
+        ball = core.Options(settings({"ball": keywords.get("ball")}), keywords.get("prefix", "")).ball
+    if ball != "quadratic":
+        if length is not None or smoothness is not None:
+            raise InputError("the balls tv and l1 take the place of a metric and of a length: give neither")
+        if keywords.get("differences") is None and keywords.get("difference_weights") is None:
+            keywords |= variation(equation._space, ball)
+    elif keywords.get("metric") is None:
         keywords["metric"] = metric(equation._space, length, smoothness)
     elif length is not None or smoothness not in (None, "h1"):
         raise InputError("length and smoothness make a metric, so they do not go with your own")

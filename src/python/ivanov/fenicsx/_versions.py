@@ -8,8 +8,8 @@ import ufl
 from dolfinx import fem, geometry, la
 
 
-def discontinuous_linear_space(mesh: Any) -> Any:
-    return getattr(fem, "functionspace", fem.FunctionSpace)(mesh, ("DG", 1))
+def discontinuous_space(mesh: Any, degree: int = 1) -> Any:
+    return getattr(fem, "functionspace", fem.FunctionSpace)(mesh, ("DG", degree))
 
 
 def is_continuous(space: Any) -> bool:
