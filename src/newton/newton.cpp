@@ -66,7 +66,7 @@ LocalModel& Newton::scanner() {
 
 /// The nested rule's balls are there to bind, so only a given ball is taken for one that may not.
 LocalModel& Newton::model_for(double squared_radius, LocalModel& usual) {
-  if (!options_.rho || !ScaledModel::suits(position_, squared_radius)) return usual;
+  if (!options_.rho || position_.ball.sharp() || !ScaledModel::suits(position_, squared_radius)) return usual;
   level_.recycling.stop();
   return scaled_ ? *scaled_ : scaled_.emplace(position_);
 }

@@ -24,6 +24,8 @@ constexpr double final_residual = 0.5;
 constexpr double passing_residual = 4;
 /// The misfit is met within this share of the window's width.
 constexpr double misfit_share = 0.02;
+/// A step on a model that is not exact lowers lambda by at most this factor.
+constexpr double largest_fall = 30;
 /// A ball that is this many times as large does not bind either.
 constexpr double far_larger = 1e6;
 
@@ -51,6 +53,7 @@ class SharpRule : public Rule {
   void look_again();
   double target() const;
   bool on_target() const;
+  double idle_multiplier() const;
   Request plan() const;
   std::optional<Finding> minimise_inside();
   void require_room() const;
@@ -66,6 +69,7 @@ class SharpRule : public Rule {
   Run& run_;
   Regulariser& regulariser_;
   double misfit_ = 0;  ///< The target, over the window's lower edge if there is one, as that may yet move.
+  bool stepped_ = false;
   bool tried_inside_ = false;
   bool trusts_curvature_ = false;
   Minimiser last_;
@@ -89,9 +93,10 @@ void SharpRule::head_for(double share) {
 bool SharpRule::start() {
   const Iterate& point = run_.current();
   // Only a step shows the scale of the terms.
-  if (point.squared_norm == 0) {
+  if (point.central || point.squared_norm == 0) {
     run_.check_budget();
-    if (point.gradient_norm == 0 || !run_.newton.step(request_at(0), careful, false).moved) return false;
+    if (point.gradient_norm > 0) run_.newton.step(request_at(0), careful, false);
+    if (point.squared_norm == 0) return false;
   }
   misfit_ = point.misfit;
   if (run_.goal.has_window()) {
@@ -128,15 +133,25 @@ bool SharpRule::on_target() const {
   return std::abs(point.misfit - target()) <= misfit_share * (options.tau - 1) * std::abs(target());
 }
 
+/// Below it, a given ball holds back next to nothing.
+double SharpRule::idle_multiplier() const {
+  const double rtol = run_.options.rtol;
+  return rtol * std::max(std::abs(run_.current().misfit), rtol * rtol * run_.first_misfit()) /
+         *run_.options.rho;
+}
+
 Request SharpRule::plan() const {
   Request request;
   if (run_.options.rho) {
     request.aimed_norm = (1 - run_.options.rtol / 2) * *run_.options.rho;
+    request.min_multiplier = idle_multiplier() * (tried_inside_ ? run_.options.rtol : 0.5);
   } else if (run_.options.multiplier) {
     request.min_multiplier = *run_.options.multiplier;
   } else {
     request.target = target() - run_.current().misfit;
   }
+  if (!run_.exact() && !run_.options.multiplier)
+    request.min_multiplier = std::max(request.min_multiplier, run_.newton.multiplier() / largest_fall);
   return request;
 }
 
@@ -146,21 +161,20 @@ Outcome SharpRule::step() {
   run_.newton.set_near_target(trusts_curvature_);
   const double misfit = run_.current().misfit;
   const Outcome outcome = run_.newton.step(plan(), careful, false);
-  // Where the bounds hold x, only lambda moves.
-  if (!outcome.moved && outcome.model.length == 0) run_.newton.inherit(outcome.model.multiplier);
+  stepped_ = true;
+  // Where the bounds hold x, or the sweeps have not descended for their last lambda, only that moves.
+  if (!outcome.moved) run_.newton.inherit(outcome.model.multiplier);
   const double error = std::abs(outcome.model.change + outcome.decrease);
   trusts_curvature_ = outcome.moved && outcome.fraction == 1 && error <= slight_share * std::abs(misfit);
   return outcome;
 }
 
-/// Where the ball holds back next to nothing, the quadratic one serves to test for a minimiser inside it.
+/// Where the ball is idle, the quadratic one serves to test for a minimiser inside it.
 std::optional<Finding> SharpRule::minimise_inside() {
   const Iterate& point = run_.current();
   const Options& options = run_.options;
-  const double least_misfit =
-      std::max(std::abs(point.misfit), std::pow(options.rtol, 2) * run_.first_misfit());
   const bool idle = options.rho && point.squared_norm < (1 - options.rtol) * *options.rho &&
-                    run_.newton.multiplier() * *options.rho <= options.rtol * least_misfit;
+                    run_.newton.multiplier() <= idle_multiplier() && stepped_;
   if (!idle || std::exchange(tried_inside_, true)) return std::nullopt;
   const Ref<Vec> before = point.offset;
   const double multiplier = run_.newton.multiplier();

@@ -27,6 +27,8 @@ constexpr double least_gain = 1e-2;
 constexpr int most_halvings = 30;
 /// The smoothing falls only after a sweep that could take this share of its step.
 constexpr double long_enough = 0.25;
+/// After one that could take less than this, the face has not fitted its lambda, and the next keeps lambda.
+constexpr double jamming = 0.01;
 
 /// The barrier at a bound pushes with this share of the mean residual.
 constexpr double barrier_share = 0.3;
@@ -116,8 +118,8 @@ SharpSolver::Proposal SharpSolver::propose(const Request& request, Vec point, Ve
     return lambda < request.min_multiplier || change_ + (y * (g + a * y / 2)).sum() < request.target ||
            size + (y * (n + mu * y / 2)).sum() > request.aimed_norm;
   };
-  double low = multiplier_ / stride;
-  double high = multiplier_ * stride;
+  double low = multiplier_ / (jammed_ ? 1 : stride);
+  double high = multiplier_ * (jammed_ ? 1 : stride);
   const bool on_target = too_low(low) && !too_low(high);
   for (int i = 0; i < 2 * most_halvings; ++i) (too_low((low + high) / 2) ? low : high) = (low + high) / 2;
   return {basis * solution(high).matrix(), high, on_target};
@@ -233,6 +235,7 @@ ModelStep SharpSolver::solve(const Request& request) {
     last_length_ = advance(point, direction, space_.images().expanded(proposal.weights));
     regulariser_.update_dual(point, ball_.box ? ball_.box->relative_to(point).clamped(direction) : direction,
                              last_length_ < 1);
+    jammed_ = last_length_ < jamming && norm(direction) > 0 && !jammed_;
     if (last_length_ == 0) space_.clear(), last_length_ = 1;
   }
   if (const double length = std::sqrt(ball_.metric.squared_norm(step_)); length > request.max_length)

@@ -59,6 +59,7 @@ class SharpSolver : public SubproblemSolver {
   double multiplier_ = 0;
   double unmodelled_ = 0;  ///< The curvature that the model lacked along the last steps.
   bool on_target_ = false;
+  bool jammed_ = false;
   double residual_ = infinity;  ///< Relative to lambda |R'|.
   double last_length_ = 1;      ///< The share of the last sweep's step that was taken.
 };
