@@ -79,7 +79,7 @@ def simpeg(programs, full):
     data = clean + known["sigma"] * np.random.default_rng(REPORTED_SEED).normal(size=len(clean))
 
     def rows():
-        for ball, exponent in ("l1", 1), ("l1", 0), ("tv", 1), ("tv", 0):
+        for ball, exponent in ("l1", 1), ("l1", 0):
             run = ivanov.solve(
                 matrix, data, prior=0 * truth, ball=ball, ball_exponent=exponent, sensitivity_weights=True, **known
             )

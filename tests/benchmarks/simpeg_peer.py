@@ -22,22 +22,22 @@ assert np.allclose(simulation.G @ truth, -given["clean"], atol=1e-3 * abs(given[
 observed = data.Data(survey, -given["data"], standard_deviation=given["sigma"])
 warnings.simplefilter("ignore")
 
+# With 50 iterations of conjugate gradients in place of 10, it takes longer for the same errors.
 for norms in [0, 2, 2, 2], [0, 1, 1, 1], [0, 0, 0, 0], [1, 1, 1, 1]:
-    for iterations in 10, 50:
-        start = time.perf_counter()
-        penalty = regularization.Sparse(mesh, reference_model=0 * truth, norms=norms)
-        bounds = dict(lower=float(given["lower"]), upper=float(given["upper"]))
-        steps = optimization.ProjectedGNCG(maxIter=100, maxIterLS=20, cg_maxiter=iterations, cg_rtol=1e-3, **bounds)
-        problem = inverse_problem.BaseInvProblem(data_misfit.L2DataMisfit(observed, simulation), penalty, steps)
-        rules = [
-            directives.UpdateSensitivityWeights(every_iteration=False),
-            directives.UpdateIRLS(max_irls_iterations=30, f_min_change=1e-4, verbose=False),
-            directives.BetaEstimate_ByEig(beta0_ratio=10, random_seed=1),
-            directives.UpdatePreconditioner(),
-        ]
-        with contextlib.redirect_stdout(io.StringIO()):
-            x = inversion.BaseInversion(problem, rules).run(0 * truth - 1e-4)
-        seconds = time.perf_counter() - start
-        chi_square = float(np.mean(((simulation.dpred(x) - observed.dobs) / given["sigma"]) ** 2))
-        error = np.linalg.norm(x - truth) / np.linalg.norm(truth)
-        print(json.dumps(dict(settings=f"{norms}, {iterations}", seconds=seconds, error=error, chi_square=chi_square)))
+    start = time.perf_counter()
+    penalty = regularization.Sparse(mesh, reference_model=0 * truth, norms=norms)
+    bounds = dict(lower=float(given["lower"]), upper=float(given["upper"]))
+    steps = optimization.ProjectedGNCG(maxIter=100, maxIterLS=20, cg_maxiter=10, cg_rtol=1e-3, **bounds)
+    problem = inverse_problem.BaseInvProblem(data_misfit.L2DataMisfit(observed, simulation), penalty, steps)
+    rules = [
+        directives.UpdateSensitivityWeights(every_iteration=False),
+        directives.UpdateIRLS(max_irls_iterations=30, f_min_change=1e-4, verbose=False),
+        directives.BetaEstimate_ByEig(beta0_ratio=10, random_seed=1),
+        directives.UpdatePreconditioner(),
+    ]
+    with contextlib.redirect_stdout(io.StringIO()):
+        x = inversion.BaseInversion(problem, rules).run(0 * truth - 1e-4)
+    seconds = time.perf_counter() - start
+    chi_square = float(np.mean(((simulation.dpred(x) - observed.dobs) / given["sigma"]) ** 2))
+    error = np.linalg.norm(x - truth) / np.linalg.norm(truth)
+    print(json.dumps(dict(settings=f"norms {norms}", seconds=seconds, error=error, chi_square=chi_square)))
