@@ -21,10 +21,11 @@ struct Pde {
   int sources = 1;
   /// c = A(x) u - f, with one A for the sources of a matrix: a KSP solves it. Otherwise a SNES does.
   bool linear = true;
-  /// dc/du is symmetric positive definite: the default is then conjugate gradients, not GMRES.
+  /// dc/du is symmetric. If it is definite too, the default is Cholesky's factor or conjugate gradients.
   bool symmetric = false;
 
   /// Storage for dc/du: preallocated or, for a linear PDE, a shell. It also lays out the state.
+  /// A singular one needs its MatNullSpace, which must not depend on u or x.
   Ref<Mat> matrix;
   /// Takes a state to the readings of the sensors.
   Ref<Mat> observation;
@@ -42,7 +43,8 @@ struct Pde {
 
   /// Optional. Sets the first guess of a SNES, which is otherwise zero.
   std::function<void(int source, Vec u)> initial_state;
-  /// Optional. Sets up a linear solver, before its options are read.
+  /// Optional. Sets up each linear solver, before its options are read. What neither sets is chosen by the
+  /// matrix.
   std::function<void(KSP)> configure;
   /// The linear solver reads -<prefix>ksp_*; a SNES reads -<prefix>snes_* and -<prefix>newton_ksp_*.
   std::string prefix = "state_";
@@ -52,6 +54,12 @@ struct Pde {
   std::vector<Ref<Mat>> matrices = {};
   /// Instead of `observation`: one for each source. Several may be the same Mat.
   std::vector<Ref<Mat>> observations = {};
+
+  /// Optional. States are orthogonal to the null space under these weights, such as the nodes' volumes.
+  Ref<Vec> null_weights = {};
+  /// Optional, for readings y = C(x) u + h(x) that hold the coefficient, as fluxes do. After each solve, it
+  /// refills the source's observation with C(x), sets y, and returns dy/dx. `second_order` is then not used.
+  std::function<Ref<Mat>(const PdePoint& at, Vec y)> sense = {};
 };
 
 /// F(x): the observed states of all sources. A state solve that fails refuses the point. Collective.

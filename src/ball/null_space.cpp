@@ -1,6 +1,7 @@
 #include "ball/null_space.hpp"
 
 #include <cmath>
+#include <string>
 
 #include "ball/free_directions.hpp"
 #include "petsc/errors.hpp"
@@ -32,21 +33,41 @@ std::vector<Ref<Vec>> vectors_of(const Block& block) {
 
 }  // namespace
 
+Block columns_of(MatNullSpace space, Vec like, const std::string& name) {
+  PetscBool constant = PETSC_FALSE;
+  PetscInt given = 0;
+  const Vec* vectors = nullptr;
+  if (space) check(MatNullSpaceGetVecs(space, &constant, &given, &vectors));
+  std::vector<Ref<Vec>> directions;
+  if (constant) check(VecSet(directions.emplace_back(duplicate(like)), 1));
+  for (PetscInt j = 0; j < given; ++j) {
+    require_same_layout(vectors[j], "the null space", like, name);
+    copy_entries(vectors[j], directions.emplace_back(duplicate(like)));
+  }
+  return orthonormal(directions, like);
+}
+
+// Elimination with pivoting picks entries on which the directions are well apart.
+std::vector<PetscInt> pivots_of(const Block& columns) {
+  std::vector<PetscInt> pivots;
+  std::vector<Ref<Vec>> rest = vectors_of(columns);
+  for (auto column = rest.begin(); column != rest.end(); ++column) {
+    double largest = 0;
+    check(VecMax(entrywise([](double entry) { return std::abs(entry); }, *column), &pivots.emplace_back(),
+                 &largest));
+    const Ref<Vec> unit = duplicate(*column);
+    add_to_entry(unit, pivots.back(), 1);
+    for (auto later = column + 1; later != rest.end(); ++later)
+      check(VecAXPY(*later, -dot(*later, unit) / dot(*column, unit), *column));
+  }
+  return pivots;
+}
+
 NullSpace::NullSpace(Mat matrix, Vec like) : columns_(like) {
   MatNullSpace space = nullptr;
   if (matrix) check(MatGetNullSpace(matrix, &space));
   if (!space) return;
-  PetscBool constant = PETSC_FALSE;
-  PetscInt given = 0;
-  const Vec* vectors = nullptr;
-  check(MatNullSpaceGetVecs(space, &constant, &given, &vectors));
-  std::vector<Ref<Vec>> directions;
-  if (constant) check(VecSet(directions.emplace_back(duplicate(like)), 1));
-  for (PetscInt j = 0; j < given; ++j) {
-    require_same_layout(vectors[j], "the null space", like, "x");
-    copy_entries(vectors[j], directions.emplace_back(duplicate(like)));
-  }
-  columns_ = orthonormal(directions, like);
+  columns_ = columns_of(space, like, "x");
   require(count() < size(like), "the null space leaves all of x free");
 
   const Ref<Vec> random = duplicate(like);
@@ -72,24 +93,14 @@ Coordinates NullSpace::remove_from(Vec vector) const {
   return weights;
 }
 
-// Elimination with pivoting picks entries on which the directions are well apart.
 Ref<Mat> NullSpace::pinned(Mat matrix) const {
   const Ref<Vec> pins = range_vector(matrix);
   check(MatGetDiagonal(matrix, pins));
   const double stiffness = sum(pins) / static_cast<double>(size(pins));
   check(VecZeroEntries(pins));
-  std::vector<Ref<Vec>> rest;
-  for (Index j = 0; j < count(); ++j) columns_.get(j, rest.emplace_back(duplicate(pins)));
-  for (auto column = rest.begin(); column != rest.end(); ++column) {
-    PetscInt pivot = 0;
-    double largest = 0;
-    check(VecMax(entrywise([](double entry) { return std::abs(entry); }, *column), &pivot, &largest));
-    const Ref<Vec> unit = duplicate(pins);
-    add_to_entry(unit, pivot, 1);
-    check(VecAXPY(pins, stiffness, unit));
-    for (auto later = column + 1; later != rest.end(); ++later)
-      check(VecAXPY(*later, -dot(*later, unit) / dot(*column, unit), *column));
-  }
+  Block plain(pins);
+  for (Index j = 0; j < count(); ++j) plain.append(in_type_of(pins, columns_.vector(j)));
+  for (const PetscInt pivot : pivots_of(plain)) add_to_entry(pins, pivot, stiffness);
   Ref<Mat> copy = sparse_copy(matrix);
   check(MatAXPY(copy, 1, diagonal_matrix(pins), DIFFERENT_NONZERO_PATTERN));
   return copy;

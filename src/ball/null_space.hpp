@@ -1,11 +1,17 @@
 // The directions that a singular metric leaves free.
 #pragma once
 
+#include <string>
 #include <vector>
 
 #include "linalg/block.hpp"
 
 namespace ivanov {
+
+/// Orthonormal columns for the space, which may be null. `name` is that of the vectors like `like`.
+Block columns_of(MatNullSpace space, Vec like, const std::string& name);
+/// For each column, the global index of an entry, such that no combination vanishes on all of them.
+std::vector<PetscInt> pivots_of(const Block& columns);
 
 /// N, with orthonormal columns. Every member is collective, unless it is empty.
 class NullSpace {

@@ -145,6 +145,16 @@ void use_incomplete_factors(KSP solver, Mat matrix, double bytes) {
   }
 }
 
+void use_pivoted_factors(KSP solver, Mat matrix) {
+  PC factors = preconditioner_of(solver);
+  check(PCSetType(factors, PCLU));
+  for (MatSolverType package : {MATSOLVERMUMPS, MATSOLVERUMFPACK, MATSOLVERSUPERLU_DIST}) {
+    PetscBool available = PETSC_FALSE;
+    check(MatGetFactorAvailable(matrix, package, MAT_FACTOR_LU, &available));
+    if (available) return check(PCFactorSetMatSolverType(factors, package));
+  }
+}
+
 void use_algebraic_multigrid(KSP solver) {
   // Stretched cells and unequal lengths leave such couplings, which must not aggregate.
   PetscReal weak_coupling = 0.02;

@@ -28,6 +28,9 @@ SolverCost choose_preconditioner(KSP solver, Mat matrix, double solves, double b
 /// Collective.
 void use_incomplete_factors(KSP solver, Mat matrix, double bytes);
 
+/// LU factors, from a package that pivots if PETSc has one.
+void use_pivoted_factors(KSP solver, Mat matrix);
+
 void use_algebraic_multigrid(KSP solver);
 
 }  // namespace ivanov

@@ -21,6 +21,8 @@ inline constexpr std::pair<const char*, long Counts::*> count_fields[] = {
     {"hard_cases", &Counts::hard_cases},
     {"restarts", &Counts::restarts},
     {"model_products", &Counts::model_products},
+    {"krylov_iterations", &Counts::krylov_iterations},
+    {"factorisations", &Counts::factorisations},
 };
 
 inline Counts& operator+=(Counts& sum, const Counts& more) {

@@ -48,7 +48,7 @@ void Evaluator::reset() {
   value_.reset();
   counts_ = {};
   if (sharp_) sharp_->forget();
-  if (problem_.model.solves) earlier_solves_ = problem_.model.solves();
+  earlier_ = solve_record();
 }
 
 void Evaluator::set_poll(Poll poll) {
@@ -296,9 +296,18 @@ Hessian Evaluator::hessian(Curvature curvature) {
   return hessian;
 }
 
+SolveRecord Evaluator::solve_record() const {
+  SolveRecord record = problem_.model.recycler ? problem_.model.recycler->record() : SolveRecord();
+  record.solves = problem_.model.solves ? problem_.model.solves() : 0;
+  return record;
+}
+
 Counts Evaluator::counts() const {
   Counts counts = counts_;
-  if (problem_.model.solves) counts.pde_solves = problem_.model.solves() - earlier_solves_;
+  const SolveRecord record = solve_record();
+  counts.pde_solves = record.solves - earlier_.solves;
+  counts.krylov_iterations = record.krylov_iterations - earlier_.krylov_iterations;
+  counts.factorisations = record.factorisations - earlier_.factorisations;
   return counts;
 }
 

@@ -14,6 +14,7 @@
 #include "model/forward.hpp"
 #include "model/groups.hpp"
 #include "model/misfits.hpp"
+#include "model/recycler.hpp"
 #include "petsc/event.hpp"
 #include "petsc/hessian.hpp"
 
@@ -111,6 +112,8 @@ class Evaluator {
 
   std::optional<Reason> stop_request() const { return stop_request_; }
   Counts counts() const;
+  /// Empty for a model with no inner solves.
+  SolveRecord solve_record() const;
   double seconds() const { return evaluations_.seconds() + products_.seconds(); }
 
  private:
@@ -157,7 +160,7 @@ class Evaluator {
   double value_accuracy_ = 0;
   std::optional<Reason> stop_request_;
   Counts counts_;
-  long earlier_solves_ = 0;
+  SolveRecord earlier_;
   Event evaluations_{"IvanovEvaluate"};
   Event products_{"IvanovProduct"};
 };

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <string>
 
 #include "ivanov/problem.hpp"
 
@@ -13,6 +14,15 @@ enum class Fidelity {
   enriching,  ///< Exact, and the solutions join the recycled basis.
   sampled,    ///< `enriching` for the tangent of one source, in turn, and `recycled` for the others.
   recycled,   ///< From the basis, with no solve.
+};
+
+/// What a PDE's solvers have done.
+struct SolveRecord {
+  long solves = 0;
+  long krylov_iterations = 0;
+  long factorisations = 0;
+  std::string failure;  ///< A sentence on the solve that has failed at the latest point, if one has.
+  std::string warning;
 };
 
 /// It acts on the model's own callbacks, so a program may wrap those. Every member that is not const is
@@ -33,6 +43,7 @@ class Recycler {
 
   virtual ~Recycler() = default;
   virtual Profile profile() const = 0;
+  virtual const SolveRecord& record() const = 0;
   /// An empty basis of at most so many vectors for each operator.
   virtual std::shared_ptr<Basis> make_basis(int vectors) = 0;
   /// From now on, true solves start from this basis and enrich it, for as long as it lives. It may be null.

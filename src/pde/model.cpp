@@ -30,6 +30,7 @@ Pde validated(Pde pde) {
   for (std::size_t source = 0; source < pde.matrices.size(); ++source)
     require_shape(pde.matrices[source], text("pde.matrices[", source, "]"), state, "the state", state,
                   "the state");
+  if (pde.null_weights) require_same_layout(pde.null_weights, "pde.null_weights", state, "the state");
   const auto require_reads_state = [&](Mat matrix, const std::string& name) {
     require_shape(matrix, name, range_vector(matrix), "the readings", state, "the state");
   };
@@ -51,6 +52,7 @@ Model pde_model(const Pde& pde) {
   Pde checked = validated(pde);
   require(pde.residual && pde.state_jacobian && pde.parameter_product && pde.parameter_transpose,
           "the PDE needs `residual`, `state_jacobian`, `parameter_product` and `parameter_transpose`");
+  if (pde.sense) checked.second_order = {};
   const auto reduced = std::make_shared<ReducedModel>(std::move(checked));
   Model model;
   model.evaluate = [reduced](Vec x, Vec y) { return reduced->evaluate(x, y); };
@@ -62,7 +64,7 @@ Model pde_model(const Pde& pde) {
     }
     return shell->get();
   };
-  if (pde.second_order) {
+  if (pde.second_order && !pde.sense) {
     model.second_order = [reduced](Vec, Vec v, Vec w, Vec out) {
       reduced->product(v, nullptr);
       reduced->second_order(v, w, nullptr, out);
@@ -72,7 +74,7 @@ Model pde_model(const Pde& pde) {
     };
   }
   model.set_accuracy = [reduced](const Accuracy& accuracy) { reduced->accuracy = accuracy; };
-  model.solves = [reduced] { return reduced->solves(); };
+  model.solves = [reduced] { return reduced->record().solves; };
   model.check_parts = [reduced](Vec x) { return reduced->check_parts(x, random_direction(x, 32)); };
   model.check_parts_along = [reduced](Vec x, Vec v) { return reduced->check_parts(x, v); };
   model.states = [reduced](Vec x) { return reduced->states(x); };

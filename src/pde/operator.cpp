@@ -4,13 +4,14 @@
 #include <cmath>
 #include <functional>
 #include <memory>
+#include <string>
 #include <utility>
 #include <vector>
 
-#include "petsc/database.hpp"
+#include "ball/sparse_solver.hpp"
 #include "petsc/errors.hpp"
-#include "petsc/krylov.hpp"
-#include "petsc/vectors.hpp"
+#include "petsc/matrices.hpp"
+#include "petsc/memory.hpp"
 
 namespace ivanov {
 namespace {
@@ -20,6 +21,8 @@ using Purpose = Batch::Purpose;
 // How far a combination may amplify the errors of iterative solves, and of direct ones.
 constexpr double iterative_amplification = 10;
 constexpr double direct_amplification = 1e4;
+/// Quadrature leaves a source out of balance by less than this share.
+constexpr double most_imbalance = 0.05;
 
 Batch part_of(const Batch& batch, const std::vector<int>& places) {
   Batch part{{}, {}, {}, batch.purpose, batch.transpose, batch.accuracy, batch.enrich};
@@ -31,51 +34,51 @@ Batch part_of(const Batch& batch, const std::vector<int>& places) {
   return part;
 }
 
-bool has_factor(KSP solver) {
-  return has_type(preconditioner_of(solver), PCLU) || has_type(preconditioner_of(solver), PCCHOLESKY);
-}
-
 }  // namespace
 
-void configure_solver(const Pde& pde, KSP solver) {
-  check(KSPSetType(solver, pde.symmetric ? KSPCG : KSPGMRES));
-  check(KSPSetTolerances(solver, 1e-6, 1e-300, 1e10, 10000));
-  if (pde.configure) collectively(comm_of(solver), [&] { pde.configure(solver); });
-}
-
-bool preconditioner_failed(KSP solver) {
-  KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
-  check(KSPGetConvergedReason(solver, &reason));
-  return reason == KSP_DIVERGED_PC_FAILED;
-}
-
-Operator::Operator(const Pde& pde, std::vector<int> sources, const Ref<Mat>& storage)
+Operator::Operator(const Pde& pde, std::vector<int> sources, const Ref<Mat>& storage, SolveRecord& record)
     : pde_(pde),
       sources_(std::move(sources)),
       jacobians_{storage},
       work_(domain_vector(pde.matrix)),
+      record_(record),
+      free_(pde, work_),
       block_(work_),
       guesses_(work_) {
-  make_solver();
-  fixed_tolerance_ = is_set("-" + pde.prefix + "ksp_rtol");
+  add_solver();
   if (sources_.size() == 1 || !pde.linear) return;
   for (int side = 0; side < (pde.symmetric ? 1 : 2); ++side) dependence_.emplace_back(work_);
 }
 
-void Operator::make_solver() {
-  solver_ = nullptr;
-  check(KSPCreate(comm_of(work_.get()), solver_.out()));
-  check(KSPSetOptionsPrefix(solver_, pde_.prefix.c_str()));
-  // PETSc chooses the default preconditioner by the matrix, and without one takes it for sequential.
-  check(KSPSetOperators(solver_, storage(), storage()));
-  configure_solver(pde_, solver_);
-  check(KSPSetFromOptions(solver_));
-  check(KSPSetResidualHistory(solver_, &first_residual_, 1, PETSC_TRUE));
-  // The preconditioner is that of the first source, so it cannot stand in for a solve with the others.
-  if (sources_.size() > 1 && !pde_.linear && direct()) check(KSPSetType(solver_, KSPGMRES));
+void Operator::add_solver() {
+  solvers_.emplace_back(pde_, free_, record_, [this, matrix = jacobians_[solvers_.size()]] {
+    Ref<KSP> solver;
+    check(KSPCreate(comm_of(work_.get()), solver.out()));
+    check(KSPSetOptionsPrefix(solver, pde_.prefix.c_str()));
+    // PETSc chooses the default preconditioner by the matrix, and without one takes it for sequential.
+    check(KSPSetOperators(solver, matrix, matrix));
+    return solver;
+  });
 }
 
-bool Operator::direct() const { return has_type(solver_.get(), KSPPREONLY); }
+void Operator::give_matrices_to_solvers() {
+  free_.read(storage());
+  LinearSolver& first = solvers_.front();
+  const bool examines = !examined_ && row_sizes(storage());
+  if (examines) free_.require_no_other(storage(), first.tolerates_singularity());
+  first.take(storage());
+  if (examines) first.require_regular();
+  examined_ = examined_ || examines;
+  // A source's own factor takes one back-substitution a solve, and GMRES on another's about a dozen.
+  if (solvers_.size() < jacobians_.size() && examines && first.direct()) {
+    const double entries = is_sparse(storage()) ? local_factor_cost(storage()).entries : 0;
+    const double bytes = 3 * sizeof(double) * entries * pde_.sources;
+    const double room = available_memory(comm_of(work_.get())) / 2;
+    const bool fits = agree_on_flags(comm_of(work_.get()), [&] { return bytes <= room ? 0U : 1U; }) == 0;
+    while (fits && solvers_.size() < jacobians_.size()) add_solver();
+  }
+  for (std::size_t i = 1; i < solvers_.size(); ++i) solvers_[i].take(jacobians_[i]);
+}
 
 int Operator::jacobian_index(int source) const {
   if (pde_.linear) return 0;
@@ -84,12 +87,13 @@ int Operator::jacobian_index(int source) const {
 
 void Operator::linearise(const std::function<PdePoint(int)>& at) {
   for (std::size_t i = 0; i < (pde_.linear ? 1 : sources_.size()); ++i) {
-    if (i == jacobians_.size())
+    if (i == jacobians_.size()) {
       check(MatDuplicate(storage(), MAT_COPY_VALUES, jacobians_.emplace_back().out()));
+      share_near_null_space(storage(), jacobians_.back());
+    }
     collectively(comm_of(work_.get()), [&] { pde_.state_jacobian(at(sources_[i]), jacobians_[i]); });
   }
-  if (preconditioner_failed(solver_)) make_solver();
-  check(KSPSetOperators(solver_, jacobians_[0], jacobians_[0]));
+  give_matrices_to_solvers();
   if (const auto space = space_.lock()) space->move_to({jacobians_.begin(), jacobians_.end()});
   // Dependence comes from the survey's design. If a whole point shows none, the search is not worth its
   // memory.
@@ -113,6 +117,7 @@ bool Operator::use(const std::shared_ptr<Space>& space) {
   }
   if (std::exchange(space_, space).lock() == space) return false;
   if (space) space->move_to({jacobians_.begin(), jacobians_.end()});
+  if (pde_.sense) sensors_changed();
   // A new space lacks the solutions that later right-hand sides would be made of.
   if (space && space->size() == 0)
     for (Dependence& each : dependence_) each.forget();
@@ -123,6 +128,10 @@ Space* Operator::space() {
   const auto space = space_.lock();
   if (space) space->prepare();
   return space.get();
+}
+
+void Operator::sensors_changed() {
+  if (const auto space = space_.lock()) space->sensors_changed();
 }
 
 void Operator::solve_in_space(Matrix& columns, const std::vector<int>& sources, bool transpose) {
@@ -175,75 +184,69 @@ void Operator::learn_states(const std::vector<int>& sources, const std::vector<V
   learn({sources, {}, states, Purpose::state, false, accuracy});
 }
 
-bool Operator::solve_one(Vec right_side, Vec solution, bool transpose, bool from_guess, double accuracy) {
-  if (!fixed_tolerance_) set_tolerance(solver_, accuracy);
-  check(KSPSetInitialGuessNonzero(solver_, from_guess && !direct() ? PETSC_TRUE : PETSC_FALSE));
-  check((transpose && !pde_.symmetric ? KSPSolveTranspose : KSPSolve)(solver_, right_side, solution));
-  return converged(solver_);
+void Operator::balance(int source, Vec right_side) {
+  const double share = free_.balance(right_side, false, record_.warning.empty());
+  if (share > most_imbalance)
+    record_.warning = text("Warning: ", std::lround(100 * share), "% of source ", source,
+                           " is out of balance, so that the singular state equation has no solution. That "
+                           "part is spread over the domain.");
 }
 
-// A warm start that just meets the tolerance keeps its old error, so the gradient does not answer to a short
-// step, and Newton's method crawls. A solve that also cuts its own first residual keeps pace with the steps.
-void Operator::refine(Vec right_side, Vec solution) {
-  constexpr double least_cut = 1e-3;
-  double last = 0;
-  check(KSPGetResidualNorm(solver_, &last));
-  if (fixed_tolerance_ || !(last > least_cut * first_residual_)) return;
-  check(MatMult(jacobians_[0], solution, work_));
-  check(VecAXPY(right_side, -1, work_));
-  if (solve_one(right_side, work_, false, false, least_cut * first_residual_ / last))
-    check(VecAXPY(solution, 1, work_));
+bool Operator::fail(const Batch& batch, std::size_t place, const std::string& cause) {
+  const char* kind = batch.purpose == Purpose::state ? "state" : batch.transpose ? "adjoint" : "tangent";
+  record_.failure = text("The ", kind, " solve for source ", batch.sources[place], " failed: ", cause, ".");
+  return false;
 }
 
-/// MUMPS and CHOLMOD then read their factor once for all sources, which is several times faster.
 bool Operator::solve_as_block(const Batch& batch) {
   block_.assign(batch.right_sides);
   Block solutions(work_);
-  solutions.resize(block_.count());
-  const auto as_matrix = [&](const Block& columns) {
-    Ref<Mat> matrix;
-    check(MatCreateDense(comm_of(work_.get()), columns.rows(), PETSC_DECIDE, size(work_),
-                         static_cast<PetscInt>(columns.count()), columns.column(0), matrix.out()));
-    return matrix;
-  };
-  check(KSPSetInitialGuessNonzero(solver_, PETSC_FALSE));
-  check(KSPMatSolve(solver_, as_matrix(block_), as_matrix(solutions)));
+  record_.solves += block_.count();
+  if (!solvers_[0].solve(block_, solutions)) return fail(batch, 0, solvers_[0].failure());
   for (int j = 0; j < solutions.count(); ++j) solutions.get(j, batch.solutions[j]);
-  return converged(solver_);
+  return true;
 }
 
 bool Operator::solve_all(const Batch& batch) {
-  for (Vec right_side : batch.right_sides) {
-    if (!std::isfinite(norm(right_side))) return false;
+  for (std::size_t j = 0; j < batch.sources.size(); ++j) {
+    if (!std::isfinite(norm(batch.right_sides[j])))
+      return fail(batch, j, "its right-hand side holds NaN or Inf");
   }
   const bool warm = batch.purpose == Purpose::state;
   const bool enrich = batch.enrich && !space_.expired() && !batch.sources.empty();
   if (enrich) guess(batch);
-  const bool as_block =
-      direct() && has_factor(solver_) && batch.sources.size() > 1 && (pde_.symmetric || !batch.transpose);
-  if (as_block) {
-    solves_ += static_cast<long>(batch.sources.size());
-    if (!solve_as_block(batch)) return false;
-  }
+  const bool as_block = pde_.linear && solvers_[0].direct() && solvers_[0].has_factor() &&
+                        batch.sources.size() > 1 && (pde_.symmetric || !batch.transpose);
+  if (as_block && !solve_as_block(batch)) return false;
   for (std::size_t j = 0; !as_block && j < batch.sources.size(); ++j) {
-    ++solves_;
-    if (!pde_.linear)
-      check(KSPSetOperators(solver_, jacobians_[jacobian_index(batch.sources[j])], jacobians_[0]));
-    if (!solve_one(batch.right_sides[j], batch.solutions[j], batch.transpose, warm || enrich, batch.accuracy))
-      return false;
-    if (warm) refine(batch.right_sides[j], batch.solutions[j]);
+    ++record_.solves;
+    const auto index = static_cast<std::size_t>(jacobian_index(batch.sources[j]));
+    LinearSolver& solver = solvers_[solvers_.size() > 1 ? index : 0];
+    if (solvers_.size() < jacobians_.size()) solver.borrow(jacobians_[index]);
+    if (warm || enrich) free_.pin(batch.solutions[j], batch.transpose);
+    if (!solver.solve(batch.right_sides[j], batch.solutions[j], batch.transpose, warm || enrich,
+                      batch.accuracy))
+      return fail(batch, j, solver.failure());
+    if (warm) solver.refine(batch.right_sides[j], batch.solutions[j]);
   }
+  for (Vec solution : batch.solutions) free_.normalise(solution, batch.transpose);
   if (enrich) learn(batch);
   return true;
 }
 
 bool Operator::solve(const Batch& batch) {
   took_gradient_ = took_gradient_ || batch.purpose == Purpose::gradient;
+  for (std::size_t j = 0; j < batch.sources.size(); ++j) {
+    Vec side = batch.right_sides[j];
+    batch.purpose == Purpose::state ? balance(batch.sources[j], side)
+                                    : void(free_.balance(side, batch.transpose));
+  }
   if (dependence_.empty()) return solve_all(batch);
   Dependence& dependence = batch.transpose ? dependence_.back() : dependence_.front();
   if (batch.sources[0] == sources_[0] || batch.sources.size() == 1) dependence.rewind();
-  const std::vector<int> needed = dependence.sort_out(
-      batch.right_sides, batch.accuracy, direct() ? direct_amplification : iterative_amplification);
+  const std::vector<int> needed =
+      dependence.sort_out(batch.right_sides, batch.accuracy,
+                          solvers_[0].direct() ? direct_amplification : iterative_amplification);
   found_dependence_ = found_dependence_ || needed.size() < batch.sources.size();
   if (!solve_all(part_of(batch, needed))) return false;
   dependence.complete(batch.solutions, batch.purpose != Purpose::product);

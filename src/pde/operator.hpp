@@ -1,12 +1,15 @@
 // Linear solves for the sources that share an operator.
 #pragma once
 
+#include <deque>
 #include <functional>
 #include <memory>
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "pde/dependence.hpp"
+#include "pde/linear_solver.hpp"
 #include "pde/sensors.hpp"
 #include "pde/space.hpp"
 
@@ -28,22 +31,19 @@ struct Batch {
   bool enrich = false;  ///< Whether the recycled space gives the first guesses, and learns their errors.
 };
 
-/// Sets a Krylov solver's defaults, and then the program's choices.
-void configure_solver(const Pde& pde, KSP solver);
-/// A preconditioner that has failed at a refused point stays failed in its inner solvers, and must be made
-/// anew.
-bool preconditioner_failed(KSP solver);
-
-/// The sources share a preconditioner and a recycled space, and for a linear PDE their matrix.
+/// The sources share a null space and a recycled space, and for a linear PDE their matrix. Those of a
+/// nonlinear one share a preconditioner, unless it is a factor and there is room for one each.
 class Operator {
  public:
-  Operator(const Pde& pde, std::vector<int> sources, const Ref<Mat>& storage);
+  Operator(const Pde& pde, std::vector<int> sources, const Ref<Mat>& storage, SolveRecord& record);
   Operator(const Operator&) = delete;
   Operator& operator=(const Operator&) = delete;
 
   const std::vector<int>& sources() const { return sources_; }
   Mat storage() const { return jacobians_[0]; }
-  long solves() const { return solves_; }
+  FreeStates& free_states() { return free_; }
+  /// Makes a right-hand side fit a singular matrix, and notes a source that did not.
+  void balance(int source, Vec right_side);
 
   void linearise(const std::function<PdePoint(int source)>& at);
   /// False if a solve fails, or a right-hand side is not finite.
@@ -56,6 +56,8 @@ class Operator {
   bool use(const std::shared_ptr<Space>& space);
   /// Ready for use at the present point. Null if there is none.
   Space* space();
+  /// Hears that the observations have new entries.
+  void sensors_changed();
   /// See Space::solve.
   void solve_in_space(Matrix& columns, const std::vector<int>& sources, bool transpose);
   /// Enriches the space with states that were found without it.
@@ -64,25 +66,24 @@ class Operator {
   std::vector<Mat> sensors_of(const Sensors& sensors) const;
 
  private:
-  void make_solver();
+  void add_solver();
   int jacobian_index(int source) const;
-  bool direct() const;
+  void give_matrices_to_solvers();
+  bool fail(const Batch& batch, std::size_t place, const std::string& cause);
   bool solve_all(const Batch& batch);
   void project(const std::vector<int>& sources, bool transpose);
   void guess(const Batch& batch);
   void learn(const Batch& batch);
   bool solve_as_block(const Batch& batch);
-  bool solve_one(Vec right_side, Vec solution, bool transpose, bool from_guess, double accuracy);
-  void refine(Vec right_side, Vec solution);
 
   const Pde& pde_;
   std::vector<int> sources_;
   std::vector<Ref<Mat>> jacobians_;  ///< One for each source if the PDE is nonlinear.
   Ref<Vec> work_;
-  Ref<KSP> solver_;
-  bool fixed_tolerance_ = false;
-  double first_residual_ = 0;  ///< Of the last solve, in the solver's norm.
-  long solves_ = 0;
+  SolveRecord& record_;
+  FreeStates free_;
+  std::deque<LinearSolver> solvers_;
+  bool examined_ = false;
 
   /// For the matrix and, unless it is symmetric, for its transpose. Empty once the survey has shown none.
   std::vector<Dependence> dependence_;

@@ -50,7 +50,11 @@ Vec ReducedModel::term(Vec like) {
 bool ReducedModel::evaluate(Vec x, Vec y) {
   require_same_layout(y, "the data", weight_, "the PDE's data_vector");
   if (!state_.move_to(x, accuracy.state)) return false;
-  for (int source = 0; source < pde_.sources; ++source) sensors_.read(source, state_.at(source).u);
+  for (int source = 0; source < pde_.sources; ++source)
+    pde_.sense ? sensors_.sense(pde_, state_.at(source)) : sensors_.read(source, state_.at(source).u);
+  for (Operator& each : state_.operators()) {
+    if (pde_.sense) each.sensors_changed();
+  }
   sensors_.store(y);
   return true;
 }
@@ -86,7 +90,7 @@ void ReducedModel::true_tangents(const Group& group, Vec v) {
 }
 
 Matrix ReducedModel::recycled_tangents(const Group& group, Vec v) {
-  const Space& space = *group.solver->space();
+  Space& space = *group.solver->space();
   block_.assign(tangent_batch(group.sources, v).right_sides);
   Matrix coordinates = space.basis().local_dots(block_);
   group.solver->solve_in_space(coordinates, group.sources, false);
@@ -108,6 +112,7 @@ void ReducedModel::product(Vec v, Vec out) {
       sampled = {group.solver, {sample}};
   }
   if (sampled) true_tangents(*sampled, v);
+  sensors_.add_change(v);
   if (out) sensors_.store(out);
 }
 
@@ -122,7 +127,7 @@ void ReducedModel::solve_adjoints(const Group& group, Batch& batch, bool has_ext
     }
     return solve(group, batch);
   }
-  const Space& space = *group.solver->space();
+  Space& space = *group.solver->space();
   if (has_extra) block_.assign(batch.right_sides);
   Matrix coordinates = has_extra ? space.basis().local_dots(block_) : Matrix::Zero(space.size(), count);
   for (int j = 0; j < count; ++j) {
@@ -157,8 +162,10 @@ void ReducedModel::add_parameter_transposes(const std::vector<int>& sources, con
 
 void ReducedModel::transpose(Vec w, Vec out) {
   const bool kept = adjoints_version_ != state_.version() || equal(w, weight_);
-  kept ? keep_adjoints(w) : sensors_.load(w);
+  if (kept) keep_adjoints(w);
+  if (!kept || pde_.sense) sensors_.load(w);
   check(VecZeroEntries(out));
+  sensors_.add_transpose(out);
   for (const Group& group : state_.groups()) {
     Batch batch = state_.batch(group.sources);
     if (kept) batch.solutions = kept_for(group.sources, adjoints_, nullptr);
@@ -190,7 +197,7 @@ void ReducedModel::second_order(Vec v, Vec w, Vec z, Vec out) {
 
 std::vector<Ref<Vec>> ReducedModel::states(Vec x) {
   const QuietErrors quiet;
-  if (!state_.move_to(x, accuracy.state)) throw Error("the state solve fails at this x");
+  if (!state_.move_to(x, accuracy.state)) throw Error("the state solve fails at this x. " + record().failure);
   std::vector<Ref<Vec>> copies(pde_.sources);
   for (int source = 0; source < pde_.sources; ++source) {
     copies[source] = copy_of(state_.at(source).u);
@@ -249,7 +256,10 @@ bool ReducedModel::inherit(Basis& basis, const Basis& coarser, Mat interpolation
 
 double ReducedModel::skewness() {
   double largest = 0;
-  for (const Group& group : state_.groups()) largest = std::max(largest, group.solver->space()->skewness());
+  for (const Group& group : state_.groups()) {
+    largest = std::max(
+        largest, group.solver->free_states().two_sided() ? group.solver->space()->skewness() : infinity);
+  }
   return largest;
 }
 

@@ -27,9 +27,9 @@ class ReducedModel : public Recycler {
 
   std::vector<Ref<Vec>> states(Vec x);
   std::vector<DerivativeTest> check_parts(Vec x, Vec direction);
-  long solves() const { return state_.solves(); }
 
   Profile profile() const override;
+  const SolveRecord& record() const override { return state_.record(); }
   std::shared_ptr<Basis> make_basis(int vectors) override;
   void use(const std::shared_ptr<Basis>& basis, Fidelity fidelity) override;
   bool inherit(Basis& basis, const Basis& coarser, Mat interpolation) override;

@@ -45,6 +45,35 @@ void Sensors::spread(int source, Vec out) {
   check(MatMultTranspose(matrices_[source], ranges_[source], out));
 }
 
+void Sensors::sense(const Pde& pde, const PdePoint& at) {
+  Vec range = ranges_[at.source];
+  Ref<Mat>& derivative = derivatives_[at.source];
+  collectively(comm_of(range), [&] {
+    derivative = pde.sense(at, range);
+    require(derivative, "pde.sense must return the derivative of the readings by x");
+  });
+  require_shape(derivative, "what pde.sense returns", range, "the readings", at.x, "x");
+  const ReadView values(range);
+  std::copy(values.begin(), values.end(), readings(at.source));
+}
+
+void Sensors::add_change(Vec v) {
+  for (const auto& [source, derivative] : derivatives_) {
+    check(MatMult(derivative, v, ranges_[source]));
+    const ReadView values(ranges_[source]);
+    std::transform(values.begin(), values.end(), readings(source), readings(source), std::plus<>());
+  }
+}
+
+void Sensors::add_transpose(Vec out) {
+  for (const auto& [source, derivative] : derivatives_) {
+    std::copy(readings(source), readings(source + 1), WriteView(ranges_[source]).begin());
+    const Ref<Vec> term = duplicate(out);
+    check(MatMultTranspose(derivative, ranges_[source], term));
+    check(VecAXPY(out, 1, term));
+  }
+}
+
 void Sensors::exchange(bool to_data) {
   Vec from = to_data ? staged_ : data_;
   Vec to = to_data ? data_ : staged_;

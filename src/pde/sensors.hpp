@@ -1,6 +1,7 @@
 // The sensors of each source, and the order of their readings in the data.
 #pragma once
 
+#include <map>
 #include <vector>
 
 #include "ivanov/pde.hpp"
@@ -22,6 +23,11 @@ class Sensors {
   void read(int source, Vec u);
   /// Sets out to C^T times them.
   void spread(int source, Vec out);
+  /// Sets the source's readings by the PDE's `sense`, and keeps their derivative D by x.
+  void sense(const Pde& pde, const PdePoint& at);
+  /// Adds D v to the readings of all sources, and D^T times them to `out`. Nothing without `sense`.
+  void add_change(Vec v);
+  void add_transpose(Vec out);
   void store(Vec data);
   /// Null stands for zeros.
   void load(Vec data);
@@ -31,6 +37,7 @@ class Sensors {
 
   std::vector<Ref<Mat>> matrices_;
   std::vector<Ref<Vec>> ranges_;
+  std::map<int, Ref<Mat>> derivatives_;
   std::vector<PetscInt> starts_ = {0};
   std::vector<double> held_;  ///< Source after source.
   Ref<Vec> staged_;

@@ -57,13 +57,23 @@ void Space::append(const Block& vectors, Index index) {
   vectors.get(index, in_);
   basis_.resize(size() + 1);
   basis_.set(size() - 1, in_);
-  basis_.get(size() - 1, in_);
+  sense(size() - 1);
+}
+
+void Space::sense(Index index) {
+  basis_.get(index, in_);
   for (Mat matrix : sensors_) {
     Sensed& sensed = sensed_.at(matrix);
     check(MatMult(matrix, in_, sensed.range));
     sensed.columns.resize(size());
-    sensed.columns.set(size() - 1, sensed.range);
+    sensed.columns.set(index, sensed.range);
   }
+}
+
+const Block& Space::sensed(Mat sensors) {
+  for (Index j = 0; sensed_stale_ && j < size(); ++j) sense(j);
+  sensed_stale_ = false;
+  return sensed_.at(sensors).columns;
 }
 
 void Space::inherit(const Space& coarser, Mat interpolation) {

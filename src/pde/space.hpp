@@ -18,7 +18,8 @@ class Space {
 
   Index size() const { return basis_.count(); }
   const RoundedBlock& basis() const { return basis_; }
-  const Block& sensed(Mat sensors) const { return sensed_.at(sensors).columns; }
+  const Block& sensed(Mat sensors);
+  void sensors_changed() { sensed_stale_ = true; }
 
   /// Whether its vectors are laid out like this one, on this rank.
   bool fits(Vec like) const { return local_size(like) == basis_.rows(); }
@@ -46,6 +47,7 @@ class Space {
 
   void clear();
   void append(const Block& vectors, Index index);
+  void sense(Index index);
   void project_from(Index first);
   void apply(Mat matrix, bool transpose, Index first, Index last);
   void factor();
@@ -63,6 +65,7 @@ class Space {
   std::vector<Matrix> projected_;
   std::vector<Lu> factors_;
   bool prepared_ = false;
+  bool sensed_stale_ = false;
   /// The sum of y y^T over the solves' coordinates y, each of length one. It fades from point to point.
   Matrix usage_;
 };

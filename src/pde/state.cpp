@@ -4,6 +4,8 @@
 #include <cmath>
 #include <map>
 #include <memory>
+#include <string>
+#include <utility>
 #include <vector>
 
 #include "petsc/database.hpp"
@@ -24,7 +26,14 @@ State::State(const Pde& pde) : pde_(pde), comm_(comm_of(pde.matrix.get())) {
     if (pde.initial_state) collectively(comm_, [&] { pde.initial_state(source, states_.back()); });
   }
   make_operators();
-  if (!pde.linear) make_newton_solver();
+  for (Operator& each : operators_) {
+    if (pde.linear) break;
+    Newton& newton = newtons_.emplace_back();
+    newton.state = this;
+    newton.owner = &each;
+    newton.linear.emplace(pde_, each.free_states(), record_,
+                          [this, &newton] { return make_newton_solver(newton); });
+  }
 }
 
 void State::make_operators() {
@@ -36,7 +45,7 @@ void State::make_operators() {
     for (int source = first; source < pde_.sources; ++source) {
       if (matrix_of(source) == matrix_of(first)) sources.push_back(source);
     }
-    solver = &operators_.emplace_back(pde_, sources, matrix_of(first));
+    solver = &operators_.emplace_back(pde_, sources, matrix_of(first), record_);
     for (std::size_t i = 0; i < sources.size(); ++i) {
       if (i % largest_group == 0) groups_.push_back({solver, {}});
       groups_.back().sources.push_back(sources[i]);
@@ -45,35 +54,41 @@ void State::make_operators() {
 }
 
 // After a callback throws, a domain error makes the SNES give up on all ranks together.
-void State::make_newton_solver() {
+Ref<KSP> State::make_newton_solver(Newton& newton) {
   const auto residual = [](SNES snes, Vec u, Vec c, void* context) {
-    State& self = *static_cast<State*>(context);
+    const Newton& own = *static_cast<Newton*>(context);
+    State& self = *own.state;
     self.error_.guard([&] {
       collectively(self.comm_, [&] { self.pde_.residual({self.source_, u, self.x_}, c); });
+      own.owner->free_states().balance(c, false);
     });
     return self.error_.held() ? SNESSetFunctionDomainError(snes) : PetscErrorCode(0);
   };
-  const auto jacobian = [](SNES snes, Vec u, Mat matrix, Mat, void* context) {
-    State& self = *static_cast<State*>(context);
+  const auto jacobian = [](SNES snes, Vec u, Mat, Mat, void* context) {
+    Newton& own = *static_cast<Newton*>(context);
+    State& self = *own.state;
     self.error_.guard([&] {
-      collectively(self.comm_, [&] { self.pde_.state_jacobian({self.source_, u, self.x_}, matrix); });
+      collectively(self.comm_, [&] {
+        self.pde_.state_jacobian({self.source_, u, self.x_}, own.owner->storage());
+      });
+      own.linear->update();
+      self.record_.factorisations += own.linear->has_factor() ? 1 : 0;
     });
     return self.error_.held() ? SNESSetJacobianDomainError(snes) : PetscErrorCode(0);
   };
-  newton_ = nullptr;
-  check(SNESCreate(comm_, newton_.out()));
-  check(SNESSetOptionsPrefix(newton_, pde_.prefix.c_str()));
-  check(SNESSetFunction(newton_, duplicate(states_[0]), residual, this));
-  check(SNESSetJacobian(newton_, pde_.matrix, pde_.matrix, jacobian, this));
-  check(SNESSetCheckJacobianDomainError(newton_, PETSC_TRUE));
+  Ref<SNES>& solver = newton.solver = nullptr;
+  Mat storage = newton.owner->storage();
+  check(SNESCreate(comm_, solver.out()));
+  check(SNESSetOptionsPrefix(solver, pde_.prefix.c_str()));
+  check(SNESSetFunction(solver, duplicate(states_[0]), residual, &newton));
+  check(SNESSetJacobian(solver, storage, storage, jacobian, &newton));
+  check(SNESSetCheckJacobianDomainError(solver, PETSC_TRUE));
   KSP inner = nullptr;
-  check(SNESGetKSP(newton_, &inner));
+  check(SNESGetKSP(solver, &inner));
   check(KSPAppendOptionsPrefix(inner, "newton_"));
-  check(KSPSetOperators(inner, pde_.matrix, pde_.matrix));
-  configure_solver(pde_, inner);
-  check(SNESSetFromOptions(newton_));
-  fixed_newton_tolerance_ =
-      is_set("-" + pde_.prefix + "snes_rtol") || is_set("-" + pde_.prefix + "snes_atol");
+  check(KSPSetOperators(inner, storage, storage));
+  newton.fresh = true;
+  return inner;
 }
 
 Batch State::batch(const std::vector<int>& sources) {
@@ -108,37 +123,74 @@ bool State::solve_linear(const Group& group, double accuracy) {
   return solved;
 }
 
-bool State::solve_nonlinear(int source, double accuracy) {
+/// From the source's last state.
+bool State::run_newton(Newton& newton, Vec state, double reference, bool full_steps) {
+  SNES solver = newton.solver;
+  const std::string start = "-" + pde_.prefix + "snes_";
+  if (std::exchange(newton.fresh, false)) check(SNESSetFromOptions(solver));
+  if (!is_set(start + "rtol") && !is_set(start + "atol")) {
+    PetscInt iterations = 0;
+    PetscInt evaluations = 0;
+    check(SNESGetTolerances(solver, nullptr, nullptr, nullptr, &iterations, &evaluations));
+    check(SNESSetTolerances(solver, wanted_ * reference, 1e-15, std::max(wanted_, 1e-12), iterations,
+                            evaluations));
+  }
+  if (full_steps) {
+    SNESLineSearch search = nullptr;
+    check(SNESGetLineSearch(solver, &search));
+    check(SNESLineSearchSetType(search, SNESLINESEARCHBASIC));
+  }
+  check(SNESSetJacobian(solver, newton.regular, newton.regular, nullptr, nullptr));
+  check(VecCopy(states_[source_], state));
+  check(SNESSolve(solver, nullptr, state));
+  error_.rethrow();
+  PetscInt steps = 0;
+  PetscInt iterations = 0;
+  check(SNESGetConvergedReason(solver, &newton.reason));
+  check(SNESGetIterationNumber(solver, &steps));
+  check(SNESGetLinearSolveIterations(solver, &iterations));
+  record_.solves += steps;
+  record_.krylov_iterations += newton.linear->direct() ? 0 : iterations;
+  return newton.reason != SNES_DIVERGED_LINEAR_SOLVE;
+}
+
+bool State::solve_nonlinear(Newton& newton, int source, double accuracy) {
   source_ = source;
-  KSP inner = nullptr;
-  check(SNESGetKSP(newton_, &inner));
-  if (preconditioner_failed(inner)) make_newton_solver();
+  wanted_ = accuracy;
+  const auto fail = [&](const std::string& cause) {
+    record_.failure = text("The state solve for source ", source, " failed: ", cause, ".");
+    return false;
+  };
   const Batch spare = batch({source});
   Vec trial = spare.solutions[0];
   Vec residual = spare.right_sides[0];
-  if (!fixed_newton_tolerance_) {
-    // The start is the last state, so the tolerance refers to the residual of the first guess instead.
-    check(VecZeroEntries(trial));
-    if (pde_.initial_state) collectively(comm_, [&] { pde_.initial_state(source, trial); });
-    collectively(comm_, [&] { pde_.residual({source, trial, x_}, residual); });
-    const double reference = norm(residual);
-    if (!std::isfinite(reference)) return false;
-    PetscInt iterations = 0;
-    PetscInt evaluations = 0;
-    check(SNESGetTolerances(newton_, nullptr, nullptr, nullptr, &iterations, &evaluations));
-    check(SNESSetTolerances(newton_, accuracy * reference, 1e-15, std::max(accuracy, 1e-12), iterations,
-                            evaluations));
+  // The start is the last state, so the tolerance refers to the residual of the first guess instead.
+  check(VecZeroEntries(trial));
+  if (pde_.initial_state) collectively(comm_, [&] { pde_.initial_state(source, trial); });
+  collectively(comm_, [&] { pde_.residual({source, trial, x_}, residual); });
+  const double reference = norm(residual);
+  if (!std::isfinite(reference)) return fail("the residual of the first guess holds NaN or Inf");
+
+  Operator& owner = *newton.owner;
+  if (!newton.regular)
+    collectively(comm_, [&] { pde_.state_jacobian({source, trial, x_}, owner.storage()); });
+  owner.free_states().read(owner.storage());
+  owner.balance(source, residual);
+  newton.regular = newton.linear->take(owner.storage());
+  bool solved = newton.linear->attempt([&] { return run_newton(newton, trial, reference, false); });
+  // From afar, the way to the solution may lead through larger residuals.
+  const bool chosen =
+      is_set("-" + pde_.prefix + "snes_type") || is_set("-" + pde_.prefix + "snes_linesearch_type");
+  if (solved && newton.reason < 0 && !solved_once_ && !chosen)
+    solved = newton.linear->attempt([&] { return run_newton(newton, trial, reference, true); });
+  if (!solved_once_)
+    owner.free_states().require_no_other(owner.storage(), newton.linear->tolerates_singularity());
+  if (solved && newton.reason > 0) {
+    owner.free_states().normalise(trial, false);
+    return accept(source, trial);
   }
-  check(SNESSetJacobian(newton_, matrix_of(source), matrix_of(source), nullptr, nullptr));
-  check(VecCopy(states_[source], trial));
-  check(SNESSolve(newton_, nullptr, trial));
-  error_.rethrow();
-  SNESConvergedReason reason = SNES_CONVERGED_ITERATING;
-  PetscInt iterations = 0;
-  check(SNESGetConvergedReason(newton_, &reason));
-  check(SNESGetIterationNumber(newton_, &iterations));
-  newton_steps_ += iterations;
-  return reason > 0 && accept(source, trial);
+  return fail(solved ? text("Newton's method ended with ", SNESConvergedReasons[newton.reason])
+                     : newton.linear->failure());
 }
 
 const std::vector<Group>& State::groups() {
@@ -166,6 +218,7 @@ bool State::move_to(Vec x, double accuracy) {
   if (same && accuracy_ <= 3 * accuracy) return true;
   accuracy_ = 0;
   ++version_;
+  record_.failure.clear();
   if (!same) x_ = copy_of(x);
   update_ghosts(x_);
   if (!pde_.linear || !same) linearised_ = false;
@@ -175,18 +228,15 @@ bool State::move_to(Vec x, double accuracy) {
       if (!solve_linear(group, accuracy)) return false;
     }
   } else {
-    for (int source = 0; source < pde_.sources; ++source) {
-      if (!solve_nonlinear(source, accuracy)) return false;
+    for (Newton& newton : newtons_) {
+      for (const int source : newton.owner->sources()) {
+        if (!solve_nonlinear(newton, source, accuracy)) return false;
+      }
     }
   }
+  solved_once_ = true;
   accuracy_ = accuracy;
   return true;
-}
-
-long State::solves() const {
-  long solves = newton_steps_;
-  for (const Operator& solver : operators_) solves += solver.solves();
-  return solves;
 }
 
 }  // namespace ivanov

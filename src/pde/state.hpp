@@ -5,6 +5,7 @@
 
 #include <deque>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "pde/operator.hpp"
@@ -41,32 +42,45 @@ class State {
 
   /// Counts the changes of point.
   long version() const { return version_; }
-  long solves() const;
+  const SolveRecord& record() const { return record_; }
 
  private:
+  /// For the sources of one operator.
+  struct Newton {
+    State* state = nullptr;
+    Operator* owner = nullptr;
+    Ref<SNES> solver;
+    std::optional<LinearSolver> linear;
+    Mat regular = nullptr;  ///< What stands for the matrix, once that has had entries.
+    SNESConvergedReason reason = SNES_CONVERGED_ITERATING;
+    bool fresh = true;  ///< Whether the solver has yet to read its options.
+  };
+
   Mat matrix_of(int source) const { return pde_.matrices.empty() ? pde_.matrix : pde_.matrices[source]; }
   void make_operators();
-  void make_newton_solver();
+  Ref<KSP> make_newton_solver(Newton& newton);
+  bool run_newton(Newton& newton, Vec state, double reference, bool full_steps);
   bool solve_linear(const Group& group, double accuracy);
-  bool solve_nonlinear(int source, double accuracy);
+  bool solve_nonlinear(Newton& newton, int source, double accuracy);
   bool accept(int source, Vec state);
 
   const Pde& pde_;
   MPI_Comm comm_;
+  SolveRecord record_;
   std::deque<Operator> operators_;
   std::vector<Group> groups_;
-  Ref<SNES> newton_;
-  bool fixed_newton_tolerance_ = false;
+  std::deque<Newton> newtons_;
+  bool solved_once_ = false;
   Ref<Vec> x_;
   std::vector<Ref<Vec>> states_;
   std::vector<Ref<Vec>> spare_;
   double accuracy_ = 0;  ///< Of the states. Zero if there are none.
   bool linearised_ = false;
   bool states_learned_ = false;
-  int source_ = 0;  ///< The one that the SNES is solving for.
+  int source_ = 0;     ///< The one that the SNES is solving for,
+  double wanted_ = 0;  ///< and to which accuracy.
   DeferredError error_;
   long version_ = 0;
-  long newton_steps_ = 0;
 };
 
 }  // namespace ivanov

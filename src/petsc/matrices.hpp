@@ -25,6 +25,12 @@ inline Ref<Mat> sparse_copy(Mat matrix) {
   return copy;
 }
 
+inline void share_near_null_space(Mat from, Mat to) {
+  MatNullSpace modes = nullptr;
+  check(MatGetNearNullSpace(from, &modes));
+  check(MatSetNearNullSpace(to, modes));
+}
+
 inline Ref<Mat> diagonal_matrix(Vec entries) {
   Ref<Mat> matrix;
   const ReadView values(entries);
