@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "ivanov/core.hpp"
+#include "ivanov/options.hpp"
 
 namespace ivanov {
 
@@ -124,6 +125,18 @@ struct Differences {
   Ref<Vec> weights;  ///< Positive, as the cells' volumes are. Ones if absent.
 };
 
+/// One of several quantities in x. It adds to the ball the mean of its own measure of (x - prior) / scale.
+/// Its matrices act on its own entries, in their order in x.
+struct Field {
+  std::string name;
+  Ref<Vec> mask;     ///< Like x, and nonzero on the field's entries.
+  double scale = 1;  ///< A typical size of x - prior.
+  Metric metric = {};
+  BallType ball = BallType::quadratic;
+  Differences differences = {};
+  double length = 1;  ///< Multiplies the differences, so that they have the units of x.
+};
+
 /// Minimise r(x) subject to |x - prior|_M^2 <= rho. Give `model` and `data`, or `objective`.
 struct Problem {
   Model model;
@@ -165,6 +178,8 @@ struct Problem {
   Differences differences = {};
   /// Optional positive factors on each entry's share of any ball.
   Ref<Vec> ball_weights = {};
+  /// Optional, in place of the metric, the differences and Options::ball. Each entry of x is in one.
+  std::vector<Field> fields = {};
 };
 
 struct DerivativeReport {

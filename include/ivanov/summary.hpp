@@ -62,7 +62,9 @@ struct Counts {
   long nonconvex_subproblems = 0;
   long hard_cases = 0;
   long restarts = 0;
-  long model_products = 0;  ///< Those of `products` that the recycled model answered.
+  long model_products = 0;     ///< Those of `products` that the recycled model answered.
+  long krylov_iterations = 0;  ///< Of the PDE solves.
+  long factorisations = 0;
 };
 
 /// The state after a Newton step. Step 0 of a level is its starting point.
@@ -117,6 +119,16 @@ struct GroupSummary {
   double weight = 1;                     ///< The factor that Options::balance has put on its misfit.
 };
 
+struct FieldSummary {
+  std::string name;
+  long count = 0;
+  std::string ball;
+  double scale = 1;
+  double least = 0;  ///< Of its entries.
+  double greatest = 0;
+  std::optional<double> relative_error;
+};
+
 struct Summary {
   bool converged = false;
   Reason reason = Reason::not_run;
@@ -166,6 +178,7 @@ struct Summary {
   long outliers = 0;  ///< The data that Solver::outliers flags.
   std::vector<GroupSummary> groups = {};
   std::string ball = "quadratic";  ///< For tv and l1, rho is R itself, and lambda the weight of R.
+  std::vector<FieldSummary> fields = {};
 };
 
 IVANOV_API const char* name(Reason reason);

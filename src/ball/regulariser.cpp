@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "petsc/errors.hpp"
-#include "petsc/vectors.hpp"
+#include "petsc/matrices.hpp"
 
 namespace ivanov {
 namespace {
@@ -38,11 +38,22 @@ std::vector<Ref<Mat>> checked_components(const Differences& differences, Vec lik
   return differences.components;
 }
 
+Ref<Mat> curvature_of(Mat square, Vec weights) {
+  if (!square) return nullptr;
+  const Ref<Vec> factors = range_vector(square);
+  check(VecSet(factors, 1));
+  if (weights) copy_entries(weights, factors);
+  const Ref<Vec> roots = entrywise([](double weight) { return std::sqrt(2 * weight); }, factors);
+  check(MatDiagonalScale(square, roots, roots));
+  return square;
+}
+
 }  // namespace
 
 Regulariser::Regulariser(const Differences& differences, Vec entry_weights, Vec like, double bytes,
-                         const std::string& prefix)
-    : matrix(checked_components(differences, like), like, bytes, prefix), like_(like) {
+                         const std::string& prefix, Mat square)
+    : matrix(checked_components(differences, like), like, bytes, prefix, curvature_of(square, entry_weights)),
+      like_(like) {
   const Terms of_constant = matrix.differences(entrywise([](double) { return 1; }, like));
   weights_ = Eigen::ArrayXd::Ones(of_constant.rows());
   if (differences.weights)
@@ -64,6 +75,10 @@ double Regulariser::total(const Eigen::ArrayXd& values) const {
   Coordinates sum = Coordinates::Constant(1, (weights_ * values).sum());
   add_over_ranks(comm_of(like_.get()), sum);
   return sum[0];
+}
+
+double Regulariser::square(Vec first, Vec second) const {
+  return matrix.constant() ? dot(first, times(matrix.constant(), second)) / 2 : 0;
 }
 
 Metric Regulariser::metric_of(const Eigen::ArrayXd& factors) const {
@@ -118,15 +133,18 @@ double Regulariser::rise(Vec offset, Vec move) const {
   const Eigen::ArrayXd rises =
       (change * (2 * from + change)).rowwise().sum() / (roots + sizes(from + change, state.smoothing));
   const double p = state.exponent;
-  if (p == 1) return total(rises);
+  const double rest = matrix.constant() ? square(move, displaced(move, 2, offset)) : 0;
+  if (p == 1) return rest + total(rises);
   const Eigen::ArrayXd logarithms = (rises / (state.knee + roots)).log1p();
-  if (p == 0) return state.knee * total(logarithms);
-  return state.knee / p * total((1 + roots / state.knee).pow(p) * (p * logarithms).expm1());
+  if (p == 0) return rest + state.knee * total(logarithms);
+  return rest + state.knee / p * total((1 + roots / state.knee).pow(p) * (p * logarithms).expm1());
 }
 
 Ref<Vec> Regulariser::gradient(Vec offset) const {
   const Terms terms = matrix.differences(offset);
-  return matrix.transposed(terms.colwise() * diffusivities(sizes(terms, state.smoothing)));
+  Ref<Vec> slope = matrix.transposed(terms.colwise() * diffusivities(sizes(terms, state.smoothing)));
+  if (matrix.constant()) check(MatMultAdd(matrix.constant(), offset, slope, slope));
+  return slope;
 }
 
 void Regulariser::linearise(Vec offset) {

@@ -28,10 +28,13 @@ class Regulariser {
     Terms dual;       ///< Empty for zero.
   };
 
-  /// Checks the differences. `entry_weights` may be null. The others are as for TermMatrix.
+  /// Checks the differences. `entry_weights` may be null. With a `square` Q, which it takes over, R has the
+  /// further term d^T Q d. The others are as for TermMatrix.
   Regulariser(const Differences& differences, Vec entry_weights, Vec like, double bytes,
-              const std::string& prefix);
+              const std::string& prefix, Mat square = nullptr);
 
+  /// Null if there is none.
+  MatNullSpace null_space() const { return null_space_; }
   /// D^T W D, with its null space.
   Metric quadratic() const { return metric_of(weights_); }
   /// The metric of a Gaussian prior that has about the slope of R at this offset.
@@ -48,7 +51,7 @@ class Regulariser {
   /// Gives the terms that are large at this offset the exponent.
   void bend(Vec offset, double exponent);
 
-  double value(Vec offset) const { return total(sizes(matrix.differences(offset), 0)); }
+  double value(Vec offset) const { return sum_of_terms(offset) + square(offset, offset); }
   /// The change of the smoothed R, with no cancellation.
   double rise(Vec offset, Vec move) const;
   Ref<Vec> gradient(Vec offset) const;
@@ -69,7 +72,10 @@ class Regulariser {
     return (terms.square().rowwise().sum() + smoothing * smoothing).sqrt();
   }
   double total(const Eigen::ArrayXd& values) const;
-  double mean(Vec offset) const { return std::max(value(offset) / total_weight_, state.least); }
+  double sum_of_terms(Vec offset) const { return total(sizes(matrix.differences(offset), 0)); }
+  /// u^T Q v
+  double square(Vec first, Vec second) const;
+  double mean(Vec offset) const { return std::max(sum_of_terms(offset) / total_weight_, state.least); }
   /// w phi' / root
   Eigen::ArrayXd diffusivities(const Eigen::ArrayXd& roots) const;
   Metric metric_of(const Eigen::ArrayXd& factors) const;

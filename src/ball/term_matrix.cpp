@@ -27,10 +27,12 @@ Eigen::ArrayXd own_entries(Vec vector) {
 
 }  // namespace
 
-TermMatrix::TermMatrix(std::vector<Ref<Mat>> components, Vec like, double bytes, std::string prefix)
+TermMatrix::TermMatrix(std::vector<Ref<Mat>> components, Vec like, double bytes, std::string prefix,
+                       Ref<Mat> constant)
     : components_(std::move(components)),
       like_(like),
       image_(components_.empty() ? duplicate(like) : range_vector(components_[0])),
+      constant_(std::move(constant)),
       bytes_(bytes),
       prefix_(std::move(prefix)) {
   if (diagonal()) return;
@@ -69,7 +71,7 @@ void TermMatrix::read_rows() {
     fill += Eigen::Vector2d(length * length, length);
   }
   add_over_ranks(comm_of(like_.get()), fill);
-  if (fill[0] > most_fill * fill[1]) return;
+  if (fill[0] > most_fill * fill[1] && !constant_) return;
 
   std::vector<PetscInt> at_row;
   std::vector<PetscInt> at_column;
@@ -81,8 +83,16 @@ void TermMatrix::read_rows() {
   }
   const ReadView own(like_);
   for (PetscInt i = own.first(); i < own.first() + own.size(); ++i) {
-    at_row.push_back(i);
+    PetscInt length = 0;
+    const PetscInt* columns = nullptr;
+    const double* values = nullptr;
+    if (constant_) check(MatGetRow(constant_, i, &length, &columns, &values));
+    at_row.insert(at_row.end(), length + 1, i);
+    at_column.insert(at_column.end(), columns, columns + length);
+    constant_entries_.insert(constant_entries_.end(), values, values + length);
+    if (constant_) check(MatRestoreRow(constant_, i, &length, &columns, &values));
     at_column.push_back(i);
+    constant_entries_.push_back(0);
   }
   check(MatCreate(comm_of(like_.get()), whole_.out()));
   check(MatSetSizes(whole_, own.size(), own.size(), PETSC_DETERMINE, PETSC_DETERMINE));
@@ -153,7 +163,7 @@ Ref<Mat> TermMatrix::weighted_square(const Eigen::ArrayXd& factors) const {
       check(VecCopy(own.transposed(own.differences(in).colwise() * factors), out));
     });
   }
-  Ref<Mat> sum;
+  Ref<Mat> sum = constant_;
   for (const Ref<Mat>& component : components_) {
     const Ref<Mat> rows = sparse_copy(component);
     check(MatDiagonalScale(rows, term_vector(factors.sqrt()), nullptr));
@@ -186,7 +196,7 @@ void TermMatrix::assemble_blocks() {
         values.push_back(row.dot(Eigen::Map<const Coordinates>(&entries_[j * count], count)));
     }
   }
-  values.resize(values.size() + local_size(like_));
+  values.insert(values.end(), constant_entries_.begin(), constant_entries_.end());
   check(MatSetValuesCOO(whole_, values.data(), INSERT_VALUES));
 }
 
@@ -199,12 +209,17 @@ Ref<Vec> TermMatrix::times(Vec vector) const {
   return transposed(out);
 }
 
+Ref<Vec> TermMatrix::unitless(Vec vector) const {
+  if (!scales) return vector;
+  return entrywise([](double entry, double scale) { return entry / (scale * scale); }, vector, scales);
+}
+
 Ref<Vec> TermMatrix::on_face(Vec vector) const { return mask_ ? masked(vector, mask_) : Ref<Vec>(vector); }
 
 // For an orthogonal D, the preconditioner is the inverse on all entries.
 void TermMatrix::prepare_shell() {
   const Product product = [this](Vec in, Vec out) {
-    check(VecCopy(displaced(on_face(times(in)), shift_, in), out));
+    check(VecCopy(displaced(on_face(times(in)), shift_, unitless(in)), out));
   };
   solver_ = conjugate_gradients(shell_matrix(like_, like_, product), shell_tolerance);
   check(KSPSetNormType(solver_, KSP_NORM_NATURAL));
@@ -224,14 +239,17 @@ void TermMatrix::factor(Vec mask, double shift) {
   if (!face_) face_ = sparse_copy(whole_);
   const Ref<Vec> diagonal = diagonal_of(whole_);
   // The matrix may be singular, so the shift must show beside it.
-  const auto shifted = [=](double entry) { return entry + std::max(shift, 1e3 * epsilon * entry); };
+  const auto shifted = [](double entry, double added) {
+    return entry + std::max(added, 1e3 * epsilon * entry);
+  };
+  const Ref<Vec> shifts = unitless(entrywise([=](double) { return shift; }, like_));
   check(MatCopy(whole_, face_, SAME_NONZERO_PATTERN));
   if (mask) {
     const Ref<Vec> plain = duplicate(diagonal);
     copy_entries(mask, plain);
     check(MatDiagonalScale(face_, plain, plain));
   }
-  check(MatDiagonalSet(face_, entrywise(shifted, diagonal), INSERT_VALUES));
+  check(MatDiagonalSet(face_, entrywise(shifted, diagonal, shifts), INSERT_VALUES));
   if (solver_) return check(KSPSetOperators(solver_, face_, face_));
   // The shift cuts the reach of the inverse, so incomplete factors serve as well as whole ones.
   solver_ = conjugate_gradients(face_, 0);

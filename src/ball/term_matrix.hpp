@@ -2,11 +2,13 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <string>
 #include <vector>
 
 #include "ivanov/problem.hpp"
 #include "linalg/dense.hpp"
+#include "petsc/vectors.hpp"
 
 namespace ivanov {
 
@@ -18,8 +20,15 @@ using Terms = Eigen::ArrayXXd;
 class TermMatrix {
  public:
   /// With no components, D is the identity. A preconditioner takes at most `bytes` on each rank, and reads
-  /// the options -<prefix>ivanov_face_*.
-  TermMatrix(std::vector<Ref<Mat>> components, Vec like, double bytes, std::string prefix);
+  /// the options -<prefix>ivanov_face_*. A sparse `constant` is added to each matrix, and may be null.
+  TermMatrix(std::vector<Ref<Mat>> components, Vec like, double bytes, std::string prefix, Ref<Mat> constant);
+
+  /// The typical size of each entry, if they differ.
+  Ref<Vec> scales;
+  /// The vector over the squares of the scales. It stands for the identity in any shift.
+  Ref<Vec> unitless(Vec vector) const;
+  double unitless_norm(Vec vector) const { return std::sqrt(dot(vector, unitless(vector))); }
+  Mat constant() const { return constant_; }
 
   Index components() const { return std::max<Index>(1, static_cast<Index>(components_.size())); }
   bool diagonal() const { return components_.empty(); }
@@ -50,6 +59,8 @@ class TermMatrix {
   std::vector<Ref<Mat>> components_;
   Ref<Vec> like_;
   Ref<Vec> image_;
+  Ref<Mat> constant_;
+  std::vector<double> constant_entries_;
   double bytes_;
   std::string prefix_;
   // The columns of each term, and for each of them the entry of each component.

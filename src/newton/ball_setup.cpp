@@ -6,7 +6,9 @@
 #include <optional>
 #include <string>
 #include <utility>
+#include <vector>
 
+#include "ball/fields.hpp"
 #include "ball/weighted.hpp"
 #include "model/sensitivity.hpp"
 #include "newton/budget.hpp"
@@ -26,7 +28,7 @@ Ref<Vec> volumes(const Problem& problem, const Options& options, Vec like) {
   const Ref<Vec> ones = entrywise([](double) { return 1; }, like);
   const Differences& terms = problem.differences;
   Ref<Vec> found = ones;
-  if (options.ball == BallType::quadratic && problem.metric.matrix) {
+  if (options.ball == BallType::quadratic && terms.components.empty() && problem.metric.matrix) {
     MatNullSpace free = nullptr;
     require_shape(problem.metric.matrix, "the metric", like, "x", like, "x");
     check(MatGetNullSpace(problem.metric.matrix, &free));
@@ -52,10 +54,22 @@ Ref<Vec> sensitivity_weights(BallSetup& setup, const Options& options, Vec like,
       entrywise(std::divides<>(), sensitivities(evaluator), volumes(problem, options, like));
   setup.counts = evaluator.counts();
   require_finite(weights, "the sensitivities");
-  double largest = 0;
-  check(VecMax(weights, nullptr, &largest));
-  require(largest > 0, option, " takes the sensitivities at the prior, where the data do not depend on x");
-  return entrywise([=](double weight) { return std::max(weight / largest, least_weight); }, weights);
+  Ref<Vec> shares = duplicate(like);
+  std::vector<Field> fields = problem.fields;
+  if (fields.empty()) fields.push_back({"x", entrywise([](double) { return 1; }, like)});
+  for (const Field& field : fields) {
+    const Ref<Vec> own =
+        entrywise([](double weight, double mask) { return mask != 0 ? weight : -1; }, weights, field.mask);
+    double largest = 0;
+    check(VecMax(own, nullptr, &largest));
+    require(largest > 0, option, " takes the sensitivities at the prior, where the data do not depend on ",
+            field.name);
+    check(VecAXPY(
+        shares, 1,
+        entrywise([=](double weight) { return weight < 0 ? 0 : std::max(weight / largest, least_weight); },
+                  own)));
+  }
+  return shares;
 }
 
 Differences differences_of(const Problem& problem, const Options& options, Vec like,
@@ -73,9 +87,19 @@ Differences differences_of(const Problem& problem, const Options& options, Vec l
 BallSetup set_up_ball(Problem problem, const Options& options, Vec like, const std::string& prefix) {
   BallSetup setup{std::move(problem), nullptr, {}};
   Problem& own = setup.problem;
-  const bool quadratic = options.ball == BallType::quadratic;
-  require(quadratic || !own.metric.matrix,
-          "the balls tv and l1 take the place of a metric and of a length: give neither");
+  const bool quadratic = (own.fields.empty() ? options.ball : ball_of(own.fields)) == BallType::quadratic;
+  require((quadratic && own.fields.empty()) || !own.metric.matrix,
+          own.fields.empty() ? "the balls tv and l1" : "the fields",
+          " take the place of a metric and of a length: give neither");
+  const bool plain = quadratic && own.fields.empty() && !own.ball_weights && !options.sensitivity_weights;
+  if (plain) return setup;
+  const double bytes = spare_bytes(options, comm_of(like));
+  JoinedFields joined;
+  if (!own.fields.empty()) {
+    joined = join_fields(own.fields, like, prefix, bytes);
+    own.differences = joined.differences;
+    if (quadratic) own.metric = joined.metric;
+  }
   if (own.ball_weights) {
     require_same_layout(own.ball_weights, "the ball's weights", like, "x");
     require_entries(own.ball_weights, "the ball's weights", "positive",
@@ -86,13 +110,15 @@ BallSetup set_up_ball(Problem problem, const Options& options, Vec like, const s
     const Ref<Vec> found = sensitivity_weights(setup, options, like, prefix);
     own.ball_weights = own.ball_weights ? masked(found, own.ball_weights) : found;
   }
-  if (quadratic && !own.ball_weights) return setup;
-  const double bytes = spare_bytes(options, comm_of(like));
-  if (!quadratic)
-    setup.regulariser = std::make_shared<Regulariser>(differences_of(own, options, like, prefix),
-                                                      own.ball_weights, like, bytes, prefix);
-  own.metric =
-      quadratic ? weighted(own.metric, own.ball_weights, prefix, bytes) : setup.regulariser->quadratic();
+  if (!quadratic) {
+    setup.regulariser =
+        std::make_shared<Regulariser>(differences_of(own, options, like, prefix), own.ball_weights, like,
+                                      bytes, prefix, joined.metric.matrix);
+    setup.regulariser->matrix.scales = joined.scales;
+    own.metric = setup.regulariser->quadratic();
+  } else if (own.ball_weights) {
+    own.metric = weighted(own.metric, own.ball_weights, prefix, bytes);
+  }
   return setup;
 }
 

@@ -204,7 +204,10 @@ bool SharpRule::goes_on() {
   const Iterate& point = run_.current();
   const Regulariser::State& state = regulariser_.state;
   if (state.exponent < 1) return false;
-  if (last_.offset) movement_ = norm(displaced(point.offset, -1, last_.offset)) / norm(point.offset);
+  const TermMatrix& matrix = regulariser_.matrix;
+  if (last_.offset)
+    movement_ =
+        matrix.unitless_norm(displaced(point.offset, -1, last_.offset)) / matrix.unitless_norm(point.offset);
   last_ = {point.offset, state, run_.newton.multiplier(), run_.steps()};
   if (fine_enough(state.goal) && run_.options.ball_exponent < 1) {
     regulariser_.bend(point.offset, run_.options.ball_exponent);

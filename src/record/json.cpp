@@ -76,6 +76,10 @@ void list(Archive& archive, GroupSummary& record) {
   FIELD(name), FIELD(count), FIELD(misfit), FIELD(delta), FIELD(delta_estimate), FIELD(weight);
 }
 
+void list(Archive& archive, FieldSummary& record) {
+  FIELD(name), FIELD(count), FIELD(ball), FIELD(scale), FIELD(least), FIELD(greatest), FIELD(relative_error);
+}
+
 void list(Archive& archive, Summary& record) {
   int version = summary_format;
   archive("format_version", version);
@@ -89,7 +93,7 @@ void list(Archive& archive, Summary& record) {
       FIELD(misfit_type);
   FIELD(data_left_out), FIELD(null_space_size), FIELD(on_lower_bound), FIELD(on_upper_bound),
       FIELD(error_bar_counts);
-  FIELD(aim), FIELD(length), FIELD(smoothness), FIELD(outliers), FIELD(groups), FIELD(ball);
+  FIELD(aim), FIELD(length), FIELD(smoothness), FIELD(outliers), FIELD(groups), FIELD(ball), FIELD(fields);
 }
 
 void list(Archive& archive, Memo& record) {

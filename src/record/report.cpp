@@ -67,6 +67,11 @@ std::string result_lines(const Summary& summary) {
                   group.misfit, level ? text(std::setprecision(4), " for a level of ", *level) : "",
                   group.weight != 1 ? text(std::setprecision(3), ", weight ", group.weight) : "", "\n");
   }
+  for (const FieldSummary& field : summary.fields) {
+    lines +=
+        text("  field    ", field.name, ": from ", std::setprecision(4), field.least, " to ", field.greatest,
+             field.relative_error ? text(std::setprecision(3), ", error ", *field.relative_error) : "", "\n");
+  }
   if (summary.on_lower_bound && summary.on_upper_bound) {
     lines += text("  bounds   ", *summary.on_lower_bound, " entries on the lower, ", *summary.on_upper_bound,
                   " on the upper\n");
@@ -82,6 +87,8 @@ std::string result_lines(const Summary& summary) {
   lines += text("  cost     ", counts.forward, " forward, ", counts.jacobian, " Jacobian, ", counts.adjoint,
                 " adjoint, ", counts.hessian, " Hessian; ",
                 counts.pde_solves ? text(counts.pde_solves, " PDE solves; ") : "",
+                counts.krylov_iterations ? text(counts.krylov_iterations, " Krylov iterations; ") : "",
+                counts.factorisations ? text(counts.factorisations, " factorisations; ") : "",
                 counts.model_products ? text(counts.model_products, " recycled products; ") : "",
                 std::setprecision(3), summary.seconds, " s\n");
   if (const auto& bars = summary.error_bar_counts) {

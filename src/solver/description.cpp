@@ -162,4 +162,22 @@ Ref<Vec> data_deviations(const Problem& problem, const Options& options, const S
   return deviations;
 }
 
+std::vector<FieldSummary> describe_fields(const std::vector<Field>& fields, Vec x, Vec truth) {
+  std::vector<FieldSummary> all;
+  for (const Field& field : fields) {
+    const auto own = [&](Vec vector, double elsewhere) {
+      return entrywise([=](double entry, double mask) { return mask != 0 ? entry : elsewhere; }, vector,
+                       field.mask);
+    };
+    const long count = std::lround(sum(entrywise([](double mask) { return mask != 0; }, field.mask)));
+    FieldSummary& each = all.emplace_back(
+        FieldSummary{field.name, count, ball_names()[static_cast<std::size_t>(field.ball)], field.scale});
+    check(VecMin(own(x, infinity), nullptr, &each.least));
+    check(VecMax(own(x, -infinity), nullptr, &each.greatest));
+    if (const double length = truth ? norm(own(truth, 0)) : 0; length > 0)
+      each.relative_error = norm(own(displaced(x, -1, truth), 0)) / length;
+  }
+  return all;
+}
+
 }  // namespace ivanov

@@ -25,4 +25,7 @@ bool has_deviations(const Problem& problem, const Options& options);
 Ref<Vec> data_deviations(const Problem& problem, const Options& options, const Summary& summary,
                          Vec prediction);
 
+/// `truth` may be null. Collective.
+std::vector<FieldSummary> describe_fields(const std::vector<Field>& fields, Vec x, Vec truth);
+
 }  // namespace ivanov

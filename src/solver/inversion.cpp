@@ -17,6 +17,7 @@
 #include "record/reasons.hpp"
 #include "record/report.hpp"
 #include "solver/data_report.hpp"
+#include "solver/description.hpp"
 #include "solver/fingerprint.hpp"
 #include "solver/options.hpp"
 
@@ -302,8 +303,15 @@ void Inversion::conclude(const Ending& ending) {
   if (!summary.delta) summary.delta = levels_.delta(index_);
   summary.tau = options_.tau;
   summary.labels = solver_.labels;
-  summary.message = ending.message + notices_.sentences();
   const Level& finest = levels_.finest();
+  summary.message = ending.message;
+  for (int i = 0; i < levels_.size() && !summary.converged; ++i) {
+    if (const std::string failure = levels_[i].evaluator.solve_record().failure; !failure.empty())
+      summary.message += " " + failure;
+  }
+  if (const std::string warning = finest.evaluator.solve_record().warning; !warning.empty())
+    notices_.add("sources", warning);
+  summary.message += notices_.sentences();
   summary.data_left_out = finest.evaluator.data().left_out;
   summary.null_space_size = static_cast<long>(finest.ball.metric.null_space().count());
   if (!ending.point.offset) return;
@@ -314,6 +322,7 @@ void Inversion::conclude(const Ending& ending) {
   if (index_ + 1 < levels_.size()) {
     summary.message += text(" It ended on level ", index_, ", and x is interpolated from there.");
   }
+  summary.fields = describe_fields(finest.problem.fields, x_, finest.truth);
   summary.rho = options_.rho.value_or(ending.point.squared_norm);
   summary.lambda = ending.point.multiplier;
   summary.misfit = ending.point.misfit + ending.point.discount;

@@ -5,6 +5,7 @@
 #include <utility>
 #include <vector>
 
+#include "ball/fields.hpp"
 #include "ball/metric_family.hpp"
 #include "io/files.hpp"
 #include "petsc/database.hpp"
@@ -45,6 +46,14 @@ Summary Solver::run(const std::vector<Problem>& levels, Vec x, bool from_guess) 
   const QuietErrors quiet;
   require(x, "solve needs a vector for x");
   MPI_Comm comm = comm_of(x);
+  const std::shared_ptr<Options> restore(&options,
+                                         [given = options.ball](Options* own) { own->ball = given; });
+  if (!levels.empty() && !levels.back().fields.empty()) {
+    const BallType ball = ball_of(levels.back().fields);
+    require(options.ball == BallType::quadratic || ball != BallType::quadratic, "-", prefix,
+            "ivanov_ball does not reach several fields: each has its own kind of ball");
+    options.ball = ball;
+  }
   validate(options, prefix);
   if (from_guess) require_finite(x, "the starting guess");
   const std::string start = "-" + prefix + "ivanov_";

@@ -41,7 +41,7 @@ Ref<Vec> RoughHessian::product(Vec direction) {
     directions_.append(direction);
     images_.append(image);
   }
-  check(VecAXPY(image, damping, direction));
+  check(VecAXPY(image, damping, matrix_.unitless(direction)));
   return image;
 }
 
@@ -50,6 +50,7 @@ void RoughHessian::probe(Vec mask) {
   fill_normal(random, 33);
   if (mask && sum(mask) > 0) random = masked(random, mask);
   check(VecNormalize(random, nullptr));
+  if (matrix_.scales) random = masked(random, matrix_.scales);
   mean_ = std::abs(dot(random, product(random)));
   sigma_ = mean_;
   probe_ = random;
@@ -97,7 +98,7 @@ void RoughHessian::take_in_pairs() {
 }
 
 double RoughHessian::square(Vec vector) const {
-  return (sigma_ + damping) * dot(vector, vector) + columns_.dots(vector).squaredNorm();
+  return (sigma_ + damping) * dot(vector, matrix_.unitless(vector)) + columns_.dots(vector).squaredNorm();
 }
 
 /// G^T S^-1 G, for the matrix S that has just been factored.

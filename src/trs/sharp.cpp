@@ -48,11 +48,12 @@ SharpSolver::SharpSolver(const Ball& ball, Subspace& subspace)
 void SharpSolver::adapt_damping(const Anchor& next) {
   const Ref<Vec> moved = displaced(next.point, -1, anchor_);
   if (!(norm(displaced(moved, -1, step_)) < norm(step_) / 2)) return;
-  const double missed = dot(moved, displaced(next.gradient, -1, gradient_)) / dot(moved, moved);
+  const Ref<Vec> pull = regulariser_.matrix.unitless(moved);
+  const double missed = dot(moved, displaced(next.gradient, -1, gradient_)) / dot(moved, pull);
   double& damping = hessian_.damping;
   unmodelled_ = std::max(damping + missed, damping_kept * unmodelled_);
   // Once the damping holds back less than the tolerance, long steps only stir up the residual.
-  const double held_back = relative_residual(scaled(damping, moved), regulariser_.gradient(next.point));
+  const double held_back = relative_residual(scaled(damping, pull), regulariser_.gradient(next.point));
   const bool same_stage = regulariser_.state.tolerance == anchor_state_.tolerance;
   const bool ending = same_stage && held_back <= regulariser_.state.tolerance;
   damping = std::max(unmodelled_, ending ? damping_rise * damping : 0);

@@ -11,6 +11,7 @@
 
 #include "ball/free_directions.hpp"
 #include "model/misfits.hpp"
+#include "model/recycler.hpp"
 #include "pde/array_grid.hpp"
 #include "petsc/vectors.hpp"
 #include "python/binding/parts.hpp"
@@ -74,8 +75,18 @@ Pde make_pde(const py::kwargs& given) {
   TAKE(pde, matrix), TAKE(pde, matrices), TAKE(pde, observation), TAKE(pde, observations);
   TAKE(pde, residual), TAKE(pde, state_jacobian), TAKE(pde, parameter_product),
       TAKE(pde, parameter_transpose);
-  TAKE(pde, second_order), TAKE(pde, initial_state), TAKE(pde, configure);
+  TAKE(pde, second_order), TAKE(pde, initial_state), TAKE(pde, configure), TAKE(pde, null_weights),
+      TAKE(pde, sense);
   return pde;
+}
+
+Field make_field(const std::string& ball, const py::kwargs& given) {
+  Field field;
+  TAKE(field, name), TAKE(field, mask), TAKE(field, scale), TAKE(field, metric), TAKE(field, length);
+  TAKE(field.differences, components);
+  Keywords{given}("difference_weights", field.differences.weights);
+  field.ball = ball == "tv" ? BallType::tv : ball == "l1" ? BallType::l1 : BallType::quadratic;
+  return field;
 }
 
 Problem make_problem(const py::kwargs& given) {
@@ -84,7 +95,7 @@ Problem make_problem(const py::kwargs& given) {
   TAKE(problem, sigma), TAKE(problem, weights), TAKE(problem, covariance), TAKE(problem, precision);
   TAKE(problem, skip_missing), TAKE(problem, prior), TAKE(problem, metric), TAKE(problem, truth);
   TAKE(problem, lower), TAKE(problem, upper), TAKE(problem, dm), TAKE(problem, interpolation);
-  TAKE(problem.differences, components), TAKE(problem, ball_weights);
+  TAKE(problem.differences, components), TAKE(problem, ball_weights), TAKE(problem, fields);
   Keywords{given}("difference_weights", problem.differences.weights);
   TAKE(problem, axes), TAKE(problem, data_axes), TAKE(problem, groups), TAKE(problem, group_names);
   return problem;
@@ -137,7 +148,20 @@ void bind_models(py::module_& module) {
   py::class_<Model>(module, "Model")
       .def(py::init(&make_model))
       .def("evaluate",
-           [](const Model& model, const Vector& x, const Vector& y) { return model.evaluate(x, y); });
+           [](const Model& model, const Vector& x, const Vector& y) { return model.evaluate(x, y); })
+      .def("states", [](const Model& model, const Vector& x) { return model.states(x); })
+      .def("jacobian", [](const Model& model, const Vector& x) { return Matrix(model.jacobian(x)); })
+      .def("set_accuracy",
+           [](const Model& model, double state, double product) {
+             model.set_accuracy({state, product});
+           })
+      .def("record",
+           [](const Model& model) { return model.recycler ? model.recycler->record() : SolveRecord(); });
+  py::class_<SolveRecord>(module, "SolveRecord")
+      .def_readonly("solves", &SolveRecord::solves)
+      .def_readonly("krylov_iterations", &SolveRecord::krylov_iterations)
+      .def_readonly("failure", &SolveRecord::failure)
+      .def_readonly("warning", &SolveRecord::warning);
   py::class_<Pde>(module, "Pde").def(py::init(&make_pde));
   py::class_<Objective>(module, "Objective").def(py::init(&make_objective));
   py::class_<Misfit, std::shared_ptr<Misfit>>(module, "Misfit").def(py::init(&make_own_misfit));
@@ -201,6 +225,7 @@ void bind_problems(py::module_& module) {
   bind_models(module);
   bind_metrics(module);
   py::class_<Axis>(module, "Axis").def(py::init<std::string, long>());
+  py::class_<Field>(module, "Field").def(py::init(&make_field));
   py::class_<Problem>(module, "Problem").def(py::init(&make_problem));
   module.def("misfit_hessian", [](const Problem& problem, const Vector& x, const Options& options) {
     return misfit_hessian(problem, x, options);

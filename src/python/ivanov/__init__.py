@@ -11,6 +11,7 @@ from types import ModuleType
 from ._binding import core
 from ._derivatives import DerivativeReport, check_derivatives, misfit_hessian
 from ._errors import ConvergenceWarning, Error, InputError, RunWarning
+from ._fields import Field
 from ._metrics import Metric, grid_metric, mesh_metric, sample_prior
 from ._models import Composed, Misfit, Model, Objective, predict
 from ._pde import Pde, PdePoint, point_observations, use_multigrid
@@ -25,6 +26,7 @@ __all__ = [
     "ConvergenceWarning",
     "DerivativeReport",
     "Error",
+    "Field",
     "InputError",
     "Metric",
     "Misfit",

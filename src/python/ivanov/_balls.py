@@ -3,6 +3,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from petsc4py import PETSc
 
 from ._binding import core
@@ -22,6 +23,11 @@ def components_of(differences: Any) -> list[Any]:
     return [] if differences is None else list(differences) if several else [differences]
 
 
+def with_rows(matrix: Any) -> Any:
+    """In the order that PETSc keeps. The other would become a transpose, whose rows cannot be read."""
+    return matrix.tocsr() if is_sparse(matrix) else np.asfortranarray(matrix) if type(matrix) is np.ndarray else matrix
+
+
 def own_terms(components: list[Any], weights: Any, nullspace: Any, space: Space) -> tuple[list[Any], Any]:
     for each in components:
         columns = each.size[1] if isinstance(each, PETSc.Mat) else checked(each, "differences").shape[1]
@@ -33,7 +39,7 @@ def own_terms(components: list[Any], weights: Any, nullspace: Any, space: Space)
     rows = layouts(components[0], "differences")[0]
     like = rows if isinstance(rows, PETSc.Vec) else make_vector(space.like.comm, rows)
     terms = Space("the rows of differences", like, (like.size,), lend=space.lend)
-    matrices = [as_matrix(each, "differences", terms, space) for each in components]
+    matrices = [as_matrix(with_rows(each), "differences", terms, space) for each in components]
     if nullspace is not None:
         core.set_null_space(matrices[0], free_directions(nullspace, space))
     return matrices, terms.vector(weights, "difference_weights")

@@ -10,7 +10,7 @@ from typing import Any
 from petsc4py import PETSc
 
 from ._binding import collectively, core
-from ._errors import InputError
+from ._errors import InputError, RunWarning, warn
 from ._labels import indices_of
 from ._matrices import as_matrix, checked, is_function, layouts
 from ._options import petsc_options_set, unread, warn_of_unread
@@ -44,9 +44,15 @@ class Forward(ABC):
         data = Space.of(name, x.comm, unknown.shape is None, [self._layouts()[0]], {})
         assert data
         y = data.like.duplicate()
-        if not self._build(data, unknown).evaluate(x, y):
-            raise InputError("the model refuses this x: a solve with its state equation failed")
+        self._evaluate(self._build(data, unknown), x, y)
         return data, y
+
+    @staticmethod
+    def _evaluate(model: Any, x: Any, y: Any) -> None:
+        if not model.evaluate(x, y):
+            raise InputError(f"the model refuses this x. {model.record().failure}".strip())
+        if model.record().warning:
+            warn(model.record().warning.removeprefix("Warning: "), RunWarning)
 
 
 class Linear(Forward):

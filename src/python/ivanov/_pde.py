@@ -1,7 +1,7 @@
 """From a state equation c(u, x) = 0 to a forward model."""
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from ._errors import InputError
 from ._grids import grid_of, mark
 from ._matrices import as_matrix, layouts
 from ._models import Forward
+from ._options import petsc_options_set
 from ._vectors import Space, real_array
 
 
@@ -62,8 +63,12 @@ class Pde(Forward):
     parameter_product(at, v, out), parameter_transpose(at, p, out): (dc/dx) v and (dc/dx)^T p.
     second_order(at, p, du, dx, out_u, out_x): the Hessian of p^T c times (du, dx).
     linear: whether c = A(x) u - f. Otherwise a SNES solves it, from initial_state(source, u) or from zero.
-    symmetric: whether dc/du is symmetric. The default solver is then conjugate gradients, and not GMRES.
-    configure(ksp): sets up a linear solver, before it reads the options that start with `prefix`.
+    symmetric: whether dc/du is symmetric.
+    configure(ksp): sets up each linear solver, before it reads the options that start with `prefix`. What neither
+        sets is chosen by the matrix.
+    null_weights: a singular matrix needs its NullSpace. States are orthogonal to that, under these weights if given.
+    sense(at, y): for readings C(x) u + h(x) that hold the coefficient. After each solve, it refills the source's
+        observation with C(x), sets y, and returns the Mat dy/dx.
     """
 
     matrix: Any
@@ -79,6 +84,8 @@ class Pde(Forward):
     initial_state: Callable[[int, Any], Any] | None = None
     configure: Callable[[Any], Any] | None = None
     prefix: str = "state_"
+    null_weights: Any = None
+    sense: Callable[[PdePoint, Any], Any] | None = None
 
     def _has_own_sensors(self) -> bool:
         several = isinstance(self.observation, (list, tuple))
@@ -113,7 +120,20 @@ class Pde(Forward):
         names = "residual state_jacobian parameter_product parameter_transpose second_order initial_state configure"
         callbacks = {name: lend(filling(getattr(self, name), name)) for name in names.split()}
         kinds = {"sources": self.sources, "linear": self.linear, "symmetric": self.symmetric, "prefix": self.prefix}
-        return core.Pde(matrices=self._matrices(), **observed, **callbacks, **kinds)
+        callbacks["sense"] = self.sense and lend(self._sensed)
+        weights = state.vector(self.null_weights, "null_weights")
+        return core.Pde(matrices=self._matrices(), null_weights=weights, **observed, **callbacks, **kinds)
+
+    def _sensed(self, at: tuple[int, Any, Any], readings: Any) -> Any:
+        assert self.sense
+        with petsc_messages():
+            return self.sense(PdePoint(*at), readings)
+
+    def _states(self, x: Any, petsc_options: Mapping[str, Any] | None) -> list[Any]:
+        with petsc_options_set(petsc_options):
+            model = core.pde_model(self._compiled())
+            self._evaluate(model, x, self._layouts()[0])
+            return list(model.states(x))
 
     def _layouts(self) -> tuple[Any, Any]:
         return core.data_vector(self._compiled()), None

@@ -3,7 +3,8 @@ from __future__ import annotations
 
 import inspect
 import math
-from dataclasses import KW_ONLY, dataclass, fields, replace
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ._balls import ball_keywords, components_of
 from ._binding import core
 from ._callbacks import Lend, as_it_is
 from ._errors import InputError
+from ._fields import Field
 from ._labels import indices_of, numbered
 from ._matrices import as_matrix, layouts
 from ._metrics import as_metric, build_metric, metric_on
@@ -43,6 +45,7 @@ class Problem:
         gradient. By default they are those of the prior's shape or the DMDA for tv, and the identity for l1.
         difference_weights: a factor on each term.
     ball_weights: a factor on each entry's share of any ball.
+    fields: a `Field` for each of several quantities in x, in place of the metric and the differences.
     nullspace: "constant", or the columns that a singular M leaves free. They are attached to a Mat.
     lower, upper: bounds on x.
     truth: only used to report the error.
@@ -75,13 +78,14 @@ class Problem:
     differences: Any = None
     difference_weights: Any = None
     ball_weights: Any = None
+    fields: Sequence[Field] | None = None
 
     def __new__(cls, *_: Any, **keywords: Any) -> Problem:
         require_known(keywords, inspect.signature(cls.__init__).parameters, "Problem")
         return super().__new__(cls)
 
 
-KEYWORDS = [each.name for each in fields(Problem)]
+KEYWORDS = list(inspect.signature(Problem.__init__).parameters)[1:]
 BROADCAST = "sigma", "weights", "lower", "upper", "ball_weights"
 
 
@@ -200,6 +204,7 @@ class Level:
                 if getattr(problem, name) is not None:
                     raise InputError(f"{name} goes with a model, and not with an objective")
             keywords["objective"] = problem.model._build(unknown)
-        keywords |= ball_keywords(problem, self.ball, unknown, self.shaped)
+        keywords |= ball_keywords(problem, "quadratic" if problem.fields else self.ball, unknown, self.shaped)
+        keywords["fields"] = [each._build(unknown, self.ball) for each in problem.fields or ()]
         metric = build_metric(self.metric, unknown, problem.nullspace if self.ball == "quadratic" else None)
         return core.Problem(**keywords, metric=metric, dm=problem.dm, axes=axes_of(unknown))

@@ -1,4 +1,5 @@
 """What a run returns."""
+
 from __future__ import annotations
 
 import copy
@@ -8,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from petsc4py import PETSc
 
 from ._binding import Interruption
@@ -140,7 +142,8 @@ class Result:
             raise Error("this needs the model, which a pickled result does not hold: ask for it before pickling")
         return self._run
 
-    def _shown(self, vector: Any) -> Any:
+    def _shown(self, vector: Any, offset: bool = False) -> Any:
+        """An offset is a change of x, or the size of one."""
         return self._outcome.level.unknown.copy(vector)
 
     def _shown_state(self, vector: Any) -> Any:
@@ -152,7 +155,7 @@ class Result:
     def _bars(self, name: str) -> Any:
         if name in self._arrays:
             return self._arrays[name].reshape(self.x.shape).copy()
-        return self._shown(self._outcome.found(name))
+        return self._shown(self._outcome.found(name), True)
 
     def error(self) -> Any:
         """The expected error of each entry of x. docs/statistics.md says what it assumes.
@@ -178,7 +181,18 @@ class Result:
 
     def directions(self) -> list[tuple[float, Any]]:
         """The directions that the data resolve, as pairs of an eigenvalue and a vector, largest first."""
-        return [(value, self._shown(vector)) for value, vector in self._outcome.ask("directions")]
+        return [(value, self._shown(vector, True)) for value, vector in self._outcome.ask("directions")]
+
+    def split(self, values: Any = None) -> dict[str, Any]:
+        """The entries of each field, by its name: those of x, or of error bars or a sample. From a Vec, this rank's."""
+        level, values = self._outcome.level, self.x if values is None else values
+        if isinstance(values, dict) or not level.problem.fields:
+            return values if isinstance(values, dict) else {"x": values}
+        entries: Any = own_entries if isinstance(values, PETSc.Vec) else np.ravel
+        masks = {
+            each.name: level.unknown.copy(level.unknown.vector(each.mask, "a mask")) for each in level.problem.fields
+        }
+        return {name: entries(values)[entries(mask) != 0] for name, mask in masks.items()}
 
     def states(self) -> list[Any]:
         """For a PDE, the state of each source at x."""

@@ -37,6 +37,8 @@ class Features:
     aim: str = ("middle", "middle", "auto", "fitted", "likeliest", "multiplier", "balance")
     ball: str = ("quadratic", "quadratic", "quadratic", "quadratic", "tv", "tv", "l1")
     weighted: bool = (False, False, True)
+    split: bool = (False, True)  # Into two fields, where the metric couples no entries.
+    singular: bool = (False, True)  # Of a PDE's operator.
 
 
 def draw(seed):
@@ -52,6 +54,7 @@ def draw(seed):
         picked["levels"] = 1
     if picked["ball"] != "quadratic":
         picked["metric"] = "seminorm" if picked["ball"] == "tv" else "plain"
+    picked["split"] &= picked["metric"] in ("plain", "diagonal")
     return Features(**picked)
 
 
@@ -78,6 +81,8 @@ class Drawn:
         self.kernel = 1 / (1 + (np.subtract.outer(sensors, nodes) / 0.08) ** 2)
         self.laplacian = has.size**2 * (2 * np.eye(has.size) - np.eye(has.size, k=1) - np.eye(has.size, k=-1))
         self.loads = 50 * np.exp(-((np.subtract.outer(nodes, np.linspace(0, 1, 5)) / 0.2) ** 2))
+        self.centre = np.eye(has.size) - has.singular / has.size
+        self.loads = self.centre @ self.loads
 
         clean = self.forward(self.truth)
         count = len(clean)
@@ -107,18 +112,20 @@ class Drawn:
         return np.sum(abs(self.root @ z) ** (2 if self.features.ball == "quadratic" else 1))
 
     def operator(self, z):
-        return self.laplacian + np.diag(30 * np.exp(z))
+        return self.centre @ (self.laplacian + np.diag(30 * np.exp(z))) @ self.centre
+
+    def solved(self, z, right_sides):
+        return np.linalg.solve(self.operator(z) + np.eye(len(z)) - self.centre, self.centre @ right_sides)
 
     def forward(self, z):
         if self.features.model == "pde":
-            return (self.kernel @ np.linalg.solve(self.operator(z), self.loads)).ravel()
+            return (self.kernel @ self.solved(z, self.loads)).ravel()
         return self.kernel @ (np.sinh(z) if self.features.model == "function" else z)
 
     def jacobian(self, z):
         if self.features.model != "pde":
             return self.kernel * (np.cosh(z) if self.features.model == "function" else 1)
-        adjoints = np.linalg.solve(self.operator(z), self.kernel.T).T
-        states = np.linalg.solve(self.operator(z), self.loads).T
+        adjoints, states = self.solved(z, self.kernel.T).T, self.solved(z, self.loads).T
         return (-30 * np.exp(z) * adjoints[:, None] * states).reshape(-1, len(z))
 
     def residual(self, z):
@@ -175,10 +182,15 @@ class Drawn:
         def residual(at, out):
             fill(out, self.operator(to_z @ whole(at.x)) @ whole(at.u) - self.loads[:, at.source])
 
+        def product(at, v, out):
+            fill(out, self.centre @ (rate(at) * whole(at.u) * (to_z @ whole(v))))
+
+        matrix = mat(self.operator(self.truth))
+        if self.features.singular:
+            matrix.setNullSpace(PETSc.NullSpace().create(constant=True))
         return ivanov.Pde(
-            matrix=mat(self.laplacian), observation=self.kernel, sources=self.loads.shape[1], symmetric=True,
-            residual=residual, state_jacobian=state_jacobian,
-            parameter_product=lambda at, v, out: fill(out, rate(at) * whole(at.u) * (to_z @ whole(v))),
+            matrix=matrix, observation=self.kernel, sources=self.loads.shape[1], symmetric=True,
+            residual=residual, state_jacobian=state_jacobian, parameter_product=product,
             parameter_transpose=lambda at, p, out: fill(out, to_z.T @ (rate(at) * whole(at.u) * whole(p))),
         )
 
@@ -190,6 +202,12 @@ class Drawn:
             lambda x, v: vec(matrix.T @ (matrix @ whole(v))),
         )
 
+    def field(self, name, mask, squares):
+        """Its scale undoes the mean that a field takes."""
+        if self.features.ball == "quadratic":
+            return ivanov.Field(name, mask, metric=np.diag(squares[mask]), scale=squares[mask].sum() ** -0.5)
+        return ivanov.Field(name, mask, scale=self.features.units / mask.sum())
+
     def problem(self, prolongation, rows, **keywords):
         """The level whose unknown has these rows of the finest, and is carried there by this matrix."""
         has = self.features
@@ -197,7 +215,10 @@ class Drawn:
         terms = self.unweighted @ to_z
         metric = terms.T @ terms
         keywords["prior"] = vec(np.zeros(len(metric)))
-        if has.ball == "quadratic":
+        if has.split:
+            masks = {"a": np.arange(len(metric)) % 3 == 0, "b": np.arange(len(metric)) % 3 > 0}
+            keywords["fields"] = [self.field(*each, np.diag(metric)) for each in masks.items()]
+        elif has.ball == "quadratic":
             keywords["metric"] = scipy.sparse.csr_matrix((metric + metric.T) / 2)
         else:
             keywords["differences"] = scipy.sparse.csr_matrix(terms)
