@@ -35,12 +35,21 @@ def test_the_manuals_examples_run(name):
 
 
 def for_this_dolfinx(program):
-    """The manual has today's calls. Debian 12's DOLFINx 0.5.2 knew two of them by other names."""
+    """The manual has today's calls. Debian 12's DOLFINx 0.5.2 knew some of them by other names."""
     if importlib.util.find_spec("basix.ufl"):
         return program
     element = 'basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)), nodes'
-    program = program.replace(element, 'nodes, ufl.Mesh(ufl.VectorElement("Lagrange", "triangle", 1))')
-    return program.replace("import basix.ufl", "").replace("fem.functionspace", "fem.FunctionSpace")
+    for new, old in {
+        element: 'nodes, ufl.Mesh(ufl.VectorElement("Lagrange", "triangle", 1))',
+        'basix.ufl.element("Lagrange", "triangle", 2, shape=(2,))': 'ufl.VectorElement("Lagrange", "triangle", 2)',
+        'fem.functionspace(block, ("Lagrange", 1, (2,)))': 'fem.VectorFunctionSpace(block, ("Lagrange", 1))',
+        "basix.ufl.element": "ufl.FiniteElement",
+        "basix.ufl.mixed_element": "ufl.MixedElement",
+        "import basix.ufl": "",
+        "fem.functionspace": "fem.FunctionSpace",
+    }.items():
+        program = program.replace(new, old)
+    return program
 
 
 @with_dolfinx
@@ -62,6 +71,21 @@ def test_the_fenicsx_example_depends_on_neither_ranks_nor_mesh():
         assert two[key] == pytest.approx(one[key], rel=1e-3)
     assert one["steps"] <= coarse["steps"] + 1
     assert Path("conductivity.png").exists() and len(EXAMPLE.read_text().splitlines()) <= 60
+
+
+@with_dolfinx
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize(
+    "name, cells, errors, suffix",
+    [("resistivity", 12, [0.4], "xdmf"), ("elastography", 16, [0.04, 0.16], "png"), ("friction", 40, [0.2], "png")],
+)
+def test_the_examples_find_their_truths(name, cells, errors, suffix, ranks):
+    program = EXAMPLE.with_stem(name).read_text()
+    python("-c", for_this_dolfinx(program), cells, ranks=ranks)
+    summary = json.loads(Path(f"{name}.json").read_text())
+    found = [each["relative_error"] for each in summary["fields"] or [summary]]
+    assert summary["converged"] and len(found) == len(errors) and np.less(found, errors).all(), found
+    assert Path(f"{name}.{suffix}").exists() and len(program.splitlines()) <= 60
 
 
 def test_ctrl_c_ends_a_program_that_never_returns_to_python():

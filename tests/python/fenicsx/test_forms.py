@@ -200,8 +200,6 @@ def test_bad_input_is_named_on_every_rank():
         "depends on the coefficient": lambda: fenicsx.Equation(u * v * dx, u, m, sensors=POINTS),
         "leaves a constant free": lambda: diffusion(bcs=[])[0].predict(0),
         "must be linear": lambda: fenicsx.Equation(residual, u, m, sensors=[u**2 * dx]),
-        "linear in the state": lambda: fenicsx.Equation(residual, u, m, sensors=[(u + 1) * dx]),
-        "free of the coefficient": lambda: fenicsx.Equation(residual, u, m, sensors=[m * u * dx]),
         r"\(readings, sources\) is \(25, 4\)": lambda: fenicsx.solve(equation, np.ones((4, 25)), sigma=1),
         "interpolate it": lambda: fenicsx.solve(equation, np.ones((25, 4)), sigma=1, prior=fem.Function(space(2))),
     }

@@ -7,7 +7,10 @@ Every call is collective on the mesh's communicator.
 """
 from ._equation import Equation
 from ._metric import metric
-from ._solve import Result, solve
+from ._result import Result
+from ._sensors import Points
+from ._solve import solve
+from ._unknowns import On
 from ._variation import variation
 
-__all__ = ["Equation", "Result", "metric", "solve", "variation"]
+__all__ = ["Equation", "On", "Points", "Result", "metric", "solve", "variation"]

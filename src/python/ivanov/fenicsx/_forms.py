@@ -1,4 +1,4 @@
-"""The partial derivatives of a residual form, by UFL."""
+"""The partial derivatives of a form, by UFL."""
 from __future__ import annotations
 
 from functools import cached_property
@@ -9,14 +9,25 @@ from dolfinx import fem
 from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
 
 from ._functions import differentiate
+from ._unknowns import Unknowns
 
 
-class Fields:
-    """The Functions that the forms are evaluated at: the state and the coefficient, changes of them, the adjoint."""
+class Variables:
+    """The Functions that the forms are evaluated at: the state and the unknowns, changes of them, the adjoint."""
 
-    def __init__(self, state_space: Any, coefficient_space: Any) -> None:
-        self.u, self.du, self.p, self.by_u = (fem.Function(state_space) for _ in range(4))
-        self.x, self.dx, self.by_x = (fem.Function(coefficient_space) for _ in range(3))
+    def __init__(self, state: Any, unknowns: Unknowns) -> None:
+        self.state, self.unknowns, self.fields = state, unknowns, unknowns.fields
+        self.space = state.function_space
+        self.u, self.du, self.p, self.by_u = (fem.Function(self.space) for _ in range(4))
+
+    def adopt(self, form: Any) -> Any:
+        """The form in these Functions."""
+        own = {self.state: self.u, **{each.given: each.value for each in self.fields}}
+        return ufl.replace(with_fixed_quadrature(form), own)
+
+    def held_by(self, form: Any) -> list[bool]:
+        """Whether the form holds each field."""
+        return [form is not None and each.value in form.coefficients() for each in self.fields]
 
 
 def with_fixed_quadrature(form: Any) -> Any:
@@ -39,18 +50,24 @@ def compiled(*forms: Any) -> list[Any]:
 
 
 class Term:
-    """A part of the residual, and its derivatives. Each is compiled when it is first needed."""
+    """A part of the residual, and its derivatives. Each is compiled when it is first needed.
 
-    def __init__(self, form: Any, fields: Fields) -> None:
-        self.form = with_fixed_quadrature(form)
-        self.fields = fields
-        self.by_state = differentiate(self.form, fields.u)
-        self.linear = self.by_state is None or fields.u not in self.by_state.coefficients()
-        self.paired = ufl.action(self.form, fields.p)
+    Those by the coefficient are lists, with an entry for each field.
+    """
+
+    def __init__(self, form: Any, at: Variables) -> None:
+        self.form, self.at = at.adopt(form), at
+        self.by_state = differentiate(self.form, at.u)
+        self.linear = self.by_state is None or at.u not in self.by_state.coefficients()
+        self.holds_x = any(at.held_by(self.form))
+        self.paired = ufl.action(self.form, at.p)
+
+    def along_x(self, form: Any) -> list[Any]:
+        return [differentiate(form, each.value, each.change) for each in self.at.fields]
 
     def second_by(self, variable: Any) -> list[Any]:
-        first, at = differentiate(self.paired, variable), self.fields
-        return compiled(differentiate(first, at.u, at.du), differentiate(first, at.x, at.dx))
+        first = differentiate(self.paired, variable)
+        return compiled(differentiate(first, self.at.u, self.at.du), *self.along_x(first))
 
     @cached_property
     def residual(self) -> list[Any]:
@@ -58,16 +75,29 @@ class Term:
 
     @cached_property
     def product(self) -> list[Any]:
-        return compiled(differentiate(self.form, self.fields.x, self.fields.dx))
+        return compiled(*self.along_x(self.form))
 
     @cached_property
-    def transpose(self) -> list[Any]:
-        return compiled(differentiate(self.paired, self.fields.x))
+    def transpose(self) -> list[list[Any]]:
+        return [compiled(differentiate(self.paired, each.value)) for each in self.at.fields]
+
+    @cached_property
+    def by_coefficient(self) -> list[list[Any]]:
+        """Bilinear forms."""
+        return [compiled(differentiate(self.form, each.value)) for each in self.at.fields]
+
+    @cached_property
+    def state_product(self) -> list[Any]:
+        return compiled(differentiate(self.form, self.at.u, self.at.du))
+
+    @cached_property
+    def state_transpose(self) -> list[Any]:
+        return compiled(differentiate(self.paired, self.at.u))
 
     @cached_property
     def second_by_state(self) -> list[Any]:
-        return self.second_by(self.fields.u)
+        return self.second_by(self.at.u)
 
     @cached_property
-    def second_by_coefficient(self) -> list[Any]:
-        return self.second_by(self.fields.x)
+    def second_by_coefficient(self) -> list[list[Any]]:
+        return [self.second_by(each.value) for each in self.at.fields]

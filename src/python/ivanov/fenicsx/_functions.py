@@ -58,3 +58,8 @@ def assembled_matrix(form: Any) -> Any:
     matrix = petsc.assemble_matrix(fem.form(form))
     matrix.assemble()
     return matrix
+
+
+def one_sided(integrand: Any, measure: Any) -> Any:
+    """On an interior facet, UFL needs to be told a side."""
+    return integrand("+") if measure.integral_type() == "interior_facet" else integrand
