@@ -38,7 +38,7 @@ def edges(programs, full):
         return [name, f"{ours['distance']:.2%}", best("ivanov", cost), *peers, best("search", "seconds")]
 
     def rows():
-        pixels, cells = (128, 64) if full else (48, 16)
+        pixels, cells = (128, 32) if full else (48, 16)
         with tempfile.TemporaryDirectory() as folder:
             cases = [(f"blur, {pixels}^2", ["-pixels", pixels], "products")]
             cases += [(f"diffusion, {cells}^2", ["-cells", cells], "solves")]

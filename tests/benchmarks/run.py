@@ -6,6 +6,7 @@ import bars
 import boxes
 import contests
 import edges
+import forms
 import growth
 import heuristics
 import hosts
@@ -17,6 +18,7 @@ SECTIONS = [
     contests.levels,
     contests.weak_spots,
     contests.tank,
+    forms.resistivity,
     contests.subproblems,
     contests.linear,
     boxes.bounds,
