@@ -208,13 +208,14 @@ def test_counts():
 @pytest.mark.filterwarnings("ignore::ivanov.ConvergenceWarning")
 def test_a_checkpoint_resumes_from_any_step():
     scene = Scene((8, 9), width=0.12)
-    unbroken = scene.solve(lower=-0.4)
+    unbroken = scene.solve(lower=-0.5)
+    assert unbroken.converged and unbroken.summary["on_lower_bound"] > 0
     for steps in range(1, unbroken.summary["steps"], 2):
-        stopped = scene.solve(lower=-0.4, checkpoint="c.h5", on_step=lambda step, x: step["step"] < steps)
-        resumed = scene.solve(lower=-0.4, resume="c.h5")
+        stopped = scene.solve(lower=-0.5, checkpoint="c.h5", on_step=lambda step, x: step["step"] < steps)
+        resumed = scene.solve(lower=-0.5, resume="c.h5")
         assert not stopped.converged and resumed.reason == unbroken.reason and distance(resumed.x, unbroken.x) < 0.01
     with pytest.raises(ivanov.InputError, match="another problem"):
-        scene.solve(lower=-0.4, resume="c.h5", ball="l1")
+        scene.solve(lower=-0.5, resume="c.h5", ball="l1")
 
 
 def test_error_bars_hold_the_truth_and_are_widest_at_the_edges():
