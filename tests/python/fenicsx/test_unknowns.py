@@ -122,7 +122,7 @@ def both_in(units, ball, equation=None, **keywords):
 
 @pytest.mark.parametrize("ball", ["quadratic", {"heat": "tv"}, {"m": "tv", "heat": "l1"}])
 def test_two_fields_do_not_depend_on_their_units(ball):
-    plain, large = both_in(1.0, ball), both_in(1e9, ball)
+    plain, large = both_in(1.0, ball, rtol=2e-4), both_in(1e9, ball, rtol=2e-4)
     assert plain.converged and large.converged and large.rho == pytest.approx(plain.rho, rel=2e-3)
     assert integral((large.x["heat"] / 1e9 - plain.x["heat"]) ** 2 * dx) < 1e-4 * integral(plain.x["heat"] ** 2 * dx)
     assert large.summary["counts"]["products"] < 1.5 * plain.summary["counts"]["products"]

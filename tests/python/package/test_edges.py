@@ -185,14 +185,15 @@ def test_sensitivities_bring_back_the_depth_and_an_exponent_makes_the_body_compa
 
 
 def test_outliers_and_the_noise_guard():
+    """The errors that it compares are near 1%, which is less than the default rtol settles x to."""
     scene = Scene((120,))
-    clean = scene.solve()
+    clean = scene.solve(rtol=1e-4)
     assert scene.solve(estimate_noise=True).summary["delta_estimate"] == pytest.approx(60, rel=0.3)
     with pytest.warns((ivanov.ConvergenceWarning, ivanov.RunWarning)):
         understated = scene.solve(sigma=scene.sigma / 5)
     assert understated.reason == "noise_unreachable" and distance(understated.x, clean.x) < 0.1
     scene.data[[9, 50, 100]] += 300 * scene.sigma
-    robust = scene.solve(misfit="huber")
+    robust = scene.solve(misfit="huber", rtol=1e-4)
     assert robust.converged and np.flatnonzero(whole(robust.outliers)).tolist() == [9, 50, 100]
     assert distance(robust.x, scene.truth) < 2 * distance(clean.x, scene.truth)
 
