@@ -4,6 +4,7 @@
 
 #include <array>
 #include <cmath>
+#include <cstdint>
 #include <functional>
 #include <memory>
 #include <vector>
@@ -12,9 +13,16 @@
 
 namespace heat {
 
+struct Settings {
+  PetscInt cells = 32;  ///< A side.
+  PetscInt steps = 16;
+  double noise = 0.01;  ///< Relative to the data.
+  std::uint64_t seed = 1;
+};
+
 struct Experiment {
+  ivanov::Transient pde;
   ivanov::Problem problem;
-  std::shared_ptr<Sweeps> sweeps;  ///< Its counts start at zero.
   double noise_norm = 0;
 };
 
@@ -46,9 +54,15 @@ inline Experiment make(MPI_Comm comm, const Settings& settings) {
   const Ref<Vec> initial = sampled(grid, [](double s, double t) {
     return std::cos(3 * M_PI * s) + std::cos(4 * M_PI * t) + std::cos(2 * M_PI * s) * std::cos(2 * M_PI * t);
   });
+  const auto equation = std::make_shared<Equation>(grid, initial, 0.08, settings.steps);
   Experiment experiment;
-  const auto sweeps = experiment.sweeps =
-      std::make_shared<Sweeps>(grid, initial, ivanov::point_observations(grid, points));
+  ivanov::Transient& pde = experiment.pde = ivanov::transient_of(
+      equation->stepper, equation->by_coefficient, [equation](int, Vec x) { equation->set_coefficient(x); });
+  pde.time_invariant = pde.symmetric = true;
+  pde.observation = ivanov::point_observations(grid, points);
+  pde.reading_times = {{0.02, 0.04, 0.06, 0.08}};
+  pde.prefix = "";
+
   ivanov::Problem& problem = experiment.problem;
   problem.truth = sampled(grid, [](double s, double t) {
     const auto bump = [&](double at_s, double at_t) {
@@ -57,19 +71,35 @@ inline Experiment make(MPI_Comm comm, const Settings& settings) {
     return bump(0.3, 0.35) - 0.8 * bump(0.7, 0.65);
   });
   problem.metric = ivanov::h1_metric(grid, 0.1);
-  problem.objective.value = [sweeps](Vec x) { return sweeps->value(x); };
-  problem.objective.gradient = [sweeps](Vec, Vec out) { sweeps->gradient(out); };
-
-  experiment.noise_norm = settings.noise * std::sqrt(2 * sweeps->value(problem.truth));
-  const auto times = static_cast<double>(sweeps->data.size());
-  for (std::size_t time = 0; time < sweeps->data.size(); ++time) {
-    Vec data = sweeps->data[time];
-    ivanov::fill_normal(data, 100 * settings.seed + time);
-    check(VecNormalize(data, nullptr));
-    check(VecAYPX(data, experiment.noise_norm / std::sqrt(times), sweeps->residuals[time]));
-  }
-  sweeps->forward = 0;
+  problem.model = ivanov::transient_model(pde);
+  problem.data = ivanov::transient_data_vector(pde);
+  if (!problem.model.evaluate(problem.truth, problem.data))
+    throw ivanov::InputError("the time steps fail for the true coefficient");
+  const Ref<Vec> noise = ivanov::duplicate(problem.data);
+  ivanov::fill_normal(noise, settings.seed);
+  check(VecNormalize(noise, nullptr));
+  check(VecNorm(problem.data, NORM_2, &experiment.noise_norm));
+  check(VecAXPY(problem.data, experiment.noise_norm *= settings.noise, noise));
   return experiment;
+}
+
+/// The same problem as a value and a gradient, which is all that a hand-written adjoint gives.
+inline ivanov::Problem with_gradient_only(const ivanov::Problem& whole) {
+  ivanov::Problem problem = whole;
+  problem.model = {};
+  problem.data = nullptr;
+  const Ref<Vec> residual = ivanov::duplicate(whole.data);
+  problem.objective.value = [=](Vec x) {
+    if (!whole.model.evaluate(x, residual)) return HUGE_VAL;
+    double square = 0;
+    check(VecAXPY(residual, -1, whole.data));
+    check(VecDot(residual, residual, &square));
+    return square / 2;
+  };
+  problem.objective.gradient = [=](Vec x, Vec out) {
+    check(MatMultTranspose(whole.model.jacobian(x), residual, out));
+  };
+  return problem;
 }
 
 }  // namespace heat

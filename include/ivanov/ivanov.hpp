@@ -9,3 +9,4 @@
 #include "ivanov/program.hpp"
 #include "ivanov/solver.hpp"
 #include "ivanov/subproblem.hpp"
+#include "ivanov/transient.hpp"

@@ -59,7 +59,8 @@ struct Options {
   bool estimate_noise = false;  ///< No noise level is known: take it from the data.
 
   Recycle recycle = Recycle::automatic;  ///< Whether a PDE's steps take products from its earlier solutions.
-  std::optional<double> memory = {};  ///< Megabytes a rank, for all caches and recycled solutions together.
+  std::optional<double> memory =
+      {};  ///< Megabytes a rank, for all caches, recycled solutions and trajectories.
 
   bool error_bars = false;       ///< Whether the run prepares Solver::posterior.
   double error_bar_rtol = 0.05;  ///< The relative error of the deviation, in norm.

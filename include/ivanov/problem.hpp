@@ -46,7 +46,7 @@ struct Model {
   /// A promise that F is linear or affine, so that one cache of products serves the whole run.
   bool linear = false;
 
-  // The rest is for models with inner solves. `pde_model` fills it in.
+  // The rest is for models with inner solves. `pde_model` and `transient_model` fill it in.
 
   /// Sets out = F'(x)^T z + F''(x)[v, .]^T w in one adjoint solve. Called right after F'(x) v.
   std::function<void(Vec x, Vec v, Vec w, Vec z, Vec out)> transpose_and_second_order;

@@ -35,6 +35,9 @@ class Recycler {
     bool linear = false;
     double unknowns = 0;  ///< Of the state.
     double readings = 0;  ///< Of an operator's distinct sensors, on average.
+    int steps = 0;        ///< In time. A steady PDE has none.
+    bool recyclable = true;
+    double bytes = 0;  ///< What its sweeps in time could use on each rank.
   };
   /// The solutions, for each operator. The caller owns it, and the model only borrows it.
   struct Basis {
@@ -44,14 +47,16 @@ class Recycler {
   virtual ~Recycler() = default;
   virtual Profile profile() const = 0;
   virtual const SolveRecord& record() const = 0;
+  /// How many of those bytes it may take.
+  virtual void allow(double bytes) = 0;
   /// An empty basis of at most so many vectors for each operator.
   virtual std::shared_ptr<Basis> make_basis(int vectors) = 0;
   /// From now on, true solves start from this basis and enrich it, for as long as it lives. It may be null.
   virtual void use(const std::shared_ptr<Basis>& basis, Fidelity fidelity) = 0;
   /// Fills an empty basis with a coarser level's. False if the interpolation does not fit the states.
   virtual bool inherit(Basis& basis, const Basis& coarser, Mat interpolation) = 0;
-  /// The largest ratio of the skew part of a projected dc/du to its symmetric part, on the basis in use.
-  virtual double skewness() = 0;
+  /// Whether its solutions have enough in common, as far as the basis in use shows.
+  virtual bool promising() = 0;
 };
 
 }  // namespace ivanov

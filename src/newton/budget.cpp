@@ -22,6 +22,24 @@ double cache_bytes(const Level& finest, bool preconditioned) {
   return sizeof(double) * (with_images + plain * unknowns);
 }
 
+/// Shares the bytes of each rank among the models' trajectories, by their sizes. Returns how many they take.
+double allow_sweeps(const std::vector<std::shared_ptr<Level>>& levels, double bytes) {
+  const auto states = [](const Recycler::Profile& of) { return of.unknowns * of.sources * of.steps; };
+  double all = 0;
+  for (const auto& level : levels) {
+    if (level->problem.model.recycler) all += states(level->problem.model.recycler->profile());
+  }
+  double taken = 0;
+  for (const auto& level : levels) {
+    Recycler* model = level->problem.model.recycler.get();
+    if (!model || model->profile().steps == 0) continue;
+    const double share = bytes * states(model->profile()) / all;
+    model->allow(share);
+    taken += std::min(share, model->profile().bytes);
+  }
+  return taken;
+}
+
 }  // namespace
 
 double spare_bytes(const Options& options, MPI_Comm comm) {
@@ -50,7 +68,10 @@ Capacities share_memory(const std::vector<std::shared_ptr<Level>>& levels, const
   const double least = smallest_cache * each;
   require(1e6 * ranks * *options.memory >= least, "-", prefix, "ivanov_memory ", *options.memory,
           ": the smallest caches need ", std::ceil(least / ranks / 1e6), " MB a rank");
-  const double budget = 1e6 * ranks * *options.memory - solver_bytes;
+  double budget = 1e6 * ranks * *options.memory - solver_bytes;
+  const double unwanted = budget - options.cache_size * (each + basis_bytes);
+  budget -=
+      ranks * allow_sweeps(levels, std::max({0.0, unwanted, std::min(budget / 2, budget - least)}) / ranks);
   const int recycled = fitting(std::min(budget / 2, budget - least), basis_bytes);
   return {std::max(smallest_cache, fitting(budget - recycled * basis_bytes, each)), recycled};
 }

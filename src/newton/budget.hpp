@@ -1,4 +1,4 @@
-// How the memory is shared among the subspaces, the recycled bases and the metric's solver.
+// How the memory is shared among the subspaces, the recycled bases, the trajectories and the metric's solver.
 #pragma once
 
 #include <memory>
@@ -18,7 +18,8 @@ struct Capacities {
 /// What one holder may take on each rank that the user has not asked for. Collective.
 double spare_bytes(const Options& options, MPI_Comm comm);
 
-/// Throws if -ivanov_memory does not allow the smallest subspaces. Collective.
+/// Tells each model in time its share. Throws if -ivanov_memory does not allow the smallest subspaces.
+/// Collective.
 Capacities share_memory(const std::vector<std::shared_ptr<Level>>& levels, const Options& options,
                         const std::string& prefix);
 

@@ -16,8 +16,6 @@ constexpr double few = 3;
 /// Fewer sources than this fill the basis so slowly that exact products are better for the first step, and
 /// for any that a coarser level preconditions. With more, a nonlinear PDE has too many matrices to project.
 constexpr double many = 8;
-/// Where advection outweighs this, tangents and adjoints have too little in common.
-constexpr double most_skewness = 0.5;
 /// A step is solved anew at most this often.
 constexpr int most_enrichments = 4;
 /// So many failed or slow steps are no chance.
@@ -38,11 +36,12 @@ Recycling::Recycling(const Model& model, const Options& options, Evaluator& eval
 
 double Recycling::sources_an_operator() const {
   const Recycler::Profile profile = recycler_->profile();
-  return static_cast<double>(profile.sources) / profile.operators;
+  return static_cast<double>(profile.sources) * std::max(1, profile.steps) / profile.operators;
 }
 
 bool Recycling::wanted() const {
-  if (!recycler_ || choice_ != Recycle::automatic) return recycler_ && choice_ == Recycle::always;
+  if (!recycler_ || !recycler_->profile().recyclable) return false;
+  if (choice_ != Recycle::automatic) return choice_ == Recycle::always;
   return sources_an_operator() >= few && (recycler_->profile().linear || sources_an_operator() <= many);
 }
 
@@ -53,7 +52,9 @@ double Recycling::bytes_a_vector() const {
 }
 
 void Recycling::favour() {
-  if (recycler_ && choice_ == Recycle::automatic && recycler_->profile().linear) choice_ = Recycle::always;
+  if (recycler_ && choice_ == Recycle::automatic && recycler_->profile().linear &&
+      recycler_->profile().steps == 0)
+    choice_ = Recycle::always;
 }
 
 void Recycling::start(int capacity) {
@@ -70,7 +71,7 @@ bool Recycling::span_sensors(double most_solves, const std::function<void()>& pa
   const Recycler::Profile profile = recycler_->profile();
   const double rounds = std::ceil(profile.readings / sources_an_operator()) + 1;
   const bool fits = std::min((rounds + 1) * sources_an_operator(), profile.unknowns) <= capacity_;
-  if (!profile.linear || !fits || rounds * profile.sources > most_solves) return false;
+  if (!profile.linear || profile.steps > 0 || !fits || rounds * profile.sources > most_solves) return false;
   restart();
   const Hessian enriching = hessian(Curvature::gauss_newton, Fidelity::enriching);
   const Ref<Vec> z = duplicate(enriching.factors->range);
@@ -136,7 +137,7 @@ Hessian Recycling::hessian(Curvature curvature, Fidelity fidelity) {
 }
 
 Fidelity Recycling::fidelity() {
-  if (active() && choice_ == Recycle::automatic && !(recycler_->skewness() <= most_skewness)) stop();
+  if (active() && choice_ == Recycle::automatic && !recycler_->promising()) stop();
   if (!active()) return Fidelity::exact;
   const long products = evaluator_.counts().products;
   const long before = std::exchange(products_, products);

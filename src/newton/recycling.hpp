@@ -27,7 +27,7 @@ class Recycling {
   /// What each vector of the capacity takes on all ranks. Zero if the options or the sources rule recycling
   /// out.
   double bytes_a_vector() const;
-  /// For work that takes so many products at one point that recycling pays for any linear PDE.
+  /// For work that takes so many products at one point that recycling pays for any steady, linear PDE.
   void favour();
   void start(int capacity);
   /// If the basis holds the adjoints of all sensors, recycled products at the model's point are exact. This
@@ -42,7 +42,7 @@ class Recycling {
   /// Goes on from the next coarser level's basis, if it can, and ends that.
   void inherit(Recycling& coarser, Mat interpolation, bool preconditioned);
   void stop();
-  /// Whether several sources share an operator.
+  /// Whether several sources, or several steps in time, share an operator.
   bool is_shared() const { return sources_an_operator() > 1; }
   bool active() const { return basis_ != nullptr; }
   /// Lends the basis to the model's true solves, or takes it back.

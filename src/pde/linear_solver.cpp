@@ -67,8 +67,8 @@ void offer_rigid_motions(Mat matrix) {
 }  // namespace
 
 LinearSolver::LinearSolver(const Pde& pde, const FreeStates& free, SolveRecord& record,
-                           std::function<Ref<KSP>()> make)
-    : pde_(pde), free_(free), record_(record), make_(std::move(make)) {
+                           std::function<Ref<KSP>()> make, int steps)
+    : pde_(pde), free_(free), record_(record), make_(std::move(make)), steps_(steps) {
   restart();
 }
 
@@ -99,7 +99,8 @@ void LinearSolver::choose() {
     const double bytes = available_memory(comm_of(regular_.get())) / (easy ? 4 * operators : 2);
     choose_preconditioner(
         solver_, regular_,
-        easy ? solves_of_a_source * (1 + (pde_.linear ? pde_.sources / operators : 1)) : infinity, bytes);
+        easy ? solves_of_a_source * steps_ * (1 + (pde_.linear ? pde_.sources / operators : 1)) : infinity,
+        bytes);
     if (has_factor() && !(easy && pde_.symmetric)) use_pivoted_factors(solver_, regular_);
     if (!has_factor() && easy && !is_set(prefix_of(solver_) + "ksp_max_it"))
       check(KSPSetTolerances(solver_, tolerance_of(solver_), 1e-300, 1e10, multigrid_iterations));

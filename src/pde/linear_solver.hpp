@@ -14,8 +14,9 @@ namespace ivanov {
 /// that takes any matrix, and keeps it if it succeeds. Every member that is not const is collective.
 class LinearSolver {
  public:
-  /// `make` gives a new KSP with its prefix and its operators.
-  LinearSolver(const Pde& pde, const FreeStates& free, SolveRecord& record, std::function<Ref<KSP>()> make);
+  /// `make` gives a new KSP with its prefix and its operators. Each matrix serves so many time steps.
+  LinearSolver(const Pde& pde, const FreeStates& free, SolveRecord& record, std::function<Ref<KSP>()> make,
+               int steps = 1);
   LinearSolver(const LinearSolver&) = delete;
   LinearSolver& operator=(const LinearSolver&) = delete;
 
@@ -57,6 +58,7 @@ class LinearSolver {
   const FreeStates& free_;
   SolveRecord& record_;
   std::function<Ref<KSP>()> make_;
+  int steps_;
   Ref<KSP> solver_;
   Ref<Mat> matrix_;
   Ref<Mat> copy_;

@@ -36,29 +36,34 @@ Batch part_of(const Batch& batch, const std::vector<int>& places) {
 
 }  // namespace
 
-Operator::Operator(const Pde& pde, std::vector<int> sources, const Ref<Mat>& storage, SolveRecord& record)
+Operator::Operator(const Pde& pde, std::vector<int> sources, const Ref<Mat>& storage, SolveRecord& record,
+                   int steps)
     : pde_(pde),
       sources_(std::move(sources)),
       jacobians_{storage},
       work_(domain_vector(pde.matrix)),
       record_(record),
+      steps_(steps),
       free_(pde, work_),
       block_(work_),
       guesses_(work_) {
   add_solver();
-  if (sources_.size() == 1 || !pde.linear) return;
+  if (sources_.size() == 1 || !pde.linear || steps > 0) return;
   for (int side = 0; side < (pde.symmetric ? 1 : 2); ++side) dependence_.emplace_back(work_);
 }
 
 void Operator::add_solver() {
-  solvers_.emplace_back(pde_, free_, record_, [this, matrix = jacobians_[solvers_.size()]] {
-    Ref<KSP> solver;
-    check(KSPCreate(comm_of(work_.get()), solver.out()));
-    check(KSPSetOptionsPrefix(solver, pde_.prefix.c_str()));
-    // PETSc chooses the default preconditioner by the matrix, and without one takes it for sequential.
-    check(KSPSetOperators(solver, matrix, matrix));
-    return solver;
-  });
+  solvers_.emplace_back(
+      pde_, free_, record_,
+      [this, matrix = jacobians_[solvers_.size()]] {
+        Ref<KSP> solver;
+        check(KSPCreate(comm_of(work_.get()), solver.out()));
+        check(KSPSetOptionsPrefix(solver, pde_.prefix.c_str()));
+        // PETSc chooses the default preconditioner by the matrix, and without one takes it for sequential.
+        check(KSPSetOperators(solver, matrix, matrix));
+        return solver;
+      },
+      std::max(1, steps_));
 }
 
 void Operator::give_matrices_to_solvers() {
@@ -192,6 +197,11 @@ void Operator::balance(int source, Vec right_side) {
                            "part is spread over the domain.");
 }
 
+void Operator::balance(const Batch& batch, std::size_t place) {
+  if (batch.purpose == Purpose::state) return balance(batch.sources[place], batch.right_sides[place]);
+  free_.balance(batch.right_sides[place], batch.transpose);
+}
+
 bool Operator::fail(const Batch& batch, std::size_t place, const std::string& cause) {
   const char* kind = batch.purpose == Purpose::state ? "state" : batch.transpose ? "adjoint" : "tangent";
   record_.failure = text("The ", kind, " solve for source ", batch.sources[place], " failed: ", cause, ".");
@@ -236,11 +246,7 @@ bool Operator::solve_all(const Batch& batch) {
 
 bool Operator::solve(const Batch& batch) {
   took_gradient_ = took_gradient_ || batch.purpose == Purpose::gradient;
-  for (std::size_t j = 0; j < batch.sources.size(); ++j) {
-    Vec side = batch.right_sides[j];
-    batch.purpose == Purpose::state ? balance(batch.sources[j], side)
-                                    : void(free_.balance(side, batch.transpose));
-  }
+  for (std::size_t j = 0; j < batch.sources.size(); ++j) balance(batch, j);
   if (dependence_.empty()) return solve_all(batch);
   Dependence& dependence = batch.transpose ? dependence_.back() : dependence_.front();
   if (batch.sources[0] == sources_[0] || batch.sources.size() == 1) dependence.rewind();

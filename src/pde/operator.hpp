@@ -35,7 +35,9 @@ struct Batch {
 /// nonlinear one share a preconditioner, unless it is a factor and there is room for one each.
 class Operator {
  public:
-  Operator(const Pde& pde, std::vector<int> sources, const Ref<Mat>& storage, SolveRecord& record);
+  /// For a time step, `steps` says how many share each matrix.
+  Operator(const Pde& pde, std::vector<int> sources, const Ref<Mat>& storage, SolveRecord& record,
+           int steps = 0);
   Operator(const Operator&) = delete;
   Operator& operator=(const Operator&) = delete;
 
@@ -44,6 +46,7 @@ class Operator {
   FreeStates& free_states() { return free_; }
   /// Makes a right-hand side fit a singular matrix, and notes a source that did not.
   void balance(int source, Vec right_side);
+  void balance(const Batch& batch, std::size_t place);
 
   void linearise(const std::function<PdePoint(int source)>& at);
   /// False if a solve fails, or a right-hand side is not finite.
@@ -81,6 +84,7 @@ class Operator {
   std::vector<Ref<Mat>> jacobians_;  ///< One for each source if the PDE is nonlinear.
   Ref<Vec> work_;
   SolveRecord& record_;
+  int steps_;
   FreeStates free_;
   std::deque<LinearSolver> solvers_;
   bool examined_ = false;

@@ -11,6 +11,12 @@
 namespace ivanov {
 namespace {
 
+/// Relative to the second. Both may be zero.
+double difference(Vec first, Vec second) {
+  const double distance = norm(displaced(first, -1, second));
+  return distance == 0 ? 0 : distance / norm(second);
+}
+
 class PartsCheck {
  public:
   PartsCheck(const Pde& pde, const PdePoint& at, Vec direction, int sibling)
@@ -89,7 +95,7 @@ class PartsCheck {
       collectively(comm_of(out), [&] { pde_.state_jacobian(at, copy); });
       check(MatMult(copy, du_, out));
     });
-    const double defect = norm(displaced(found, -1, expected)) / norm(expected);
+    const double defect = difference(found, expected);
     tests_.push_back(
         {"pde.state_jacobian",
          "difference between the matrix that it is given and pde.matrix: it must fill its argument", defect,
@@ -104,13 +110,14 @@ class PartsCheck {
       // One matrix must serve every state, and every source that shares it.
       const Ref<Vec> elsewhere = duplicate(at_.u);
       jacobian_times(du_, false)({sibling_, p_, at_.x}, elsewhere);
-      const double defect = norm(displaced(elsewhere, -1, state_product)) / cancelled;
+      const double defect = difference(elsewhere, state_product);
       tests_.push_back({"pde.linear", "change of dc/du with the state or source", defect, defect <= 1e-10});
     }
     if (pde_.symmetric) {
       tests_.push_back(transpose_test("pde.symmetric", "symmetry of dc/du", du_, state_product, p_,
                                       here(at_.u, jacobian_times(p_, false))));
     }
+    if (!pde_.parameter_product) return;
     const Ref<Vec> parameter_product =
         here(at_.u, [&](const PdePoint& at, Vec out) { pde_.parameter_product(at, dx_, out); });
     tests_.push_back(

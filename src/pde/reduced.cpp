@@ -13,6 +13,9 @@
 namespace ivanov {
 namespace {
 
+/// Where advection outweighs this, tangents and adjoints have too little in common.
+constexpr double most_skewness = 0.5;
+
 struct Spaces : Recycler::Basis {
   std::vector<std::shared_ptr<Space>> each;  ///< For each operator.
 };
@@ -32,7 +35,7 @@ std::vector<Vec> kept_for(const std::vector<int>& sources, std::vector<Ref<Vec>>
 ReducedModel::ReducedModel(Pde pde)
     : pde_(std::move(pde)),
       sensors_(pde_),
-      state_(pde_),
+      state_(pde_, record_),
       weight_(duplicate(sensors_.layout())),
       adjoints_(pde_.sources),
       tangents_(pde_.sources),
@@ -245,7 +248,9 @@ Recycler::Profile ReducedModel::profile() const {
 // Any basis serves Galerkin's method, so a match of the layouts by chance does no harm.
 bool ReducedModel::inherit(Basis& basis, const Basis& coarser, Mat interpolation) {
   const auto& own = static_cast<Spaces&>(basis).each;
-  const auto& other = static_cast<const Spaces&>(coarser).each;
+  const auto* steady = dynamic_cast<const Spaces*>(&coarser);
+  if (!steady) return false;
+  const auto& other = steady->each;
   const Ref<Vec> from = domain_vector(interpolation);
   const Ref<Vec> to = range_vector(interpolation);
   const bool fits = own.size() == other.size() && other[0]->fits(from) && own[0]->fits(to);
@@ -254,13 +259,11 @@ bool ReducedModel::inherit(Basis& basis, const Basis& coarser, Mat interpolation
   return true;
 }
 
-double ReducedModel::skewness() {
-  double largest = 0;
-  for (const Group& group : state_.groups()) {
-    largest = std::max(
-        largest, group.solver->free_states().two_sided() ? group.solver->space()->skewness() : infinity);
-  }
-  return largest;
+bool ReducedModel::promising() {
+  const std::vector<Group>& groups = state_.groups();
+  return std::all_of(groups.begin(), groups.end(), [](const Group& group) {
+    return group.solver->free_states().two_sided() && group.solver->space()->skewness() <= most_skewness;
+  });
 }
 
 std::shared_ptr<Recycler::Basis> ReducedModel::make_basis(int vectors) {

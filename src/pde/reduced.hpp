@@ -29,11 +29,12 @@ class ReducedModel : public Recycler {
   std::vector<DerivativeTest> check_parts(Vec x, Vec direction);
 
   Profile profile() const override;
-  const SolveRecord& record() const override { return state_.record(); }
+  const SolveRecord& record() const override { return record_; }
+  void allow(double) override {}
   std::shared_ptr<Basis> make_basis(int vectors) override;
   void use(const std::shared_ptr<Basis>& basis, Fidelity fidelity) override;
   bool inherit(Basis& basis, const Basis& coarser, Mat interpolation) override;
-  double skewness() override;
+  bool promising() override;
 
   Accuracy accuracy;
 
@@ -52,6 +53,7 @@ class ReducedModel : public Recycler {
 
   Pde pde_;
   Sensors sensors_;
+  SolveRecord record_;
   State state_;
   Ref<Vec> weight_;  ///< The w of `adjoints_`.
   Ref<Vec> term_;

@@ -40,7 +40,8 @@ Space::Space(Vec like, bool symmetric, const std::vector<Mat>& sensors, int capa
   }
 }
 
-void Space::move_to(std::vector<Mat> matrices) {
+void Space::move_to(std::vector<Mat> matrices, std::size_t solved) {
+  solved_ = std::min(solved, matrices.size());
   matrices_ = std::move(matrices);
   prepared_ = false;
 }
@@ -151,17 +152,36 @@ void Space::project_from(Index first) {
 
 void Space::factor() {
   factors_.clear();
-  for (const Matrix& matrix : projected_) {
-    if (factors_.emplace_back(matrix).singular()) return clear();
+  while (factors_.size() < solved_) {
+    if (factors_.emplace_back(projected_[factors_.size()]).singular()) return clear();
   }
 }
 
 void Space::solve(Matrix& columns, const std::vector<int>& matrices, bool transpose) {
   add_over_ranks(comm_of(in_.get()), columns);
-  for (Index j = 0; j < columns.cols(); ++j) {
-    const Coordinates y = factors_[matrices[j]].solve(columns.col(j), transpose);
-    columns.col(j) = y;
+  solve_summed(columns, matrices, transpose);
+  note_use(columns);
+}
+
+void Space::solve_summed(Matrix& columns, const std::vector<int>& matrices, bool transpose) const {
+  for (Index j = 0; j < columns.cols(); ++j)
+    columns.col(j) = factors_[matrices[j]].solve(columns.col(j), transpose);
+}
+
+void Space::note_use(const Matrix& coordinates) {
+  for (Index j = 0; j < coordinates.cols(); ++j) {
+    const Coordinates y = coordinates.col(j);
     if (std::isnormal(y.squaredNorm())) usage_.noalias() += y * (y.transpose() / y.squaredNorm());
+  }
+}
+
+void Space::subtract_guesses(Block& sides, Block& solutions, int matrix, bool transpose) {
+  Matrix coordinates = basis_.local_dots(sides);
+  solve(coordinates, std::vector<int>(sides.count(), matrix), transpose);
+  basis_.expand(coordinates.allFinite() ? coordinates : Matrix(0, sides.count()), sides);
+  for (Index j = 0; j < sides.count(); ++j) {
+    sides.get(j, in_);
+    solutions.add(j, -1, in_);
   }
 }
 

@@ -1,6 +1,7 @@
 // The span W of the solutions met so far, and Galerkin's method on it: A^-1 b is about W (W^T A W)^-1 W^T b.
 #pragma once
 
+#include <cstdint>
 #include <map>
 #include <vector>
 
@@ -23,18 +24,27 @@ class Space {
 
   /// Whether its vectors are laid out like this one, on this rank.
   bool fits(Vec like) const { return local_size(like) == basis_.rows(); }
-  /// See Recycler::skewness.
+  /// The ratio of the skew part of the projected matrices to their symmetric part.
   double skewness() const;
 
   /// Takes another space's vectors, interpolated, while it is still empty.
   void inherit(const Space& coarser, Mat interpolation);
-  /// The matrices of a new point. Call `prepare` before any other use.
-  void move_to(std::vector<Mat> matrices);
+  /// The matrices of a new point. Only the first `solved` are solved with. Call `prepare` before any other
+  /// use.
+  void move_to(std::vector<Mat> matrices, std::size_t solved = SIZE_MAX);
+  /// Says whether those matrices are symmetric.
+  void set_symmetric(bool symmetric) { symmetric_ = symmetric; }
   /// Projects the matrices, unless that is done. It may empty the space.
   void prepare();
   /// Takes this rank's part of W^T b in each column, and leaves the solution's coordinates there.
   /// `matrices` says whose each column is. One reduction.
   void solve(Matrix& columns, const std::vector<int>& matrices, bool transpose);
+  // Its two halves after the reduction, which are not collective. A full space keeps what was used most.
+  void solve_summed(Matrix& columns, const std::vector<int>& matrices, bool transpose) const;
+  void note_use(const Matrix& coordinates);
+  /// Takes its own solutions for these right-hand sides from the true ones. Overwrites the sides.
+  void subtract_guesses(Block& sides, Block& solutions, int matrix, bool transpose);
+  const Matrix& projected(int matrix) const { return projected_[matrix]; }
   /// Takes in what matters of the guesses' errors, each relative to its solution. Below `noise`, nothing
   /// does. Overwrites them.
   void learn(Block& errors, double noise);
@@ -62,6 +72,7 @@ class Space {
   std::vector<Mat> sensors_;
   std::map<Mat, Sensed> sensed_;
   std::vector<Mat> matrices_;
+  std::size_t solved_ = 0;
   std::vector<Matrix> projected_;
   std::vector<Lu> factors_;
   bool prepared_ = false;

@@ -19,12 +19,11 @@ constexpr std::size_t largest_group = 32;
 
 }  // namespace
 
-State::State(const Pde& pde) : pde_(pde), comm_(comm_of(pde.matrix.get())) {
+State::State(const Pde& pde, SolveRecord& record)
+    : pde_(pde), comm_(comm_of(pde.matrix.get())), record_(record) {
   const Ref<Vec> like = domain_vector(pde.matrix);
-  for (int source = 0; source < pde.sources; ++source) {
-    states_.push_back(duplicate(like));
-    if (pde.initial_state) collectively(comm_, [&] { pde.initial_state(source, states_.back()); });
-  }
+  for (int source = 0; source < pde.sources; ++source) states_.push_back(duplicate(like));
+  start_anew();
   make_operators();
   for (Operator& each : operators_) {
     if (pde.linear) break;
@@ -33,6 +32,14 @@ State::State(const Pde& pde) : pde_(pde), comm_(comm_of(pde.matrix.get())) {
     newton.owner = &each;
     newton.linear.emplace(pde_, each.free_states(), record_,
                           [this, &newton] { return make_newton_solver(newton); });
+  }
+}
+
+void State::start_anew() {
+  forget();
+  for (int source = 0; source < pde_.sources; ++source) {
+    check(VecZeroEntries(states_[source]));
+    if (pde_.initial_state) collectively(comm_, [&] { pde_.initial_state(source, states_[source]); });
   }
 }
 

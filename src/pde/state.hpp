@@ -21,7 +21,7 @@ struct Group {
 
 class State {
  public:
-  explicit State(const Pde& pde);
+  State(const Pde& pde, SolveRecord& record);
   State(const State&) = delete;
   State& operator=(const State&) = delete;
 
@@ -29,6 +29,8 @@ class State {
   bool move_to(Vec x, double accuracy);
   /// Forgets the point, as the PDE's matrix was used for something else.
   void forget() { accuracy_ = 0; }
+  /// Forgets the states too: the next solves start from the PDE's first guess.
+  void start_anew();
   PdePoint at(int source) const { return {source, states_[source], x_}; }
 
   /// Lends each operator its space. There are none if the list is empty.
@@ -42,7 +44,6 @@ class State {
 
   /// Counts the changes of point.
   long version() const { return version_; }
-  const SolveRecord& record() const { return record_; }
 
  private:
   /// For the sources of one operator.
@@ -66,7 +67,7 @@ class State {
 
   const Pde& pde_;
   MPI_Comm comm_;
-  SolveRecord record_;
+  SolveRecord& record_;
   std::deque<Operator> operators_;
   std::vector<Group> groups_;
   std::deque<Newton> newtons_;

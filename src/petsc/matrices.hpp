@@ -31,6 +31,24 @@ inline void share_near_null_space(Mat from, Mat to) {
   check(MatSetNearNullSpace(to, modes));
 }
 
+inline void share_null_spaces(Mat from, Mat to) {
+  share_near_null_space(from, to);
+  MatNullSpace space = nullptr;
+  check(MatGetNullSpace(from, &space));
+  check(MatSetNullSpace(to, space));
+  check(MatGetTransposeNullSpace(from, &space));
+  if (space) check(MatSetTransposeNullSpace(to, space));
+}
+
+/// A copy with the same null spaces, which takes entries outside its pattern too.
+inline Ref<Mat> alike(Mat matrix) {
+  Ref<Mat> copy;
+  check(MatDuplicate(matrix, MAT_COPY_VALUES, copy.out()));
+  check(MatSetOption(copy, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+  share_null_spaces(matrix, copy);
+  return copy;
+}
+
 inline Ref<Mat> diagonal_matrix(Vec entries) {
   Ref<Mat> matrix;
   const ReadView values(entries);

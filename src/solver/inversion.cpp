@@ -311,6 +311,12 @@ void Inversion::conclude(const Ending& ending) {
   }
   if (const std::string warning = finest.evaluator.solve_record().warning; !warning.empty())
     notices_.add("sources", warning);
+  const Recycler* recycler = finest.problem.model.recycler.get();
+  if (options_.recycle == Recycle::always && recycler && !recycler->profile().recyclable) {
+    notices_.add("recycling",
+                 "Warning: nothing is recycled. In time, that needs a linear, time-invariant PDE "
+                 "with few lengths of step, and readings that are not linear in x.");
+  }
   summary.message += notices_.sentences();
   summary.data_left_out = finest.evaluator.data().left_out;
   summary.null_space_size = static_cast<long>(finest.ball.metric.null_space().count());

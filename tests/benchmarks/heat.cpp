@@ -1,12 +1,13 @@
-// The heat example's sweeps: by the quasi-Newton model, by differences, and by TAO's LMVM told the weight.
+// The heat example, with products and with a gradient alone, beside TAO's LMVM and NLS told the weight.
 #include <petsctao.h>
 
 #include <cmath>
+#include <functional>
 #include <string>
 #include <utility>
 
 #include "heat/experiment.hpp"
-#include "report.hpp"
+#include "tikhonov.hpp"
 
 namespace {
 using namespace ivanov;
@@ -70,29 +71,50 @@ bool solve_by_lmvm(Tikhonov tikhonov, int memory, double scale, Vec x) {
 int run(Program& program) {
   heat::Settings settings;
   settings.cells = static_cast<PetscInt>(program.integer("-cells", 32, 4));
+  settings.steps = static_cast<PetscInt>(program.integer("-steps", 100, 1));
   settings.noise = program.real("-noise", 0.01, 0);
   settings.seed = program.integer("-seed", 1, 0);
   const heat::Experiment experiment = heat::make(PETSC_COMM_WORLD, settings);
-  const Problem& problem = experiment.problem;
-  const auto report = [&](const std::string& name, bool converged, const std::string& variant = "") {
-    benchmark::report(name,
-                      {{"converged", converged},
-                       {"forward", std::exchange(experiment.sweeps->forward, 0)},
-                       {"adjoint", std::exchange(experiment.sweeps->adjoint, 0)}},
-                      variant);
+  // Each contestant has a model of its own, and so pays for its first factor.
+  const auto contest = [&](const std::string& name, const std::string& variant,
+                           const std::function<bool(const Problem&, Vec)>& solve) {
+    Problem problem = experiment.problem;
+    problem.model = transient_model(experiment.pde);
+    bool converged = false;
+    const double seconds = benchmark::seconds([&] { converged = solve(problem, duplicate(problem.truth)); });
+    benchmark::report(
+        name, {{"converged", converged}, {"solves", problem.model.solves()}, {"seconds", seconds}}, variant);
   };
   Solver solver;
   solver.options.noise_norm = experiment.noise_norm;
-  const Summary summary = solver.solve(problem, duplicate(problem.truth));
-  report("quasi-Newton", summary.converged);
-  solver.options.hessian = HessianType::full;
-  report("differences", solver.solve(problem, duplicate(problem.truth)).converged);
+  solver.set_from_options();
+  double weight = 0;
+  contest("Ivanov", "", [&](const Problem& problem, Vec x) {
+    const Summary summary = solver.solve(problem, x);
+    weight = summary.lambda.value();
+    return summary.converged;
+  });
+  solver.options.recycle = Recycle::never;
+  contest("not recycled", "",
+          [&](const Problem& problem, Vec x) { return solver.solve(problem, x).converged; });
+  contest("gradient only", "", [&](const Problem& problem, Vec x) {
+    return solver.solve(heat::with_gradient_only(problem), x).converged;
+  });
 
-  const Tikhonov tikhonov{problem, *summary.lambda, solver.options.rtol};
-  report("LMVM, defaults", solve_by_lmvm(tikhonov, 5, 0, duplicate(problem.truth)));
-  for (const double scale : {0, 10, 30, 100}) {
-    report("LMVM", solve_by_lmvm(tikhonov, 100, scale, duplicate(problem.truth)),
-           scale > 0 ? std::to_string(std::lround(scale)) + " lambda M" : "its own");
+  const double rtol = solver.options.rtol;
+  const auto by_lmvm = [&](const std::string& variant, int memory, double scale) {
+    contest("LMVM", variant, [&](const Problem& problem, Vec x) {
+      return solve_by_lmvm({heat::with_gradient_only(problem), weight, rtol}, memory, scale, x);
+    });
+  };
+  by_lmvm("its defaults", 5, 0);
+  for (const int scale : {10, 30, 100}) by_lmvm(std::to_string(scale) + " lambda M", 100, scale);
+  for (const double forcing : {0.3, 0.1}) {
+    contest("NLS", "forcing " + std::to_string(forcing).substr(0, 3), [&](const Problem& problem, Vec x) {
+      benchmark::Tikhonov peer(problem, {"nls", 0, forcing});
+      peer.max_solves = 1000L * settings.steps;
+      return peer.solve(weight, rtol, x);
+    });
   }
   return 0;
 }

@@ -1,4 +1,4 @@
-"""Other ways in: PETSc's TAO tutorials on the plug-in, the example on TSAdjoint, and Python."""
+"""Other ways in: PETSc's TAO tutorials on the plug-in, the example on TS, and Python."""
 import json
 import os
 import re
@@ -26,17 +26,27 @@ OPTIONS = {
 def heat(programs, full):
     def rows():
         for noise in (0.01, 0.001):
-            for seed in (101, 102, 103) if full else (101,):
-                runs = programs.lines("bench_heat", "-cells", 32 if full else 8, "-noise", noise, "-seed", seed)
-                best = min((run for run in runs[2:] if run["converged"]), key=lambda run: run["forward"])
-                cells = [
-                    f"{run['forward']:.0f}, {run['adjoint']:.0f}" + ("" if run["converged"] else ", not converged")
-                    for run in [*runs[:3], best]
-                ]
-                yield [f"{noise:.1%}, seed {seed}", *cells, best["settings"] or "its defaults"]
+            size = ["-cells", 128, "-steps", 100] if full else ["-cells", 8, "-steps", 16]
+            runs = programs.lines("bench_heat", *size, "-noise", noise, "-seed", 101)
+            peers = [[run for run in runs if run["name"] == name and run["converged"]] for name in ("LMVM", "NLS")]
+            best = [min(each, key=lambda run: run["solves"]) for each in peers]
+            cells = [
+                f"{run['solves']:.0f}, {run['seconds']:.1f}" + ("" if run["converged"] else ", not converged")
+                for run in [*runs[:3], *best]
+            ]
+            yield [f"{noise:.1%}", *cells, best[0]["settings"]]
 
-    heading = ["case", "quasi-Newton", "differences", "LMVM's defaults", "LMVM's best", "its first matrix"]
-    table("heat: forward and adjoint sweeps", heading, rows())
+    heading = ["noise", "Ivanov", "not recycled", "gradient only", "LMVM", "NLS", "LMVM's first matrix"]
+    table("heat: linear solves and seconds", heading, rows())
+
+    def growth():
+        exact = "recycle false"
+        for steps, options in (100, ""), (1000, ""), (100, exact), (1000, exact), (1000, "memory 10"):
+            size = ["-cells", 64, "-steps", steps] if full else ["-cells", 8, "-steps", steps // 10]
+            run = programs.summary("heat", *size, *(options and f"-ivanov_{options}").split())
+            yield [size[-1], options, run["counts"]["pde_solves"], run["seconds"], run["megabytes"]]
+
+    table("heat: growth with the steps", ["steps", "options", "solves", "seconds", "peak MB"], growth())
 
 
 def binding(programs, full):

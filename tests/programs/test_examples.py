@@ -32,12 +32,17 @@ def test_an_example_passes_the_check_and_agrees_on_any_ranks(example):
         assert np.linalg.norm(parallel["x"] - serial["x"]) < 1e-3 * np.linalg.norm(serial["x"])
 
 
-def test_heat_has_a_right_gradient_and_agrees_on_two_ranks():
+def test_heat_has_right_derivatives_and_one_answer_with_or_without_products():
     serial = solve("heat", "-cells 12 -ivanov_check_derivatives")
-    parallel = solve("heat", "-cells 12", ranks=2)
-    assert in_window(serial) and in_window(parallel) and serial["derivative_tests"][0]["passed"]
-    assert serial["relative_error"] < 0.3 and serial["counts"]["forward"] <= 35 and "quasi-Newton" in serial["message"]
-    assert np.linalg.norm(parallel["x"] - serial["x"]) < 1e-2 * np.linalg.norm(serial["x"])
+    assert in_window(serial) and serial["relative_error"] < 0.3 and serial["counts"]["model_products"] > 0
+    assert serial["derivative_tests"] and all(test["passed"] for test in serial["derivative_tests"])
+    alone = solve("heat", "-cells 12 -derivatives gradient")
+    assert alone["counts"]["forward"] <= 35 and "quasi-Newton" in alone["message"]
+    iterative = solve("heat", "-cells 12 -ksp_type cg -pc_type jacobi", ranks=2)
+    assert iterative["counts"]["krylov_iterations"] > 0
+    for other in alone, iterative:
+        assert in_window(other) and np.linalg.norm(other["x"] - serial["x"]) < 1e-2 * np.linalg.norm(serial["x"])
+    assert solve("heat", "-cells 12 -ts_type cn")["misfit"] != pytest.approx(serial["misfit"], rel=1e-3)
 
 
 def test_an_example_leaks_nothing():
