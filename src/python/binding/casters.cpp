@@ -22,6 +22,7 @@ struct Kind {
 Kind<Vec> kind_of(Vec) { return {&PyPetscVec_Type, PyPetscVec_New, PyPetscVec_Get}; }
 Kind<Mat> kind_of(Mat) { return {&PyPetscMat_Type, PyPetscMat_New, PyPetscMat_Get}; }
 Kind<KSP> kind_of(KSP) { return {&PyPetscKSP_Type, PyPetscKSP_New, PyPetscKSP_Get}; }
+Kind<TS> kind_of(TS) { return {&PyPetscTS_Type, PyPetscTS_New, PyPetscTS_Get}; }
 Kind<DM> kind_of(DM) { return {&PyPetscDM_Type, PyPetscDM_New, PyPetscDM_Get}; }
 
 }  // namespace
@@ -57,6 +58,7 @@ template bool unwrap(py::handle, Vec&);
 template bool unwrap(py::handle, Mat&);
 template bool unwrap(py::handle, KSP&);
 template bool unwrap(py::handle, DM&);
+template bool unwrap(py::handle, TS&);
 
 Raised::Raised(const py::error_already_set& error)
     : std::runtime_error(std::string(py::repr(error.value()))),

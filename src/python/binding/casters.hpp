@@ -93,6 +93,10 @@ struct type_caster<std::function<Result(Arguments...)>> {
       return pybind11::cast(ivanov::Ref<Argument>(argument));
     } else if constexpr (std::is_same_v<Argument, ivanov::PdePoint>) {
       return pybind11::make_tuple(argument.source, shown(argument.u), shown(argument.x));
+    } else if constexpr (std::is_same_v<Argument, ivanov::StepPoint>) {
+      return pybind11::make_tuple(argument.source, argument.step, argument.time, argument.length,
+                                  argument.earlier_length, shown(argument.u), shown(argument.previous),
+                                  shown(argument.earlier), shown(argument.x));
     } else {
       return pybind11::cast(argument);
     }

@@ -80,6 +80,17 @@ Pde make_pde(const py::kwargs& given) {
   return pde;
 }
 
+/// Keywords override what a TS has given.
+Transient make_transient(const std::optional<Transient>& of_ts, const py::kwargs& given) {
+  Transient pde = of_ts.value_or(Transient());
+  TAKE(pde, times), TAKE(pde, sources), TAKE(pde, linear), TAKE(pde, time_invariant), TAKE(pde, linear_in_x);
+  TAKE(pde, symmetric), TAKE(pde, matrices), TAKE(pde, observation), TAKE(pde, reading_times);
+  TAKE(pde, residual), TAKE(pde, state_jacobian), TAKE(pde, parameter_product);
+  TAKE(pde, parameter_transpose), TAKE(pde, initial_state), TAKE(pde, initial_product);
+  TAKE(pde, initial_transpose), TAKE(pde, configure), TAKE(pde, prefix), TAKE(pde, null_weights);
+  return pde;
+}
+
 Field make_field(const std::string& ball, const py::kwargs& given) {
   Field field;
   TAKE(field, name), TAKE(field, mask), TAKE(field, scale), TAKE(field, metric), TAKE(field, length);
@@ -167,6 +178,17 @@ void bind_models(py::module_& module) {
   py::class_<Misfit, std::shared_ptr<Misfit>>(module, "Misfit").def(py::init(&make_own_misfit));
   module.def("pde_model", &pde_model);
   module.def("data_vector", &data_vector);
+  py::class_<Transient>(module, "Transient")
+      .def(py::init(&make_transient))
+      .def_readonly("times", &Transient::times)
+      .def_readonly("linear", &Transient::linear)
+      .def_readonly("symmetric", &Transient::symmetric)
+      .def_readonly("matrices", &Transient::matrices);
+  module.def("transient_model", &transient_model);
+  module.def("transient_data_vector", &transient_data_vector);
+  module.def("transient_of", [](const Ref<TS>& ts, const Matrix& by_x, std::function<void(int, Vec)> select) {
+    return transient_of(ts, by_x, std::move(select));
+  });
   module.def("linear_model", [](const Matrix& matrix) { return linear_model(matrix); });
   module.def("composed_model", [](const Model& outer, const Model& inner, const Vector& between) {
     return composed_model(outer, inner, between);

@@ -19,6 +19,7 @@ from ._problem import Problem
 from ._result import Result
 from ._solve import solve
 from ._subproblem import SubproblemResult, solve_subproblem
+from ._transient import StepPoint, Transient
 
 __version__: str = core.version
 __all__ = [
@@ -37,7 +38,9 @@ __all__ = [
     "Problem",
     "Result",
     "RunWarning",
+    "StepPoint",
     "SubproblemResult",
+    "Transient",
     "check_derivatives",
     "grid_metric",
     "mesh_metric",

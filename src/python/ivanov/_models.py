@@ -20,6 +20,8 @@ from ._vectors import Space, communicator, real_array
 class Forward(ABC):
     """What all kinds of forward model can do."""
 
+    _data_axes = "(sensors, sources)"
+
     def _layouts(self) -> tuple[Any, Any]:
         """Of the data and of x, each a Vec, a size or None."""
         return None, None
@@ -31,6 +33,10 @@ class Forward(ABC):
     def _state(self) -> Space | None:
         """Where a PDE's states live."""
         return None
+
+    def _arranged(self, states: list[Any]) -> list[Any]:
+        """The compiled model's states, with an entry for each source."""
+        return states
 
     def _state_prefixes(self) -> list[str]:
         """Those of the options of a PDE's solvers."""
@@ -129,6 +135,9 @@ class Composed(Forward):
 
     def _state(self) -> Space | None:
         return as_forward(self.inner)._state()
+
+    def _arranged(self, states: list[Any]) -> list[Any]:
+        return as_forward(self.inner)._arranged(states)
 
     def _state_prefixes(self) -> list[str]:
         return as_forward(self.inner)._state_prefixes()

@@ -37,14 +37,14 @@ def petsc_messages() -> Iterator[None]:
         PETSc.Sys.popErrorHandler()
 
 
-def filling(function: Callable[..., Any] | None, name: str) -> Callable[..., None] | None:
+def filling(function: Callable[..., Any] | None, name: str, point: Any = PdePoint) -> Callable[..., None] | None:
     if function is None:
         return None
     given = function
 
     def callback(first: Any, *others: Any) -> None:
         with petsc_messages():
-            returned = given(PdePoint(*first) if isinstance(first, tuple) else first, *others)
+            returned = given(point(*first) if isinstance(first, tuple) else first, *others)
         if returned is not None and not any(returned is each for each in (first, *others)):
             raise InputError(f"the PDE's {name} must fill its last argument, and not return a value")
 

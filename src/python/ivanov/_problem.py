@@ -29,8 +29,8 @@ class Problem:
 
     A matrix is an array, a SciPy sparse matrix, a LinearOperator or a Mat. A vector is an array, a Vec or a number.
 
-    model: a matrix; a function, with `jacobian` and perhaps `second_order` as in `Model`; a `Model`, `Pde` or
-        `Composed`; or an `Objective`, which takes no data.
+    model: a matrix; a function, with `jacobian` and perhaps `second_order` as in `Model`; a `Model`, `Pde`,
+        `Transient` or `Composed`; or an `Objective`, which takes no data.
     sigma: the data's standard deviations, which give the noise level. An infinite one leaves its datum out.
     covariance, precision: for correlated noise, a matrix in place of sigma, or its inverse.
     weights: factors on the misfit's terms.
@@ -162,8 +162,8 @@ class Level:
 
     def data_keywords(self, forward: Forward, space: Space) -> dict[str, Any]:
         problem, shape = self.problem, forward._data_shape()
-        if shape and len(without_ones(space.shape or ())) > 1 and space.shape != shape:
-            raise InputError(f"the data have the shape {space.shape}, and (sensors, sources) is {shape}")
+        if shape and len(own := without_ones(space.shape or ())) > 1 and own != without_ones(shape):
+            raise InputError(f"the data have the shape {space.shape}, and {forward._data_axes} is {shape}")
         given = () if isinstance(problem.data, PETSc.Vec) else real_array(problem.data, "the data").shape
         if given and math.prod(given) != space.like.size:
             has = f"the shape {given}" if len(given) > 1 else f"{given[0]} entries"

@@ -195,8 +195,10 @@ class Result:
         return {name: entries(values)[entries(mask) != 0] for name, mask in masks.items()}
 
     def states(self) -> list[Any]:
-        """For a PDE, the state of each source at x."""
-        return [self._shown_state(state) for state in self._outcome.run.states()]
+        """For a PDE, the state of each source at x. In time, that is a list of its states at all times."""
+        forward = self._outcome.level.forward
+        states = [self._shown_state(state) for state in self._outcome.run.states()]
+        return forward._arranged(states) if forward else states
 
     def plot(
         self, path: str | os.PathLike[str] | None = None, panels: Sequence[str] | None = None, title: str | None = None

@@ -12,8 +12,12 @@ import scipy.sparse
 from cones import least_variation
 from petsc4py import PETSc
 from problems import COMM, mat, vec, whole
+from stepped import derivative, fill, fill_matrix
 
 HUBER = 1.345
+# Backward Euler takes three steps of this length, and the sensors read after one and a half, and after three.
+STEP = 0.01
+READ = np.array([[0.5, 0.5, 0], [0, 0, 1]])
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Features:
     weighted: bool = (False, False, True)
     split: bool = (False, True)  # Into two fields, where the metric couples no entries.
     singular: bool = (False, True)  # Of a PDE's operator.
+    timed: bool = (False, True)  # Whether a PDE takes steps in time.
 
 
 def draw(seed):
@@ -55,11 +60,8 @@ def draw(seed):
     if picked["ball"] != "quadratic":
         picked["metric"] = "seminorm" if picked["ball"] == "tv" else "plain"
     picked["split"] &= picked["metric"] in ("plain", "diagonal")
+    picked["timed"] &= picked["model"] == "pde"
     return Features(**picked)
-
-
-def fill(vector, entries):
-    vector.array[:] = entries[slice(*vector.owner_range)]
 
 
 class Drawn:
@@ -82,7 +84,8 @@ class Drawn:
         self.laplacian = has.size**2 * (2 * np.eye(has.size) - np.eye(has.size, k=1) - np.eye(has.size, k=-1))
         self.loads = 50 * np.exp(-((np.subtract.outer(nodes, np.linspace(0, 1, 5)) / 0.2) ** 2))
         self.centre = np.eye(has.size) - has.singular / has.size
-        self.loads = self.centre @ self.loads
+        self.loads = self.centre @ self.loads[:, [0, 2, 4] if has.timed else slice(None)]
+        self.mass = has.timed * self.centre / STEP
 
         clean = self.forward(self.truth)
         count = len(clean)
@@ -112,17 +115,28 @@ class Drawn:
         return np.sum(abs(self.root @ z) ** (2 if self.features.ball == "quadratic" else 1))
 
     def operator(self, z):
-        return self.centre @ (self.laplacian + np.diag(30 * np.exp(z))) @ self.centre
+        return self.centre @ (self.laplacian + np.diag(30 * np.exp(z))) @ self.centre + self.mass
 
     def solved(self, z, right_sides):
         return np.linalg.solve(self.operator(z) + np.eye(len(z)) - self.centre, self.centre @ right_sides)
 
+    def in_time(self, z):
+        """Takes complex z too."""
+        states = [0 * self.loads]
+        for _ in range(3):
+            states.append(self.solved(z, self.loads + self.mass @ states[-1]))
+        return np.einsum("ri,tk,kis->rts", self.kernel, READ, states[1:]).ravel()
+
     def forward(self, z):
+        if self.features.timed:
+            return self.in_time(z)
         if self.features.model == "pde":
             return (self.kernel @ self.solved(z, self.loads)).ravel()
         return self.kernel @ (np.sinh(z) if self.features.model == "function" else z)
 
     def jacobian(self, z):
+        if self.features.timed:
+            return derivative(self.in_time, z)
         if self.features.model != "pde":
             return self.kernel * (np.cosh(z) if self.features.model == "function" else 1)
         adjoints, states = self.solved(z, self.kernel.T).T, self.solved(z, self.loads).T
@@ -176,11 +190,12 @@ class Drawn:
         def rate(at):
             return 30 * np.exp(to_z @ whole(at.x))
 
-        def state_jacobian(at, out):
-            mat(self.operator(to_z @ whole(at.x))).copy(out, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        def state_jacobian(at, lag, out):
+            fill_matrix(out, -self.mass if lag else self.operator(to_z @ whole(at.x)))
 
         def residual(at, out):
-            fill(out, self.operator(to_z @ whole(at.x)) @ whole(at.u) - self.loads[:, at.source])
+            load = self.loads[:, at.source] + (self.mass @ whole(at.previous) if self.features.timed else 0)
+            fill(out, self.operator(to_z @ whole(at.x)) @ whole(at.u) - load)
 
         def product(at, v, out):
             fill(out, self.centre @ (rate(at) * whole(at.u) * (to_z @ whole(v))))
@@ -188,10 +203,16 @@ class Drawn:
         matrix = mat(self.operator(self.truth))
         if self.features.singular:
             matrix.setNullSpace(PETSc.NullSpace().create(constant=True))
-        return ivanov.Pde(
-            matrix=matrix, observation=self.kernel, sources=self.loads.shape[1], symmetric=True,
-            residual=residual, state_jacobian=state_jacobian, parameter_product=product,
+        common = dict(
+            observation=self.kernel, sources=self.loads.shape[1], symmetric=True,
+            residual=residual, parameter_product=product,
             parameter_transpose=lambda at, p, out: fill(out, to_z.T @ (rate(at) * whole(at.u) * whole(p))),
+        )
+        if not self.features.timed:
+            return ivanov.Pde(matrix=matrix, state_jacobian=lambda at, out: state_jacobian(at, 0, out), **common)
+        return ivanov.Transient(
+            times=STEP * np.arange(4), reading_times=[1.5 * STEP, 3 * STEP], time_invariant=True,
+            matrices=[matrix, mat(self.mass)], state_jacobian=state_jacobian, **common,
         )
 
     def objective(self, to_z):

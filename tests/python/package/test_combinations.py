@@ -18,6 +18,8 @@ def test_one_rank_meets_each_pair_of_features():
             assert len({(each[first], each[second]) for each in drawn}) == possible, (first, second)
     for other in "box", "history", "levels", "aim", "model":
         assert {each[other] for each in drawn if each["ball"] != "quadratic"} == set(getattr(Features, other))
+    for other in "box", "history", "levels", "ball", "bars", "singular":
+        assert len({each[other] for each in drawn if each["timed"]}) > 1
 
 
 @pytest.mark.filterwarnings("ignore::ivanov.ConvergenceWarning", "ignore::ivanov.RunWarning")
