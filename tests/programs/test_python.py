@@ -55,7 +55,8 @@ def for_this_dolfinx(program):
 @with_dolfinx
 def test_the_tutorial_is_a_working_program():
     output = python("-c", for_this_dolfinx(page("docs/tutorial.md")), ranks=2).stdout
-    assert "Converged (discrepancy)" in output and float(re.search(r"error +(\S+)", output)[1]) < 0.2
+    errors = [float(each) for each in re.findall(r"  error +(\S+)", output)]
+    assert output.count("Converged (discrepancy)") == len(errors) >= 2 and max(errors) < 0.2
 
 
 @with_dolfinx
@@ -77,7 +78,12 @@ def test_the_fenicsx_example_depends_on_neither_ranks_nor_mesh():
 @pytest.mark.parametrize("ranks", [1, 2])
 @pytest.mark.parametrize(
     "name, cells, errors, suffix",
-    [("resistivity", 12, [0.4], "xdmf"), ("elastography", 16, [0.04, 0.16], "png"), ("friction", 40, [0.2], "png")],
+    [
+        ("resistivity", 12, [0.4], "xdmf"),
+        ("elastography", 16, [0.04, 0.16], "png"),
+        ("friction", 40, [0.2], "png"),
+        ("plume", 20, [0.15], "png"),
+    ],
 )
 def test_the_examples_find_their_truths(name, cells, errors, suffix, ranks):
     program = EXAMPLE.with_stem(name).read_text()

@@ -6,11 +6,13 @@
 Every call is collective on the mesh's communicator.
 """
 from ._equation import Equation
+from ._history import History
 from ._metric import metric
 from ._result import Result
 from ._sensors import Points
 from ._solve import solve
+from ._transient import Transient
 from ._unknowns import On
 from ._variation import variation
 
-__all__ = ["Equation", "On", "Points", "Result", "metric", "solve", "variation"]
+__all__ = ["Equation", "History", "On", "Points", "Result", "Transient", "metric", "solve", "variation"]

@@ -14,7 +14,7 @@ from ._versions import is_on, set_boundary_values
 
 
 class Conditions:
-    """They fix the state at g + G x. The values are read when this is made.
+    """They fix the state at g + G x. The values are read when this is made, and by `refresh`.
 
     fixed: the local numbers of the fixed entries that this rank owns.
     matrix: G, with a row for each entry of the state. None if no value is unknown.
@@ -24,6 +24,7 @@ class Conditions:
         comm = at.space.mesh.comm
         if not comm.allreduce(all(is_on(each, at.space) for each in conditions), MPI.LAND):
             raise InputError("a Dirichlet condition belongs to another space than the state's, or a subspace of that")
+        self.given, self.at = conditions, at
         plain, marked = (self.read(conditions, at, marker) for marker in (0, 1))
         self.fixed = np.flatnonzero(~np.isnan(plain))
         self.constants, self.work = plain[self.fixed], vector_like(at.space)
@@ -46,6 +47,10 @@ class Conditions:
             for each, before in zip(at.fields, kept):
                 each.array()[:] = before
         return values[: owned_count(at.space)].copy()
+
+    def refresh(self) -> None:
+        if self.given:
+            self.constants = self.read(self.given, self.at, 0)[self.fixed]
 
     def change(self, v: Any) -> Any:
         """G v, on the fixed entries."""

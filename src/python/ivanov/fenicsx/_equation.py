@@ -1,7 +1,7 @@
 """A weak form with its sources and sensors."""
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import ufl
@@ -44,6 +44,8 @@ class Equation:
     UFL gives all derivatives.
     """
 
+    _past: Sequence[Any] = ()  # In time, the Functions of the states before a step.
+
     def __init__(
         self,
         residual: Any,
@@ -63,7 +65,7 @@ class Equation:
         self._unknowns = Unknowns(coefficient, space.mesh)
         if any(each.given is state for each in self._unknowns.fields):
             raise InputError("the state and the coefficient must be two Functions")
-        self._at = Variables(state, self._unknowns)
+        self._at = Variables(state, self._unknowns, self._past)
         self._nullspace, self._configure = [] if nullspace is None else listed(nullspace), configure
 
         def term(form: Any, name: str) -> Term:
@@ -94,7 +96,10 @@ class Equation:
         if len(given) != len(sources):
             raise InputError(f"there are {len(sources)} sources, and sensors for {len(given)}")
         made = {key: Sensors(each, self._at) for key, each in {id(each): each for each in given}.items()}
-        self._survey = Survey([made[id(each)] for each in given], sensors_by_source is None)
+        self._survey: Survey = Survey([made[id(each)] for each in given], sensors_by_source is None)
+        self._require_dependence()
+
+    def _require_dependence(self) -> None:
         if not any(each.holds_x for terms in self._terms for each in terms):
             self._system()  # It refuses an equation that does not depend on the coefficient.
 
@@ -120,6 +125,10 @@ class Equation:
         """The state of each source for a coefficient, as in `predict`."""
         x = self._unknowns.vector(coefficient, "the coefficient")
         return [as_function(each, self._at.space, "state") for each in self.pde(x)._states(x, petsc_options)]
+
+    def _moments(self, states: list[Any]) -> Iterator[tuple[float, Callable[[Any], Any], Sequence[Any]]]:
+        """Each time, what takes a vector like x to the fields of the forms then, and the states of the sources."""
+        yield 0, lambda x: x, states
 
     def read(self, state: Any, coefficient: Any = None, source: int = 0) -> Any:
         """What a source's sensors read of any state: a Function, or a function of the coordinates.

@@ -1,6 +1,7 @@
 """The partial derivatives of a form, by UFL."""
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,17 +14,18 @@ from ._unknowns import Unknowns
 
 
 class Variables:
-    """The Functions that the forms are evaluated at: the state and the unknowns, changes of them, the adjoint."""
+    """The Functions that the forms are evaluated at: the states and the unknowns, changes of them, the adjoint."""
 
-    def __init__(self, state: Any, unknowns: Unknowns) -> None:
+    def __init__(self, state: Any, unknowns: Unknowns, past: Sequence[Any] = ()) -> None:
         self.state, self.unknowns, self.fields = state, unknowns, unknowns.fields
         self.space = state.function_space
         self.u, self.du, self.p, self.by_u = (fem.Function(self.space) for _ in range(4))
+        self.given_past, self.past = past, [fem.Function(self.space) for _ in past]
 
     def adopt(self, form: Any) -> Any:
         """The form in these Functions."""
         own = {self.state: self.u, **{each.given: each.value for each in self.fields}}
-        return ufl.replace(with_fixed_quadrature(form), own)
+        return ufl.replace(with_fixed_quadrature(form), own | dict(zip(self.given_past, self.past)))
 
     def held_by(self, form: Any) -> list[bool]:
         """Whether the form holds each field."""

@@ -2,7 +2,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +21,9 @@ def unmixed(name: str, function: Any) -> Iterator[tuple[str, Any]]:
         yield from unmixed(f"{name}_{number}", function.sub(number).collapse())
 
 
-def write_functions(path: str | os.PathLike[str], functions: dict[str, Any]) -> None:
-    mesh, path = next(iter(functions.values())).function_space.mesh, Path(path)
+def write_functions(path: str | os.PathLike[str], mesh: Any, moments: Iterable[tuple[float, dict[str, Any]]]) -> None:
+    """Each moment has a time, and the Functions at that time by their names."""
+    path = Path(path)
     if path.suffix != ".xdmf":
         raise InputError(f"{path}: the name must end in .xdmf")
 
@@ -34,7 +35,8 @@ def write_functions(path: str | os.PathLike[str], functions: dict[str, Any]) -> 
     degree, spaces = geometry_of(mesh)[0].degree, {}
     with io.XDMFFile(mesh.comm, str(path), "w") as file:
         file.write_mesh(mesh)
-        for name, function in (part for each in functions.items() for part in unmixed(*each)):
+        parts = ((time, part) for time, named in moments for each in named.items() for part in unmixed(*each))
+        for time, (name, function) in parts:
             own = function.function_space
             cellwise = is_real(own) or (not is_continuous(own) and own.dofmap.dof_layout.num_dofs == 1)
             kind = *(("DG", 0) if cellwise else ("Lagrange", degree)), function.ufl_shape
@@ -42,4 +44,4 @@ def write_functions(path: str | os.PathLike[str], functions: dict[str, Any]) -> 
                 spaces[kind] = make_space(mesh, *kind)
             shown = fem.Function(spaces[kind], name=name)
             shown.interpolate(function)
-            file.write_function(shown)
+            file.write_function(shown, time)

@@ -76,11 +76,21 @@ class Result(_result.Result):
         """Writes each field, its error bars if the run has them, and each source's state to an XDMF file for ParaView.
 
         An HDF5 file goes beside it. Functions are sampled at the mesh's nodes, or for piecewise constants in its cells.
+        In time, the file has them all at each of the equation's times.
         """
-        outcome, functions = self._outcome, {}
+        outcome, equation = self._outcome, self._equation
         vectors = {"": outcome.x, **{f"_{name}": outcome.found(name) for name in outcome.shown_bars()}}
-        for field in self._equation._unknowns.fields:
-            for suffix, vector in vectors.items():
-                known = None if suffix else field.array()
-                functions[field.name + suffix] = field.load(fem.Function(field.space), vector, known)
-        write_functions(path, functions | {f"state_{source}": each for source, each in enumerate(self.states())})
+
+        def functions(of_step: Callable[[Any], Any], states: Sequence[Any]) -> dict[str, Any]:
+            named = {
+                field.name + suffix: field.load(
+                    fem.Function(field.space), of_step(vector), None if suffix else field.array()
+                )
+                for field in equation._at.fields
+                for suffix, vector in vectors.items()
+            }
+            return named | {f"state_{source}": each for source, each in enumerate(states)}
+
+        write_functions(path, equation._at.space.mesh, (
+            (time, functions(of_step, states)) for time, of_step, states in equation._moments(self.states())
+        ))

@@ -9,15 +9,21 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from .._errors import InputError
-from .._vectors import Space, gathered, make_vector, own_entries, real_array
+from .._vectors import Space, broadcasts, gathered, make_vector, own_entries, real_array, without_ones
 from ._functions import load
 from ._sensors import Sensors
 from ._transfer import function_in
 
 
+def holds_functions(value: Any) -> bool:
+    return any(map(holds_functions, value)) if isinstance(value, (list, tuple)) else callable(value)
+
+
 class Survey:
     """The data are an array of the shape (readings, sources), or a list with an entry for each source: an array if
     the sources have their own sensors, and a Function if the sensor is a whole field."""
+
+    axes = "(readings, sources)"
 
     def __init__(self, sensors: list[Sensors], shared: bool) -> None:
         self.sensors, self.shared, self.field = sensors, shared, sensors[0].field
@@ -25,7 +31,7 @@ class Survey:
             raise InputError("a whole field must be the sensor of all sources")
         one, count = sensors[0].like, len(sensors)
         self.sizes = [each.like.size for each in sensors]
-        self.shape = (one.size, count) if shared else None
+        self.shape: tuple[int, ...] | None = (one.size, count) if shared else None
         self.like = make_vector(one.comm, (one.local_size * count, PETSc.DECIDE) if shared else sum(self.sizes))
 
     def observation(self) -> Any:
@@ -52,17 +58,17 @@ class Survey:
     def vector(self, value: Any, name: str) -> Any:
         if value is None or isinstance(value, PETSc.Vec):
             return value
-        if self.field and any(map(callable, value if isinstance(value, (list, tuple)) else [value])):
-            each = [value] * len(self.sensors) if name != "data" and callable(value) else value
-            functions = [
-                function_in(self.field, one, name, "the sensed field's") for one in self.for_each_source(each, name)
-            ]
+        if self.field and holds_functions(value):
+            one_for_all = name != "data" and callable(value)
+            each = [value] * len(self.sensors) if one_for_all else self.for_each_source(value, name)
+            functions = [function_in(self.field, one, name, "the sensed field's") for one in each]
             out = self.like.duplicate()
             out.array[:] = np.transpose([one.x.array[: self.sensors[0].like.local_size] for one in functions]).ravel()
             return out
         array = real_array(self.joined(value, name), name)
-        if self.shape and min(self.shape) > 1 and array.ndim > 1 and min(array.shape) > 1 and array.shape != self.shape:
-            raise InputError(f"{name} has the shape {array.shape}, and (readings, sources) is {self.shape}")
+        given, own = without_ones(array.shape), without_ones(self.shape or ())
+        if min(len(given), len(own)) > 1 and given != own and not broadcasts(array.shape, self.shape or ()):
+            raise InputError(f"{name} has the shape {array.shape}, and {self.axes} is {self.shape}")
         extent = self.shape if len(self.sensors) > 1 else None
         survey = Space("the survey", self.like, None, extent=extent)
         return survey.vector(value if self.shared else array, name, broadcast=name != "data")
@@ -79,7 +85,7 @@ class Survey:
             columns = own_entries(vector).reshape(-1, len(self.sensors)).T
             return [self.function(column) for column in columns]
         whole = gathered(vector) > 0 if flags else gathered(vector)
-        return whole.reshape(self.shape) if self.shared else np.split(whole, np.cumsum(self.sizes)[:-1])
+        return whole.reshape(self.shape) if self.shape else np.split(whole, np.cumsum(self.sizes)[:-1])
 
     def function(self, entries: Any) -> Any:
         vector = self.sensors[0].like.duplicate()

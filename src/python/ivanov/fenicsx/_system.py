@@ -52,7 +52,7 @@ class System:
         self, at: Variables, terms: list[list[Term]], loads: list[Any], conditions: list[list[Any]], survey: Survey
     ) -> None:
         self.at, self.survey, self.comm = at, survey, at.space.mesh.comm
-        self.first_state = as_vector(at.state)
+        self.first_state, self.zero = as_vector(at.state), vector_like(at.space)
         self.known = [each.array().copy() for each in at.fields]
         self.scale = 1.0
         self.linear = all(term.linear for each in terms for term in each)
@@ -62,9 +62,12 @@ class System:
         for own, load, given in zip(terms, loads, conditions):
             read[id(given)] = read.get(id(given)) or Conditions(given, at)
             self.sources.append(self.with_matrix(Source(own, load, read[id(given)], Derivative(at, own))))
-        if not any(each.conditions.matrix or any(term.holds_x for term in each.terms) for each in self.sources):
-            if not any(each.varying for each in survey.sensors):
-                raise InputError("neither the residual nor a source nor a Dirichlet value depends on the coefficient")
+        self.holds_x = any(each.conditions.matrix or any(term.holds_x for term in each.terms) for each in self.sources)
+        self.require_dependence()
+
+    def require_dependence(self) -> None:
+        if not self.holds_x and not any(each.varying for each in self.survey.sensors):
+            raise InputError("neither the residual nor a source nor a Dirichlet value depends on the coefficient")
 
     def with_matrix(self, source: Source) -> Source:
         def operator(each: Source) -> list[Term]:
@@ -90,11 +93,14 @@ class System:
         function.x.array[source.conditions.fixed] = values
         function.x.scatter_forward()
 
+    def keeps_boundary_values(self, u: Any) -> bool:
+        """A nonlinear form's first guess does: to impose them alone could invert cells."""
+        return not self.linear and is_same([own_entries(self.first_state)], [own_entries(u)], self.comm)
+
     def move_to(self, at: PdePoint) -> Source:
-        """A nonlinear form's first guess keeps its boundary values: to impose them alone could invert cells."""
         source = self.sources[at.source]
         values, fixed = source.conditions.values(at.x), source.conditions.fixed
-        first = not self.linear and is_same([own_entries(self.first_state)], [own_entries(at.u)], self.comm)
+        first = self.keeps_boundary_values(at.u)
         self.load_state(self.at.u, at.u, source, own_entries(at.u)[fixed] if first else values)
         for each, known in zip(self.at.fields, self.known):
             each.load(each.value, at.x, known)
@@ -131,7 +137,7 @@ class System:
         # The first step then extends the boundary values linearly.
         lag = values - self.at.u.x.array[fixed]
         if not self.linear and self.comm.allreduce(lag.any(), MPI.LOR):
-            self.load_state(self.at.du, vector_like(self.at.space), source, lag)
+            self.load_state(self.at.du, self.zero, source, lag)
             out.array += self.by_state(source, "state_product")
         out.array[fixed] = self.scale * (own_entries(at.u)[fixed] - values)
 
@@ -157,13 +163,17 @@ class System:
         return derivative
 
     def parameter_product(self, at: PdePoint, v: Any, out: Any) -> None:
-        source = self.sources[at.source]
+        conditions = self.sources[at.source].conditions
+        if conditions.matrix is not None or not self.patterns.fit:
+            return self.assembled_product(at, v, out)
+        self.derivative_at(at).apply(v, out)
+        out.array[conditions.fixed] = 0
+
+    def assembled_product(self, at: PdePoint, v: Any, out: Any) -> None:
+        source = self.move_to(at)
         conditions = source.conditions
-        if conditions.matrix is None and self.patterns.fit:
-            self.derivative_at(at).apply(v, out)
-        else:
-            self.load_change(self.move_to(at), vector_like(self.at.space), v)
-            out.array[:] = self.by_state(source, "product", *["state_product"] * (conditions.matrix is not None))
+        self.load_change(source, self.zero, v)
+        out.array[:] = self.by_state(source, "product", *["state_product"] * (conditions.matrix is not None))
         out.array[conditions.fixed] = -self.scale * conditions.change(v)
 
     def parameter_transpose(self, at: PdePoint, p: Any, out: Any) -> None:
