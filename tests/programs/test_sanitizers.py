@@ -32,6 +32,9 @@ def test_64_bit_indices_under_the_sanitizers(debian_petsc):
     # Open MPI leaks from modules that it has unloaded, which no suppression can name. So leaks are judged
     # by whether any frame of ours allocated them.
     environment = {**os.environ, "ASAN_OPTIONS": "exitcode=1", "LSAN_OPTIONS": "exitcode=0"}
-    done = shell("mpirun", "-n", 2, folder / "bin/unit_tests", "--gtest_brief=1", env=environment, timeout=1500)
+    # Unoptimised code is slow, and more draws or larger meshes reach no other lines.
+    longest = "Noise.Levels*:Noise.Honest*:Noise.Nor*:Levels.ALevelThatIs*:Mesh.Iterations*:Properties.Beyond*"
+    command = ["mpirun", "-n", 2, folder / "bin/unit_tests", "--gtest_brief=1", f"--gtest_filter=-{longest}"]
+    done = shell(*command, env=environment, timeout=1500)
     assert "[  PASSED  ]" in done.stdout and "ERROR: AddressSanitizer" not in done.stderr
     assert "runtime error" not in done.stderr and "ivanov::" not in done.stderr
