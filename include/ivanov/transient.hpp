@@ -77,8 +77,8 @@ IVANOV_API Ref<Vec> transient_data_vector(const Transient& pde);
 /// The steps of a TS that is ready to solve, by the theta method or an explicit Runge-Kutta method. They have
 /// its time step, and start from a copy of its solution. The caller adds the sensors. Collective.
 ///
-/// `parameter_jacobian` is the matrix of TSSetRHSJacobianP or TSSetIJacobianP, or null if only the initial
-/// state holds x. `select` has the TS's callbacks use this source and this x from then on.
+/// `parameter_jacobian` is the matrix of TSSetIJacobianP, or else of TSSetRHSJacobianP, or null if only the
+/// initial state holds x. `select` has the TS's callbacks use this source and this x from then on.
 IVANOV_API Transient transient_of(TS ts, Mat parameter_jacobian,
                                   std::function<void(int source, Vec x)> select);
 

@@ -30,8 +30,9 @@ Trajectory::Trajectory(int steps, int history, Advance advance)
 int Trajectory::step_at(int position) const { return std::max(0, steps_ - (last_ - position) * history_); }
 
 void Trajectory::allow(double states) {
-  room_ = static_cast<int>(std::clamp<double>(states / history_, 0, last_));
-  if (static_cast<int>(kept_.size()) > room_ + 1) kept_.resize(room_ + 1);
+  const auto room = static_cast<int>(std::clamp<double>(states / history_, 0, last_));
+  // The places of the checkpoints suit one room only.
+  if (std::exchange(room_, room) != room && !kept_.empty()) kept_.resize(1);
 }
 
 void Trajectory::start(const States& initial) {

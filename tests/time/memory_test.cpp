@@ -80,6 +80,15 @@ TEST(Trajectory, VisitsEachStepWithinItsRoom) {
   }
 }
 
+TEST(Trajectory, TakesAnotherRoomBetweenSweeps) {
+  Counted counted(30, 1, 3);
+  for (const int room : {31, 5, 31}) {
+    sweep(counted, false, 30, 1);
+    counted.trajectory.allow(room);
+    EXPECT_LE(sweep(counted, true, 30, 1), 3 * 30);
+  }
+}
+
 TEST(Trajectory, TakesTheLeastStepsThatGriewankAndWaltherGive) {
   // Their count for n states, c checkpoints and r repetitions is r n - binomial(c + r, c + 1).
   Counted few(9, 1, 2);

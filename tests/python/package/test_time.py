@@ -153,7 +153,7 @@ class Host:
         self.x, self.cubic, self.ts = np.zeros(N), cubic, PETSc.TS().create()
         self.by_x, ts = mat(np.ones((N, N))), self.ts
         mass = np.eye(N) + 0.1 * np.eye(N, k=1)
-        stiff = {"slope": 0 * LAPLACIAN, "both": LAPLACIAN}[form]
+        stiff = 0 * LAPLACIAN if form == "slope" else LAPLACIAN
 
         def slope(t, u, x):
             return np.sin(t) - (LAPLACIAN - stiff) @ u - np.exp(x) * (u + cubic * u**3)
@@ -161,16 +161,24 @@ class Host:
         def by_state(_, t, u, matrix, __):
             fill_matrix(matrix, derivative(lambda v: slope(t, v, self.x), whole(u)))
 
-        ts.setRHSFunction(lambda _, t, u, out: fill(out, slope(t, whole(u), self.x)), vec(NODES))
-        if form == "both":
-            ts.setIFunction(lambda _, t, u, rate, out: fill(out, mass @ whole(rate) + stiff @ whole(u)), vec(NODES))
-            ts.setIJacobian(
-                lambda _, t, u, rate, shift, out, __: fill_matrix(out, shift * mass + stiff), mat(np.ones((N, N)))
-            )
-        ts.setRHSJacobian(by_state, mat(np.ones((N, N))))
-        ts.setRHSJacobianP(
-            lambda _, t, u, out: fill_matrix(out, derivative(lambda x: slope(t, whole(u), x), self.x)), self.by_x
-        )
+        def by_x(t, u):
+            return derivative(lambda x: slope(t, whole(u), x), self.x)
+
+        def implicit(t, u, rate):
+            return mass @ rate + stiff @ u - (form == "implicit") * slope(t, u, self.x)
+
+        def of_implicit(_, t, u, rate, shift, matrix, __):
+            fill_matrix(matrix, shift * mass + derivative(lambda v: implicit(t, v, whole(rate)), whole(u)))
+
+        if form != "slope":
+            ts.setIFunction(lambda _, t, u, rate, out: fill(out, implicit(t, whole(u), whole(rate))), vec(NODES))
+            ts.setIJacobian(of_implicit, mat(np.ones((N, N))))
+        if form == "implicit":
+            ts.setIJacobianP(lambda _, t, u, rate, shift, out: fill_matrix(out, -by_x(t, u)), self.by_x)
+        else:
+            ts.setRHSFunction(lambda _, t, u, out: fill(out, slope(t, whole(u), self.x)), vec(NODES))
+            ts.setRHSJacobian(by_state, mat(np.ones((N, N))))
+            ts.setRHSJacobianP(lambda _, t, u, out: fill_matrix(out, by_x(t, u)), self.by_x)
         if not cubic:
             ts.setProblemType(PETSc.TS.ProblemType.LINEAR)
         tight = dict(ts_adapt_type="none", ksp_rtol=1e-13, snes_rtol=1e-13, snes_stol=1e-14, pc_type="none")
@@ -205,6 +213,7 @@ class Host:
         ("slope", dict(ts_type="cn")),
         ("slope", dict(ts_type="euler")),
         ("slope", dict(ts_type="rk", ts_rk_type="4")),
+        ("implicit", dict(ts_type="cn")),
         ("both", dict(ts_type="theta", ts_theta_theta=0.7)),
         ("both", dict(ts_type="theta", ts_theta_theta=0.7, ts_theta_endpoint=True)),
     ],
