@@ -3,7 +3,7 @@
 #include <string>
 #include <utility>
 
-#include "model/taylor.hpp"
+#include "pde/callbacks.hpp"
 #include "pde/reduced.hpp"
 #include "petsc/vectors.hpp"
 
@@ -54,16 +54,7 @@ Model pde_model(const Pde& pde) {
           "the PDE needs `residual`, `state_jacobian`, `parameter_product` and `parameter_transpose`");
   if (pde.sense) checked.second_order = {};
   const auto reduced = std::make_shared<ReducedModel>(std::move(checked));
-  Model model;
-  model.evaluate = [reduced](Vec x, Vec y) { return reduced->evaluate(x, y); };
-  model.jacobian = [reduced, shell = std::make_shared<Ref<Mat>>()](Vec x) {
-    if (!*shell) {
-      *shell = shell_matrix(
-          reduced->layout(), x, [reduced](Vec v, Vec out) { reduced->product(v, out); },
-          [reduced](Vec w, Vec out) { reduced->transpose(w, out); });
-    }
-    return shell->get();
-  };
+  Model model = first_order_model(reduced);
   if (pde.second_order && !pde.sense) {
     model.second_order = [reduced](Vec, Vec v, Vec w, Vec out) {
       reduced->product(v, nullptr);
@@ -73,12 +64,6 @@ Model pde_model(const Pde& pde) {
       reduced->second_order(v, w, z, out);
     };
   }
-  model.set_accuracy = [reduced](const Accuracy& accuracy) { reduced->accuracy = accuracy; };
-  model.solves = [reduced] { return reduced->record().solves; };
-  model.check_parts = [reduced](Vec x) { return reduced->check_parts(x, random_direction(x, 32)); };
-  model.check_parts_along = [reduced](Vec x, Vec v) { return reduced->check_parts(x, v); };
-  model.states = [reduced](Vec x) { return reduced->states(x); };
-  model.recycler = reduced;
   return model;
 }
 

@@ -2,7 +2,7 @@
 #include <memory>
 #include <set>
 
-#include "model/taylor.hpp"
+#include "pde/callbacks.hpp"
 #include "time/reduced.hpp"
 
 namespace ivanov {
@@ -49,23 +49,8 @@ Model transient_model(const Transient& pde) {
   require_layout(pde);
   require_callbacks(pde);
   const auto reduced = std::make_shared<TransientModel>(pde);
-  Model model;
-  model.evaluate = [reduced](Vec x, Vec y) { return reduced->evaluate(x, y); };
-  model.jacobian = [reduced, shell = std::make_shared<Ref<Mat>>()](Vec x) {
-    if (!*shell) {
-      *shell = shell_matrix(
-          reduced->layout(), x, [reduced](Vec v, Vec out) { reduced->product(v, out); },
-          [reduced](Vec w, Vec out) { reduced->transpose(w, out); });
-    }
-    return shell->get();
-  };
+  Model model = first_order_model(reduced);
   model.linear = pde.linear_in_x;
-  model.set_accuracy = [reduced](const Accuracy& accuracy) { reduced->accuracy = accuracy; };
-  model.solves = [reduced] { return reduced->record().solves; };
-  model.check_parts = [reduced](Vec x) { return reduced->check_parts(x, random_direction(x, 32)); };
-  model.check_parts_along = [reduced](Vec x, Vec v) { return reduced->check_parts(x, v); };
-  model.states = [reduced](Vec x) { return reduced->states(x); };
-  model.recycler = reduced;
   return model;
 }
 
