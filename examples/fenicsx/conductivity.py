@@ -31,7 +31,7 @@ nodes = np.r_[spiral(count, 1 - count**-0.5), np.c_[np.cos(rim), np.sin(rim)]]
 cells = Delaunay(nodes).simplices.astype(np.int64)
 if MPI.COMM_WORLD.rank > 0:
     nodes, cells = nodes[:0], cells[:0]
-disc = mesh.create_mesh(MPI.COMM_WORLD, cells, basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)), nodes)
+disc = mesh.create_mesh(MPI.COMM_WORLD, cells, x=nodes, e=basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
 
 # The weak form, with u = 0 on the rim.
 V = fem.functionspace(disc, ("Lagrange", 1))

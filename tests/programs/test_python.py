@@ -38,7 +38,7 @@ def for_this_dolfinx(program):
     """The manual has today's calls. Debian 12's DOLFINx 0.5.2 knew some of them by other names."""
     if importlib.util.find_spec("basix.ufl"):
         return program
-    element = 'basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)), nodes'
+    element = 'x=nodes, e=basix.ufl.element("Lagrange", "triangle", 1, shape=(2,))'
     for new, old in {
         element: 'nodes, ufl.Mesh(ufl.VectorElement("Lagrange", "triangle", 1))',
         'basix.ufl.element("Lagrange", "triangle", 2, shape=(2,))': 'ufl.VectorElement("Lagrange", "triangle", 2)',

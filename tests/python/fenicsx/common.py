@@ -2,6 +2,7 @@
 
 import importlib.util
 
+import dolfinx
 import ivanov
 import numpy as np
 import ufl
@@ -9,6 +10,7 @@ from dolfinx import fem, mesh
 from test_forms import SQUARE, space
 
 CURRENT = importlib.util.find_spec("basix.ufl") is not None
+RELEASE = tuple(map(int, dolfinx.__version__.split(".")[:2]))
 
 
 def taylor_hood():
@@ -31,7 +33,7 @@ def mesh_of(nodes, cells, cell, degree):
         return mesh.create_mesh(SQUARE.comm, cells, nodes, ufl.Mesh(ufl.VectorElement("Lagrange", cell, degree)))
     import basix.ufl
 
-    return mesh.create_mesh(SQUARE.comm, cells, basix.ufl.element("Lagrange", cell, degree, shape=(2,)), nodes)
+    return mesh.create_mesh(SQUARE.comm, cells, x=nodes, e=basix.ufl.element("Lagrange", cell, degree, shape=(2,)))
 
 
 def marked(name, where, on=SQUARE):

@@ -11,7 +11,7 @@ import pytest
 pytest.importorskip("dolfinx")
 import h5py  # noqa: E402
 import ufl  # noqa: E402
-from common import CURRENT, assert_derivatives, marked, with_noise  # noqa: E402
+from common import RELEASE, assert_derivatives, marked, with_noise  # noqa: E402
 from dolfinx import fem, mesh  # noqa: E402
 from ivanov import fenicsx  # noqa: E402
 from test_forms import COMM, POINTS, SQUARE, bump, diffusion, fixed, function, integral, space, waves  # noqa: E402
@@ -80,7 +80,7 @@ def test_constants_and_their_classical_deviations():
     result.plot("constants.png")
 
 
-@pytest.mark.skipif(not CURRENT, reason="this DOLFINx has no real element")
+@pytest.mark.skipif(RELEASE < (0, 11), reason="earlier releases of DOLFINx have no real element")
 def test_a_real_element():
     import basix.ufl
 
