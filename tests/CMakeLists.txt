@@ -55,7 +55,8 @@ endif()
 # These build the project again, on all cores.
 set(building test_sanitizers test_packaging test_pip)
 # Only `./dev test full` runs these.
-set(slow ${building} test_tao_tutorials test_meshes test_surveys unit_on_3 python_package_on_3 python_fenicsx_on_3)
+set(slow ${building} test_tao_tutorials test_meshes test_surveys unit_on_3 python_package_on_2 python_package_on_3
+         python_fenicsx_on_2 python_fenicsx_on_3)
 
 function(ivanov_test name seconds)
   set(pinned ${IVANOV_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/on_one_core.py)
