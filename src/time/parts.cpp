@@ -90,20 +90,18 @@ DerivativeTest check_invariance(const Sweeps& sweeps, Vec x) {
   const Transient& pde = sweeps.pde;
   const Ref<Vec> v = random_direction(sweeps.stepper.like(), 35);
   const States any(pde.sources, v);
-  std::vector<int> order(sweeps.steps.count());
-  for (int step = 1; step <= sweeps.steps.count(); ++step) order[step - 1] = step;
-  std::stable_sort(order.begin(), order.end(), [&](int first, int second) {
-    return sweeps.steps.kind(first) < sweeps.steps.kind(second);
-  });
+  std::multimap<int, int> by_kind;
+  for (int step = 1; step <= sweeps.steps.count(); ++step) by_kind.emplace(sweeps.steps.kind(step), step);
   double largest = 0;
   for (int lag = 0; lag <= sweeps.steps.history(); ++lag) {
     Ref<Vec> expected;
-    for (const int step : order) {
+    for (const auto& entry : by_kind) {
+      const int step = entry.second;
       collectively(comm_of(x), [&] {
         pde.state_jacobian(sweeps.steps.point(step, 0, {any, any, any}, x), lag, pde.matrices[lag]);
       });
       const Ref<Vec> image = times(pde.matrices[lag], v);
-      if (step == sweeps.steps.first_of(sweeps.steps.kind(step))) expected = image;
+      if (step == sweeps.steps.first_of(entry.first)) expected = image;
       const double change = norm(displaced(image, -1, expected));
       if (change > 0) largest = std::max(largest, change / std::max(norm(image), norm(expected)));
       if (!(largest <= same_matrix))
