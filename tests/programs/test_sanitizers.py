@@ -34,6 +34,7 @@ def test_64_bit_indices_under_the_sanitizers(debian_petsc):
     environment = {**os.environ, "ASAN_OPTIONS": "exitcode=1", "LSAN_OPTIONS": "exitcode=0"}
     # Unoptimised code is slow, and more draws or larger meshes reach no other lines.
     longest = "Noise.Levels*:Noise.Honest*:Noise.Nor*:Levels.ALevelThatIs*:Mesh.Iterations*:Properties.Beyond*"
+    longest += ":Pde.ARunFollowsACurvedValley*:Recycling.ManySources*"
     command = ["mpirun", "-n", 2, folder / "bin/unit_tests", "--gtest_brief=1", f"--gtest_filter=-{longest}"]
     done = shell(*command, env=environment, timeout=1500)
     assert "[  PASSED  ]" in done.stdout and "ERROR: AddressSanitizer" not in done.stderr
