@@ -12,7 +12,7 @@ namespace {
 /// These many samples give the variances that a probe is held against.
 constexpr int rough_samples = 8;
 /// One probe may miss a single direction by chance, so the mean of this many must pass.
-constexpr int probes_of_a_pass = 3;
+constexpr int probes_of_a_pass = 6;
 /// No entry's variance may be too high by more than this share.
 constexpr double worst_share = 1;
 
