@@ -70,8 +70,8 @@ void Stepper::allow(double bytes) {
 }
 
 void Stepper::count_slots() {
-  const int most = std::max(few_kinds, most_factors / (pde_.linear ? 1 : pde_.sources));
-  slot_count_ = static_cast<int>(std::clamp<double>(room_ / slot_bytes_, few_kinds, most));
+  const int most = std::max(1, most_factors / (pde_.linear ? 1 : pde_.sources));
+  slot_count_ = static_cast<int>(std::clamp<double>(room_ / slot_bytes_, 1, most));
   slots_.erase(slots_.lower_bound(slot_count_), slots_.end());
 }
 

@@ -19,8 +19,6 @@ class Stepper {
  public:
   /// Takes the place of Operator::solve, for a step of this kind.
   using Solve = std::function<bool(Operator& solver, int kind, const Batch& batch)>;
-  /// So many kinds keep their matrices whatever the room.
-  static constexpr int few_kinds = 4;
 
   Stepper(const Transient& pde, const Steps& steps, SolveRecord& record);
   Stepper(const Stepper&) = delete;
