@@ -23,13 +23,8 @@ using ImplicitJacobian = PetscErrorCode (*)(TS, PetscReal, Vec, Vec, PetscReal, 
 constexpr double most_steps = 1e8;
 
 void add_multiple(Mat out, double factor, Mat matrix) {
-  const auto entries = [](Mat of) {
-    MatInfo info;
-    check(MatGetInfo(of, MAT_GLOBAL_SUM, &info));
-    return info.nz_used;
-  };
   check(MatAXPY(out, factor, matrix,
-                entries(out) == entries(matrix) ? SAME_NONZERO_PATTERN : SUBSET_NONZERO_PATTERN));
+                nonzeros_of(out) == nonzeros_of(matrix) ? SAME_NONZERO_PATTERN : SUBSET_NONZERO_PATTERN));
 }
 
 /// The last step ends at the final time, unless the TS steps over that.
@@ -70,6 +65,7 @@ Host::Host(TS ts, Mat parameter_jacobian, std::function<void(int, Vec)> select)
   require((slope || implicit) && (of_slope || !slope) && (of_implicit || !implicit),
           "the TS needs its functions and their Jacobians: call TSSetRHSJacobian or TSSetIJacobian");
   implicit_ = implicit != nullptr;
+  has_slope_ = slope != nullptr;
   Mat matrix = nullptr;
   Mat preconditioning = nullptr;
   check(TSGetIJacobian(ts, &matrix, &preconditioning, nullptr, nullptr));
@@ -79,9 +75,11 @@ Host::Host(TS ts, Mat parameter_jacobian, std::function<void(int, Vec)> select)
 }
 
 void Host::select(int source, Vec x, bool anew) {
-  if (!select_ || (!anew && source == source_ && equal(x, x_))) return;
+  if (!select_) return;
+  const bool same_x = x_ && equal(x, x_);
+  if (same_x && source == source_ && !anew) return;
   source_ = -1;
-  update_ghosts(x_ = copy_of(x));
+  if (!same_x) update_ghosts(x_ = copy_of(x));
   collectively(comm_of(x), [&] { select_(source, x_); });
   source_ = source;
   moved_ = true;
@@ -101,7 +99,7 @@ Mat Host::implicit_jacobian(const Stage& at, double shift) {
     check(TSComputeIJacobian(ts_, time, at.u, at.rate, shift, matrix_, preconditioning_, PETSC_FALSE));
   };
   // A TS keeps the Jacobian of its right-hand side until the time changes.
-  if (std::exchange(moved_, false)) fill(std::nextafter(at.time, infinity));
+  if (std::exchange(moved_, false) && has_slope_) fill(std::nextafter(at.time, infinity));
   fill(at.time);
   return matrix_;
 }

@@ -44,6 +44,7 @@ class Host {
   Ref<Mat> matrix_;
   Ref<Mat> preconditioning_;
   bool implicit_ = false;
+  bool has_slope_ = false;
   int source_ = -1;
   Ref<Vec> x_;
   bool moved_ = false;  ///< Since the last Jacobian.
