@@ -1,6 +1,7 @@
 """From a state equation c(u, x) = 0 to a forward model."""
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -51,8 +52,26 @@ def filling(function: Callable[..., Any] | None, name: str, point: Any = PdePoin
     return callback
 
 
+class StateEquation(Forward):
+    """What a steady PDE and one in time have alike."""
+
+    linear: bool
+    prefix: str
+
+    @abstractmethod
+    def _matrices(self) -> list[Any]:
+        """Mats that act on the state."""
+
+    def _state(self) -> Space:
+        like = layouts(self._matrices()[0], "the PDE's matrix")[1]
+        return Space("the state", like, None, grid_of(like))
+
+    def _state_prefixes(self) -> list[str]:
+        return [self.prefix] if self.linear else [self.prefix, self.prefix + "newton_"]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Pde(Forward):
+class Pde(StateEquation):
     """A discretised PDE, as a forward model. Its callbacks take a `PdePoint` and Vecs, and fill their outputs.
 
     matrix: a preallocated Mat for dc/du, or a list with one for each source. Sources with one Mat share an operator.
@@ -96,13 +115,6 @@ class Pde(Forward):
         if not matrices or not all(isinstance(each, PETSc.Mat) for each in matrices):
             raise InputError("the PDE's matrix must be a petsc4py Mat, or a list of them")
         return matrices
-
-    def _state(self) -> Space:
-        like = layouts(self._matrices()[0], "the PDE's matrix")[1]
-        return Space("the state", like, None, grid_of(like))
-
-    def _state_prefixes(self) -> list[str]:
-        return [self.prefix] if self.linear else [self.prefix, self.prefix + "newton_"]
 
     def _compiled(self, lend: Lend = as_it_is) -> Any:
         state = replace(self._state(), lend=lend)

@@ -11,11 +11,9 @@ from petsc4py import PETSc
 from ._binding import core
 from ._callbacks import Lend, as_it_is
 from ._errors import InputError
-from ._grids import grid_of
 from ._matrices import as_matrix, layouts
-from ._models import Forward
 from ._options import petsc_options_set
-from ._pde import filling
+from ._pde import StateEquation, filling
 from ._vectors import Space, real_array
 
 CALLBACKS = (
@@ -56,7 +54,7 @@ def is_nested(reading_times: Any) -> bool:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Transient(Forward):
+class Transient(StateEquation):
     """A time-dependent PDE, as a forward model. Its callbacks take a `StepPoint` and Vecs, and fill their outputs.
 
     times: the initial time, and the end of each step.
@@ -118,13 +116,6 @@ class Transient(Forward):
         if not matrices or not all(isinstance(each, PETSc.Mat) for each in matrices):
             raise InputError("the step's matrices must be a list of petsc4py Mats")
         return matrices
-
-    def _state(self) -> Space:
-        like = layouts(self._matrices()[0], "the step's matrix")[1]
-        return Space("the state", like, None, grid_of(like))
-
-    def _state_prefixes(self) -> list[str]:
-        return [self.prefix] if self.linear else [self.prefix, self.prefix + "newton_"]
 
     def _time_lists(self) -> list[list[float]]:
         if self.reading_times is None:
