@@ -110,9 +110,7 @@ void Position::return_to_current() {
 
 // A residual R leaves a convex misfit at most R^2 / (2 lambda) above its minimum, which eta bounds.
 double Position::rtol(double multiplier, double squared_norm) const {
-  // The quadratic ball only starts a ball tv or l1.
-  constexpr double rough = 0.3;
-  if (ball.regulariser) return ball.sharp() ? ball.regulariser->state.tolerance : rough;
+  if (ball.regulariser) return ball.sharp() ? ball.regulariser->state.tolerance : starting_rtol;
   if (options.eta == 0 || multiplier * squared_norm == 0) return options.rtol;
   return std::min(options.rtol, std::sqrt(2 * options.eta / (multiplier * squared_norm)));
 }

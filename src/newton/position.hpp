@@ -12,6 +12,9 @@
 
 namespace ivanov {
 
+/// The tolerance in the quadratic ball where that only starts a ball tv or l1.
+constexpr double starting_rtol = 0.3;
+
 /// A passed optimality test on the Newton step from a point, where the test on the residual does not apply.
 struct Optimality {
   double multiplier = 0;  ///< Zero for a minimiser inside the ball.

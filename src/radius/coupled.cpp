@@ -179,6 +179,10 @@ Finding CoupledRule::solve() {
     if (outcome.moved) run_.record(outcome);
     run_.check_requests();
     const ModelStep& model = outcome.model;
+    // For a start, a short step will do. The residual that it leaves lies along large curvatures.
+    const bool whole = outcome.moved && outcome.fraction == 1 && model.on_target && model.converged;
+    if (run_.level.ball.regulariser && whole && !exact && outcome.length <= starting_rtol * point.norm())
+      run_.position.mark_optimal({model.multiplier, 0, outcome.length / point.norm()});
     if (point.misfit <= run_.window().lower && !model.on_target && run_.prior_fits()) return {Found::prior};
     // In a box, the centre need not be the best point that the null space holds.
     const bool at_a_centre =

@@ -109,7 +109,9 @@ bool SharpRule::start() {
   const double slope =
       std::sqrt(dot(run_.position.gradient(), run_.level.ball.metric.solved(run_.position.gradient())));
   const double multiplier =
-      std::max(point.multiplier, (point.central ? slope : point.gradient_norm) / point.norm());
+      point.optimality && point.optimality->multiplier > 0
+          ? point.optimality->multiplier
+          : std::max(point.multiplier, (point.central ? slope : point.gradient_norm) / point.norm());
   if (!regulariser_.sharpen(point.offset)) return false;
   double share = final_share();
   while (share * Regulariser::narrowing <= most_smoothing) share *= Regulariser::narrowing;

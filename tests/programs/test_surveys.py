@@ -25,10 +25,7 @@ def test_a_smooth_and_a_compact_body_fit_the_survey(data, package):
 
 @pytest.mark.parametrize("target, aim", [(1, "middle"), (2, "fitted")])
 def test_the_tank(data, target, aim):
-    """The middle of the window fits the second target so loosely that total variation swells its objects.
-
-    Rounding moves the steps in total variation, whose solves are from 2.6 to 3.1 times those of H1.
-    """
+    """The middle of the window fits the second target so loosely that total variation swells its objects."""
     truth = np.array([0, -1, 1])[scipy.io.loadmat(data / f"tank/true{target}.mat")["truth"]]
     inside = np.hypot(*np.meshgrid(*2 * [np.arange(256) - 127.5])) < 128
 
@@ -39,4 +36,4 @@ def test_the_tank(data, target, aim):
         return np.corrcoef(np.load("image.npy")[inside], truth[inside])[0, 1], summary["counts"]["pde_solves"]
 
     (smooth, solves), (sharp, more_solves) = figures("quadratic"), figures("tv")
-    assert sharp > smooth and more_solves <= 4 * solves
+    assert sharp > smooth and more_solves <= 3 * solves
