@@ -48,6 +48,8 @@ class Evaluator {
   /// J v, and the misfit's curvature times z.
   Ref<Vec> tangent(Vec v);
   Ref<Vec> weighted(Curvature curvature, Vec z);
+  /// For a sharp misfit: the duality gap of the slopes that its curvature predicts after this step.
+  double duality_gap(Curvature curvature, Vec step);
   /// Sets the entries of the data that are left out to zero, as the model may give anything for them.
   void clear_gaps(Vec z) const;
   /// R white, where R R^T is the misfit's curvature S''. Only where there are factors.

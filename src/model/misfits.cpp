@@ -268,6 +268,20 @@ class SharpPower : public Sum<Power, SharpMisfit> {
   }
   void forget() override { last_ = secants_ = nullptr; }
 
+  double duality_gap(Vec y, Vec z) override {
+    const Power conjugate{term_.p / (term_.p - 1)};
+    const ReadView duals(z);
+    double gap = 0;
+    for_each(y, [&](PetscInt i, double weight, double scale, double prediction, double datum) {
+      if (weight == 0) return;
+      const double slope = duals[i] / (weight * scale);
+      gap += weight *
+             (term_.value(prediction, datum) + conjugate.value(slope, 0) - slope * (prediction - datum));
+    });
+    MPI_Allreduce(MPI_IN_PLACE, &gap, 1, MPI_DOUBLE, MPI_SUM, comm_of(y));
+    return gap;
+  }
+
   void hessian(Vec y, Vec v, Vec out) override {
     reweighted_ = false;
     if (!secants_) return Sum::hessian(y, v, out);

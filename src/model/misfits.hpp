@@ -32,6 +32,8 @@ class SharpMisfit : public TermMisfit {
  public:
   virtual void step_to(Vec y) = 0;
   virtual void forget() = 0;
+  /// S(y) + S*(z) - y^T z, for the convex conjugate S*. It is zero where z is the gradient at y.
+  virtual double duality_gap(Vec y, Vec z) = 0;
 };
 
 /// The problem's own misfit, or the one that the options name. Collective.

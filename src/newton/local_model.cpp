@@ -24,6 +24,7 @@ LocalModel::LocalModel(Position& position, const Ball& ball, Subspace& subspace,
 
 Hessian LocalModel::hessian(Curvature curvature, Fidelity fidelity) {
   position_.return_to_current();
+  curvature_ = curvature;
   recycled_ = fidelity == Fidelity::recycled;
   return level_.recycling.hessian(curvature, fidelity);
 }
@@ -116,10 +117,11 @@ double LocalModel::forcing(const ModelStep& step, double looseness, double squar
   if (scale == 0) {
     const double progress =
         std::min(std::max(share, rtol) * first, careful * std::max(step.lowest, 0.0) * step.length);
-    return -step.change > gain_tolerance(position_) ? progress : std::min(progress, proof);
+    if (-step.change > gain_tolerance(position_)) return progress;
+    return residual_is_rounding(position_, step, gauge(squared_radius)) ? proof : std::min(progress, proof);
   }
-  // Rounding error along the largest curvatures must not stand for what is left to do along the smallest.
-  if (step.damping == 0 && residual_is_rounding(position_, step, gauge(squared_radius))) return final / 2;
+  // A residual along the largest curvatures must not stand for what is left to do along the smallest.
+  if (step.damping == 0 && residual_misleads(position_, step, gauge(squared_radius))) return final / 2;
   if (recycled_)
     return std::max(final / 2, level_.recycling.least_share() * std::min(first, recycled_reach * scale));
   if (preconditioner) return std::max(final / 2, preconditioned_share * share * first);

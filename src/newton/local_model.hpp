@@ -47,6 +47,8 @@ class LocalModel {
   /// Whether it was last built at the current point, and the multiplier of its last solve.
   bool posed_here() const { return posed_gradient_.get() == position_.gradient(); }
   double last_multiplier() const { return last_.min_multiplier; }
+  /// Evaluator::duality_gap for that step.
+  double duality_gap() { return level_.evaluator.duality_gap(curvature_, step()); }
   virtual Gauge gauge(double squared_radius) const;
 
   Subproblem subproblem;
@@ -68,6 +70,7 @@ class LocalModel {
 
   Subspace& subspace_;
   SubproblemType type_;
+  Curvature curvature_ = Curvature::gauss_newton;
   bool recycled_ = false;
   Ref<Vec> posed_gradient_;
   Request last_;

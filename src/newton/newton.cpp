@@ -72,10 +72,11 @@ LocalModel& Newton::model_for(double squared_radius, LocalModel& usual) {
 }
 
 Curvature Newton::choose_curvature() const {
-  if (options_.hessian == HessianType::full || !level_.evaluator.misfit()) return Curvature::full;
+  // The sweeps in a ball tv or l1 need a convex model.
+  const HessianType wanted = position_.ball.sharp() ? HessianType::gauss_newton : options_.hessian;
+  if (wanted == HessianType::full || !level_.evaluator.misfit()) return Curvature::full;
   if (!near_target_) return Curvature::safe;
-  const bool full = options_.hessian == HessianType::automatic && !position_.ball.sharp();
-  return full ? Curvature::full : Curvature::gauss_newton;
+  return wanted == HessianType::automatic ? Curvature::full : Curvature::gauss_newton;
 }
 
 ModelStep Newton::solve(LocalModel& model, Request request, double looseness) {
@@ -136,7 +137,8 @@ double Newton::slack(const LocalModel& model, const ModelStep& step) const {
 }
 
 bool Newton::passes_test(LocalModel& model, const ModelStep& step, double squared_radius, bool stuck) {
-  auto passed = test_optimality(position_, step, model.gauge(squared_radius), stuck);
+  auto passed = test_optimality(position_, step, model.gauge(squared_radius), stuck,
+                                [&] { return model.duality_gap(); });
   if (!passed) return false;
   const bool as_asked =
       squared_radius < infinity

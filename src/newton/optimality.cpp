@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <optional>
 
 namespace ivanov {
@@ -61,8 +62,10 @@ std::optional<Optimality> inside(const Position& position, const ModelStep& step
 }
 
 // Noise in the gradient lies along large curvatures, and hardly moves x. So where it puts the test on the
-// residual out of reach, the length of the step still bounds the error.
-std::optional<Optimality> by_decrement(const Position& position, const ModelStep& step, const Gauge& gauge) {
+// residual out of reach, the length of the step still bounds the error. A sharp misfit's curvature is too
+// local for that, and the duality gap bounds lambda / 2 times the rest of the squared error.
+std::optional<Optimality> by_decrement(const Position& position, const ModelStep& step, const Gauge& gauge,
+                                       const std::function<double()>& duality_gap) {
   const Iterate& point = position.current();
   const double rtol = position.rtol(step.multiplier, point.squared_norm);
   const double gain = std::abs(step.slope + step.multiplier * step.anchor_slope) / 2;
@@ -71,9 +74,12 @@ std::optional<Optimality> by_decrement(const Position& position, const ModelStep
   const bool resolved = doubt <= rtol * step.multiplier * gauge.offset || doubt * gauge.offset <= tolerance;
   const bool short_step = std::max(step.length, few_roundings * gauge.offset) <= rtol * gauge.offset;
   const bool low_gain = gain <= std::max(tolerance, point.noise);
-  if (!residual_is_rounding(position, step, gauge) || !resolved || !short_step || !low_gain)
-    return std::nullopt;
-  return Optimality{step.multiplier, gain, step.length / gauge.offset, true};
+  if (!residual_misleads(position, step, gauge) || !resolved || !short_step || !low_gain) return std::nullopt;
+  if (residual_is_rounding(position, step, gauge))
+    return Optimality{step.multiplier, gain, step.length / gauge.offset, true};
+  const double gap = std::abs(duality_gap());
+  const double distance = std::sqrt(square(step.length) + 2 * gap / step.multiplier) / gauge.offset;
+  return distance <= rtol ? std::optional(Optimality{step.multiplier, gain + gap, distance}) : std::nullopt;
 }
 
 }  // namespace
@@ -94,8 +100,14 @@ bool residual_is_rounding(const Position& position, const ModelStep& step, const
          rounding_allowance * (few_roundings * step.highest * gauge.extent + step.rounding);
 }
 
+bool residual_misleads(const Position& position, const ModelStep& step, const Gauge& gauge) {
+  const double rtol = position.rtol(step.multiplier, position.current().squared_norm);
+  return residual_is_rounding(position, step, gauge) ||
+         (position.level.evaluator.sharp() && !position.ball.sharp() && step.length <= rtol * gauge.offset);
+}
+
 std::optional<Optimality> test_optimality(const Position& position, const ModelStep& step, const Gauge& gauge,
-                                          bool stuck) {
+                                          bool stuck, const std::function<double()>& duality_gap) {
   const Iterate& point = position.current();
   if (fits_to_rounding(position, step, gauge, stuck)) return Optimality{0, point.misfit, 0, true};
   if (!step.converged || step.damping > 0) return std::nullopt;
@@ -104,7 +116,8 @@ std::optional<Optimality> test_optimality(const Position& position, const ModelS
   if (free) {
     if (const auto passed = inside(position, step, gauge, stuck)) return passed;
   }
-  return step.multiplier > 0 && gauge.offset > 0 ? by_decrement(position, step, gauge) : std::nullopt;
+  return step.multiplier > 0 && gauge.offset > 0 ? by_decrement(position, step, gauge, duality_gap)
+                                                 : std::nullopt;
 }
 
 }  // namespace ivanov

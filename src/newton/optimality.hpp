@@ -1,6 +1,7 @@
 // The optimality tests that rest on a well-solved Newton step from the point.
 #pragma once
 
+#include <functional>
 #include <optional>
 
 #include "newton/position.hpp"
@@ -21,9 +22,12 @@ double gain_tolerance(const Position& position);
 double unexplored_tolerance(const Position& position, const ModelStep& step, const Gauge& gauge);
 /// Whether the residual at the current point is no more than rounding x would cause.
 bool residual_is_rounding(const Position& position, const ModelStep& step, const Gauge& gauge);
+/// Whether it is that, or a sharp misfit's slopes keep it large beside a step within the tolerance.
+bool residual_misleads(const Position& position, const ModelStep& step, const Gauge& gauge);
 
 /// Nothing if the point passes no test. `stuck` says that steps have been tried, and gained nothing.
+/// `duality_gap` gives that of a sharp misfit, for the step.
 std::optional<Optimality> test_optimality(const Position& position, const ModelStep& step, const Gauge& gauge,
-                                          bool stuck);
+                                          bool stuck, const std::function<double()>& duality_gap);
 
 }  // namespace ivanov

@@ -44,8 +44,10 @@ std::string figures_of(const Iterate& point, double rtol) {
   }
   const Optimality& passed = *point.optimality;
   if (passed.multiplier > 0) {
-    return text(digits, " Its residual is rounding error, and Newton's step is ", passed.distance,
-                " of |x|, against a tolerance of ", rtol, ".");
+    return text(digits,
+                passed.rounding ? " Its residual is rounding error, and Newton's step is "
+                                : " By the duality gap, its error is at most ",
+                passed.distance, " of |x|, against a tolerance of ", rtol, ".");
   }
   if (!passed.rounding)
     return text(digits, " To second order, no point of the ball is lower by more than ", passed.gain, ".");

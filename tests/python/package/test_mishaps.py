@@ -147,3 +147,23 @@ def test_an_exponent_near_one(seed):
     # By convexity, no point of the ball is lower by more than this.
     gap = slope @ result.x + np.sqrt(2) * np.linalg.norm(slope)
     assert result.reason == "boundary" and gap <= 1e-3 * result.misfit
+
+
+@alone
+def test_the_duality_gap_ends_a_run_whose_slopes_leap():
+    """With p near one, some data are fitted to the last digits, and the residual of the gradient hardly falls."""
+    messages = []
+    for random in map(np.random.default_rng, range(10)):
+        left, right = (np.linalg.qr(random.normal(size=(rows, 12)))[0] for rows in (120, 12))
+        matrix = left * np.logspace(3, -3, 12) @ right.T
+        data = matrix @ random.normal(size=12) + random.normal(size=120)
+        result = ivanov.solve(matrix, data, misfit="lp", lp_exponent=1.2, multiplier=0.05)
+        # Newton's method on the dual problem, which is smooth: it has |z|^6 / 6.
+        z, gram = np.zeros(120), matrix @ matrix.T / 0.05
+        for _ in range(100):
+            step = np.linalg.solve(np.diag(5 * z**4 + 1e-6) + gram, z**5 + data + gram @ z)
+            z -= step / max(1, 2 * abs(step).max())
+        best = -matrix.T @ z / 0.05
+        assert result.converged and np.linalg.norm(result.x - best) <= 3e-3 * np.linalg.norm(best)
+        messages.append(result.summary["message"])
+    assert sum("duality gap" in each for each in messages) >= 3
