@@ -76,10 +76,6 @@ struct Part {
   Differences terms;
 };
 
-Ref<Vec> ones_like(Vec like) {
-  return entrywise([](double) { return 1; }, like);
-}
-
 void take_metric(const Field& field, Part& part, JoinedFields& joined, const std::string& prefix,
                  double bytes) {
   require(!field.metric.family, "its length cannot be learned beside other fields: give a number");

@@ -289,7 +289,7 @@ double InnerProduct::ball_squared_norm(Vec vector) {
 Vec InnerProduct::diagonal() {
   if (diagonal_) return *diagonal_;
   if (!null_space_.empty()) return nullptr;
-  const Ref<Vec> entries = copy_of(image(entrywise([](double) { return 1; }, like_)));
+  const Ref<Vec> entries = copy_of(image(ones_like(like_)));
   const Ref<Vec> random = duplicate(like_);
   fill_normal(random, 7);
   const Ref<Vec> differs =

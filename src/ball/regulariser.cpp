@@ -54,7 +54,7 @@ Regulariser::Regulariser(const Differences& differences, Vec entry_weights, Vec 
                          const std::string& prefix, Mat square)
     : matrix(checked_components(differences, like), like, bytes, prefix, curvature_of(square, entry_weights)),
       like_(like) {
-  const Terms of_constant = matrix.differences(entrywise([](double) { return 1; }, like));
+  const Terms of_constant = matrix.differences(ones_like(like));
   weights_ = Eigen::ArrayXd::Ones(of_constant.rows());
   if (differences.weights)
     std::copy_n(ReadView(differences.weights).begin(), weights_.size(), weights_.begin());

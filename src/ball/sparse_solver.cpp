@@ -80,19 +80,18 @@ FactorCost local_factor_cost(Mat matrix) {
 SolverCost choose_preconditioner(KSP solver, Mat matrix, double solves, double bytes) {
   MPI_Comm comm = comm_of(matrix);
   const double ranks = ranks_in(comm);
-  MatInfo info;
+  const double nonzeros = nonzeros_of(matrix);
   PetscInt rows = 0;
-  check(MatGetInfo(matrix, MAT_GLOBAL_SUM, &info));
   check(MatGetSize(matrix, &rows, nullptr));
   double separator = separator_size(matrix);
   MPI_Allreduce(MPI_IN_PLACE, &separator, 1, MPI_DOUBLE, MPI_MAX, comm);
   separator = agreed(comm, separator * std::cbrt(ranks * ranks));
-  const auto [work, entries] = factor_cost(separator, static_cast<double>(rows), info.nz_used);
+  const auto [work, entries] = factor_cost(separator, static_cast<double>(rows), nonzeros);
 
   PC preconditioner = preconditioner_of(solver);
   const double factor_bytes = 1.5 * sizeof(double) * entries / ranks;
   MatSolverType package = cholesky_package(matrix, separator);
-  if (package && work <= solves * multigrid_work * info.nz_used && factor_bytes <= bytes) {
+  if (package && work <= solves * multigrid_work * nonzeros && factor_bytes <= bytes) {
     check(PCSetType(preconditioner, PCCHOLESKY));
     check(PCFactorSetMatSolverType(preconditioner, package));
     if (std::string(package) == MATSOLVERPETSC)
@@ -100,7 +99,7 @@ SolverCost choose_preconditioner(KSP solver, Mat matrix, double solves, double b
     check(PCFactorSetZeroPivot(preconditioner, 1e-300));
     return {factor_bytes, std::min(separator / 4, multigrid_setup)};
   }
-  if (const double hierarchy_bytes = multigrid_bytes * info.nz_used / ranks; hierarchy_bytes <= bytes) {
+  if (const double hierarchy_bytes = multigrid_bytes * nonzeros / ranks; hierarchy_bytes <= bytes) {
     use_algebraic_multigrid(solver);
     return {hierarchy_bytes, multigrid_setup};
   }

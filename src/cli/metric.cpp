@@ -53,7 +53,7 @@ std::pair<Ref<Mat>, Ref<Mat>> mesh_matrices(Inputs& inputs, const Side& side) {
 
 std::vector<Ref<Vec>> free_directions(Inputs& inputs, const Side& side) {
   if (!is_set("-nullspace")) return {};
-  if (inputs.path("-nullspace") == "constant") return {entrywise([](double) { return 1; }, side.like)};
+  if (inputs.path("-nullspace") == "constant") return {ones_like(side.like)};
   return inputs.columns("-nullspace", side, "direction");
 }
 

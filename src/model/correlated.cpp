@@ -154,7 +154,7 @@ std::shared_ptr<Misfit> correlated_misfit(const Problem& problem, const Data& da
   const Ref<Mat> matrix = problem.covariance ? problem.covariance : problem.precision;
   const std::string name = problem.covariance ? "the covariance" : "the precision";
   require_shape(matrix, name, data.values, "the data", data.values, "the data");
-  const Ref<Vec> mask = data.weights ? data.weights : entrywise([](double) { return 1; }, data.values);
+  const Ref<Vec> mask = data.weights ? data.weights : ones_like(data.values);
   require_symmetric(problem.covariance && data.left_out > 0 ? restricted(matrix, mask) : matrix, name);
   if (problem.covariance)
     return std::make_shared<Correlated>(data, inverse_of(matrix, mask, "covariance", prefix));

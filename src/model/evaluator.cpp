@@ -145,7 +145,7 @@ Ref<Vec> Evaluator::terms(Vec prediction) {
 
 Ref<Vec> Evaluator::expected_terms(Vec prediction) {
   if (terms_) return terms_->expected_terms(prediction);
-  return scaled(0.5, data_.weights ? data_.weights : entrywise([](double) { return 1; }, data_.values));
+  return scaled(0.5, data_.weights ? data_.weights : ones_like(data_.values));
 }
 
 void Evaluator::weigh_groups(const Coordinates& weights) {
@@ -190,6 +190,10 @@ Ref<Vec> Evaluator::weighted(Curvature curvature, Vec z) {
   return out;
 }
 
+double Evaluator::duality_gap(Curvature curvature, Vec step) {
+  return sharp_->duality_gap(prediction_, displaced(misfit_gradient_, 1, weighted(curvature, tangent(step))));
+}
+
 void Evaluator::apply_transpose(Vec w, Vec out) {
   ++counts_.adjoint;
   call([&] { jacobian_.apply_transpose(w, out); });
@@ -201,7 +205,7 @@ Ref<Vec> Evaluator::coloured(Vec white) {
   };
   Ref<Vec> out = duplicate(white);
   if (!problem_.misfit && !problem_.covariance && !problem_.precision) {
-    weight(entrywise([](double) { return 1; }, white), out);
+    weight(ones_like(white), out);
     return entrywise([](double entry, double curvature) { return entry * std::sqrt(curvature); }, white, out);
   }
   if (!root_) {

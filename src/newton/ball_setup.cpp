@@ -25,7 +25,7 @@ constexpr double least_weight = 1e-4;
 /// The volume that each entry stands for, up to a factor: what the ball, less its derivatives, gives a
 /// constant.
 Ref<Vec> volumes(const Problem& problem, const Options& options, Vec like) {
-  const Ref<Vec> ones = entrywise([](double) { return 1; }, like);
+  const Ref<Vec> ones = ones_like(like);
   const Differences& terms = problem.differences;
   Ref<Vec> found = ones;
   if (options.ball == BallType::quadratic && terms.components.empty() && problem.metric.matrix) {
@@ -56,7 +56,7 @@ Ref<Vec> sensitivity_weights(BallSetup& setup, const Options& options, Vec like,
   require_finite(weights, "the sensitivities");
   Ref<Vec> shares = duplicate(like);
   std::vector<Field> fields = problem.fields;
-  if (fields.empty()) fields.push_back({"x", entrywise([](double) { return 1; }, like)});
+  if (fields.empty()) fields.push_back({"x", ones_like(like)});
   for (const Field& field : fields) {
     const Ref<Vec> own =
         entrywise([](double weight, double mask) { return mask != 0 ? weight : -1; }, weights, field.mask);

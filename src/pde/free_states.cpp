@@ -54,8 +54,7 @@ Ref<Vec> row_sizes(Mat matrix) {
     check(MatGetRowMaxAbs(matrix, rows, nullptr));
   } else {
     fill_normal(rows, 41);
-    check(VecSet(rows,
-                 norm(scaled_image(matrix, rows, entrywise([](double) { return 1; }, rows))) / norm(rows)));
+    check(VecSet(rows, norm(scaled_image(matrix, rows, ones_like(rows))) / norm(rows)));
   }
   return sum(entrywise([](double entry) { return !std::isnormal(entry); }, rows)) == 0 ? rows : nullptr;
 }
@@ -194,16 +193,11 @@ double FreeStates::balance(Vec right_side, bool transpose, bool measures) const 
 
 Mat FreeStates::pinned(Mat matrix, Ref<Mat>& copy) const {
   if (empty() || !is_assembled(matrix)) return matrix;
-  const auto entries = [](Mat of) {
-    MatInfo info;
-    check(MatGetInfo(of, MAT_GLOBAL_SUM, &info));
-    return info.nz_used;
-  };
   if (copy) {
     const Ref<Mat> sparse = is_sparse(matrix) ? Ref<Mat>(matrix) : sparse_copy(matrix);
     check(MatCopy(sparse, copy,
-                  is_sparse(matrix) && entries(sparse) == entries(copy) ? SAME_NONZERO_PATTERN
-                                                                        : DIFFERENT_NONZERO_PATTERN));
+                  is_sparse(matrix) && nonzeros_of(sparse) == nonzeros_of(copy) ? SAME_NONZERO_PATTERN
+                                                                                : DIFFERENT_NONZERO_PATTERN));
   } else {
     copy = sparse_copy(matrix);
     check(MatSetOption(copy, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));

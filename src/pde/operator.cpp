@@ -139,18 +139,11 @@ void Operator::sensors_changed() {
   if (const auto space = space_.lock()) space->sensors_changed();
 }
 
-void Operator::solve_in_space(Matrix& columns, const std::vector<int>& sources, bool transpose) {
+std::vector<int> Operator::matrices_of(const std::vector<int>& sources) const {
   std::vector<int> matrices(sources.size());
   std::transform(sources.begin(), sources.end(), matrices.begin(),
                  [&](int each) { return jacobian_index(each); });
-  space()->solve(columns, matrices, transpose);
-}
-
-/// Sets `guesses_` to the space's solutions for the right-hand sides in `block_`.
-void Operator::project(const std::vector<int>& sources, bool transpose) {
-  Matrix coordinates = space()->basis().local_dots(block_);
-  solve_in_space(coordinates, sources, transpose);
-  space()->basis().expand(coordinates.allFinite() ? coordinates : Matrix(0, block_.count()), guesses_);
+  return matrices;
 }
 
 /// Leaves the guesses in the solutions, and in `guesses_`.
@@ -161,7 +154,7 @@ void Operator::guess(const Batch& batch) {
     check(MatMult(jacobians_[0], batch.solutions[j], work_));
     block_.add(j, -1, work_);
   }
-  project(batch.sources, batch.transpose);
+  space()->guess(block_, matrices_of(batch.sources), batch.transpose, guesses_);
   for (int j = 0; j < block_.count(); ++j) {
     if (warm) guesses_.add(j, 1, batch.solutions[j]);
     guesses_.get(j, batch.solutions[j]);
@@ -185,7 +178,7 @@ void Operator::learn_states(const std::vector<int>& sources, const std::vector<V
     check(MatMult(jacobians_[jacobian_index(sources[j])], states[j], work_));
     block_.set(j, work_);
   }
-  project(sources, false);
+  space()->guess(block_, matrices_of(sources), false, guesses_);
   learn({sources, {}, states, Purpose::state, false, accuracy});
 }
 

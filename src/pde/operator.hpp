@@ -61,8 +61,8 @@ class Operator {
   Space* space();
   /// Hears that the observations have new entries.
   void sensors_changed();
-  /// See Space::solve.
-  void solve_in_space(Matrix& columns, const std::vector<int>& sources, bool transpose);
+  /// The space's number for the matrix of each.
+  std::vector<int> matrices_of(const std::vector<int>& sources) const;
   /// Enriches the space with states that were found without it.
   void learn_states(const std::vector<int>& sources, const std::vector<Vec>& states, double accuracy);
   /// The distinct matrices that read its sources.
@@ -74,7 +74,6 @@ class Operator {
   void give_matrices_to_solvers();
   bool fail(const Batch& batch, std::size_t place, const std::string& cause);
   bool solve_all(const Batch& batch);
-  void project(const std::vector<int>& sources, bool transpose);
   void guess(const Batch& batch);
   void learn(const Batch& batch);
   bool solve_as_block(const Batch& batch);

@@ -96,7 +96,7 @@ Matrix ReducedModel::recycled_tangents(const Group& group, Vec v) {
   Space& space = *group.solver->space();
   block_.assign(tangent_batch(group.sources, v).right_sides);
   Matrix coordinates = space.basis().local_dots(block_);
-  group.solver->solve_in_space(coordinates, group.sources, false);
+  space.solve(coordinates, group.solver->matrices_of(group.sources), false);
   for (int j = 0; j < coordinates.cols(); ++j) {
     const int source = group.sources[j];
     space.sensed(sensors_.matrix(source)).expand(coordinates.col(j), sensors_.readings(source));
@@ -138,7 +138,7 @@ void ReducedModel::solve_adjoints(const Group& group, Batch& batch, bool has_ext
     coordinates.col(j) += space.sensed(sensors_.matrix(source)).local_dots(sensors_.readings(source));
   }
   coordinates = -coordinates;
-  group.solver->solve_in_space(coordinates, group.sources, true);
+  space.solve(coordinates, group.solver->matrices_of(group.sources), true);
   expand(group, coordinates, batch.solutions);
 }
 
@@ -245,18 +245,12 @@ Recycler::Profile ReducedModel::profile() const {
   return profile;
 }
 
-// Any basis serves Galerkin's method, so a match of the layouts by chance does no harm.
 bool ReducedModel::inherit(Basis& basis, const Basis& coarser, Mat interpolation) {
   const auto& own = static_cast<Spaces&>(basis).each;
-  const auto* steady = dynamic_cast<const Spaces*>(&coarser);
-  if (!steady) return false;
-  const auto& other = steady->each;
-  const Ref<Vec> from = domain_vector(interpolation);
-  const Ref<Vec> to = range_vector(interpolation);
-  const bool fits = own.size() == other.size() && other[0]->fits(from) && own[0]->fits(to);
-  if (agree_on_flags(comm_of(interpolation), [&] { return fits ? 0U : 1U; })) return false;
-  for (std::size_t i = 0; i < own.size(); ++i) own[i]->inherit(*other[i], interpolation);
-  return true;
+  const auto* other = dynamic_cast<const Spaces*>(&coarser);
+  return other &&
+         std::equal(own.begin(), own.end(), other->each.begin(), other->each.end(),
+                    [&](const auto& to, const auto& from) { return to->inherit(*from, interpolation); });
 }
 
 bool ReducedModel::promising() {

@@ -23,7 +23,7 @@ Ref<Vec> lumped_mass(Mat mass) {
   const Ref<Vec> diagonal = diagonal_of(mass);
   require_entries(diagonal, "the diagonal of the mass matrix", "positive",
                   [](double entry) { return entry > 0; });
-  const Ref<Vec> rows = times(mass, entrywise([](double) { return 1; }, diagonal));
+  const Ref<Vec> rows = times(mass, ones_like(diagonal));
   return scaled(sum(rows) / sum(diagonal), diagonal);
 }
 

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "petsc/errors.hpp"
 #include "petsc/event.hpp"
 #include "petsc/vectors.hpp"
 
@@ -77,9 +78,12 @@ const Block& Space::sensed(Mat sensors) {
   return sensed_.at(sensors).columns;
 }
 
-void Space::inherit(const Space& coarser, Mat interpolation) {
+// Any basis serves Galerkin's method, so a match of the layouts by chance does no harm.
+bool Space::inherit(const Space& coarser, Mat interpolation) {
   const Ref<Vec> from = domain_vector(interpolation);
   const Ref<Vec> to = range_vector(interpolation);
+  const bool fits = local_size(from) == coarser.basis_.rows() && local_size(to) == basis_.rows();
+  if (agree_on_flags(comm_of(interpolation), [&] { return fits ? 0U : 1U; })) return false;
   for (Index j = 0; j < std::min(coarser.size(), capacity_); ++j) {
     coarser.basis_.get(j, from);
     check(MatMult(interpolation, from, to));
@@ -89,6 +93,7 @@ void Space::inherit(const Space& coarser, Mat interpolation) {
   }
   usage_ = resized(coarser.usage_, size(), size());
   prepared_ = false;
+  return true;
 }
 
 // Scaling by the diagonal keeps the roughest vectors from outweighing the others.
@@ -175,10 +180,14 @@ void Space::note_use(const Matrix& coordinates) {
   }
 }
 
-void Space::subtract_guesses(Block& sides, Block& solutions, int matrix, bool transpose) {
+void Space::guess(const Block& sides, const std::vector<int>& matrices, bool transpose, Block& guesses) {
   Matrix coordinates = basis_.local_dots(sides);
-  solve(coordinates, std::vector<int>(sides.count(), matrix), transpose);
-  basis_.expand(coordinates.allFinite() ? coordinates : Matrix(0, sides.count()), sides);
+  solve(coordinates, matrices, transpose);
+  basis_.expand(coordinates.allFinite() ? coordinates : Matrix(0, sides.count()), guesses);
+}
+
+void Space::subtract_guesses(Block& sides, Block& solutions, int matrix, bool transpose) {
+  guess(sides, std::vector<int>(sides.count(), matrix), transpose, sides);
   for (Index j = 0; j < sides.count(); ++j) {
     sides.get(j, in_);
     solutions.add(j, -1, in_);

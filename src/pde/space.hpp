@@ -22,13 +22,12 @@ class Space {
   const Block& sensed(Mat sensors);
   void sensors_changed() { sensed_stale_ = true; }
 
-  /// Whether its vectors are laid out like this one, on this rank.
-  bool fits(Vec like) const { return local_size(like) == basis_.rows(); }
   /// The ratio of the skew part of the projected matrices to their symmetric part.
   double skewness() const;
 
-  /// Takes another space's vectors, interpolated, while it is still empty.
-  void inherit(const Space& coarser, Mat interpolation);
+  /// Takes another space's vectors, interpolated, while it is still empty. False if the interpolation does
+  /// not fit the two.
+  bool inherit(const Space& coarser, Mat interpolation);
   /// The matrices of a new point. Only the first `solved` are solved with. Call `prepare` before any other
   /// use.
   void move_to(std::vector<Mat> matrices, std::size_t solved = SIZE_MAX);
@@ -42,7 +41,9 @@ class Space {
   // Its two halves after the reduction, which are not collective. A full space keeps what was used most.
   void solve_summed(Matrix& columns, const std::vector<int>& matrices, bool transpose) const;
   void note_use(const Matrix& coordinates);
-  /// Takes its own solutions for these right-hand sides from the true ones. Overwrites the sides.
+  /// Its solutions for these right-hand sides, which may be the same block. Zero if they are not finite.
+  void guess(const Block& sides, const std::vector<int>& matrices, bool transpose, Block& guesses);
+  /// Takes them from the true solutions. Overwrites the sides.
   void subtract_guesses(Block& sides, Block& solutions, int matrix, bool transpose);
   const Matrix& projected(int matrix) const { return projected_[matrix]; }
   /// Takes in what matters of the guesses' errors, each relative to its solution. Below `noise`, nothing

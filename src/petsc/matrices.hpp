@@ -16,6 +16,13 @@ inline bool is_assembled(Mat matrix) {
   return has && !has_type(matrix, MATSHELL) && !has_type(matrix, MATNEST);
 }
 
+/// Of all ranks.
+inline double nonzeros_of(Mat matrix) {
+  MatInfo info;
+  check(MatGetInfo(matrix, MAT_GLOBAL_SUM, &info));
+  return info.nz_used;
+}
+
 /// An AIJ copy, with no null space.
 inline Ref<Mat> sparse_copy(Mat matrix) {
   Ref<Mat> copy;

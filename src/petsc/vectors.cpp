@@ -8,6 +8,7 @@
 #include <numeric>
 
 #include "petsc/errors.hpp"
+#include "petsc/spares.hpp"
 
 namespace ivanov {
 namespace {
@@ -69,9 +70,11 @@ bool equal(Vec first, Vec second) {
   return same;
 }
 
-Ref<Vec> unset_like(Vec like) {
-  Ref<Vec> vector;
-  check(VecDuplicate(like, vector.out()));
+Ref<Vec> unset_like(Vec like) { return Spares::like(like); }
+
+Ref<Vec> ones_like(Vec like) {
+  Ref<Vec> vector = unset_like(like);
+  check(VecSet(vector, 1));
   return vector;
 }
 

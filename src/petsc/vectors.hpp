@@ -46,6 +46,7 @@ double sum(Vec vector);
 bool equal(Vec first, Vec second);
 /// A vector like this one, whose entries are all about to be set.
 Ref<Vec> unset_like(Vec like);
+Ref<Vec> ones_like(Vec like);
 Ref<Vec> copy_of(Vec vector);
 /// For two vectors of one layout, whatever their types: PETSc does not mix a VecNest with others.
 void copy_entries(Vec from, Vec to);

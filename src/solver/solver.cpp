@@ -11,6 +11,7 @@
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/memory.hpp"
+#include "petsc/spares.hpp"
 #include "posterior/laplace.hpp"
 #include "record/report.hpp"
 #include "solver/description.hpp"
@@ -64,6 +65,7 @@ Summary Solver::run(const std::vector<Problem>& levels, Vec x, bool from_guess) 
   if (!options.checkpoint.empty()) check_writable(comm, options.checkpoint);
 
   reserve_blas_buffer(comm);
+  const Spares spares;
   Event event("IvanovSolve");
   const Event::Scope scope(event);
   prediction_ = nullptr;

@@ -25,6 +25,8 @@ constexpr double smallest_span = 4;
 constexpr double largest_span = 64;
 /// The sensors' responses may take half of the basis, and as many solves as this many sweeps.
 constexpr Index sweeps_for_responses = 15;
+/// Recycling needs the matrices of all kinds of step at once, and so takes at most this many.
+constexpr int few_kinds = 4;
 /// With a basis that misses more of the gradient's adjoints, Newton's method takes too many steps.
 constexpr double most_missed_share = 0.3;
 
@@ -60,7 +62,7 @@ double TransientModel::kept_states() const {
 bool TransientModel::recyclable() const {
   const int kinds = sweeps_.steps.kinds();
   return sweeps_.pde.linear && !sweeps_.pde.linear_in_x &&
-         (kinds == 1 || (kinds <= Stepper::few_kinds && sweeps_.stepper.copies_matrices()));
+         (kinds == 1 || (kinds <= few_kinds && sweeps_.stepper.copies_matrices()));
 }
 
 // The trajectory comes first, then the spans and the modes, and then the factors of more kinds of step.
@@ -69,7 +71,7 @@ void TransientModel::allow(double bytes) {
   sweeps_.trajectory.allow(std::min(states, kept_states()));
   states = std::max(0.0, states - kept_states());
   span_capacity_ = static_cast<Index>(std::clamp(states / 3, smallest_span, largest_span));
-  sweeps_.stepper.allow(recyclable() ? 0 : states * state_bytes());
+  sweeps_.stepper.allow(recyclable() ? infinity : states * state_bytes());
 }
 
 Recycler::Profile TransientModel::profile() const {
@@ -81,7 +83,7 @@ Recycler::Profile TransientModel::profile() const {
   profile.steps = sweeps_.readings.last_step();
   profile.recyclable = recyclable();
   const double states = working_vectors * (sweeps_.steps.history() + 1) + kept_states();
-  const bool wants_factors = sweeps_.steps.kinds() > Stepper::few_kinds && sweeps_.stepper.copies_matrices();
+  const bool wants_factors = sweeps_.steps.kinds() > 1 && !recyclable() && sweeps_.stepper.copies_matrices();
   profile.bytes = wants_factors ? infinity : state_bytes() * (states + (recyclable() ? 3 * largest_span : 0));
   return profile;
 }
@@ -200,13 +202,7 @@ void TransientModel::use(const std::shared_ptr<Basis>& basis, Fidelity fidelity)
 
 bool TransientModel::inherit(Basis& basis, const Basis& coarser, Mat interpolation) {
   const auto* other = dynamic_cast<const OneSpace*>(&coarser);
-  Space& own = static_cast<OneSpace&>(basis).space;
-  const Ref<Vec> from = domain_vector(interpolation);
-  const Ref<Vec> to = range_vector(interpolation);
-  const bool fits = other && other->space.fits(from) && own.fits(to);
-  if (agree_on_flags(comm_of(interpolation), [&] { return fits ? 0U : 1U; }) || !other) return false;
-  own.inherit(other->space, interpolation);
-  return true;
+  return other && static_cast<OneSpace&>(basis).space.inherit(other->space, interpolation);
 }
 
 bool TransientModel::promising() {

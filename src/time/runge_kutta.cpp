@@ -105,7 +105,7 @@ void use_runge_kutta(const std::shared_ptr<Host>& host, const Host::Stage& first
   const auto negated = [](Vec vector, Vec out) { check(VecAXPBY(out, -1, 0, vector)); };
   pde.symmetric = true;
   pde.matrices = {
-      diagonal_matrix(entrywise([](double) { return 1; }, first.u)),
+      diagonal_matrix(ones_like(first.u)),
       shell_matrix(
           first.u, first.u, [=](Vec v, Vec out) { negated(linearised->value().tangent(v, nullptr), out); },
           [=](Vec p, Vec out) { negated(linearised->value().adjoint(p, nullptr), out); })};

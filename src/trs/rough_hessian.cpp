@@ -103,8 +103,7 @@ double RoughHessian::square(Vec vector) const {
 
 /// G^T S^-1 G, for the matrix S that has just been factored.
 Matrix RoughHessian::capacitance(Vec mask) {
-  if (matrix_.diagonal())
-    return columns_.gram(matrix_.solved(mask ? Ref<Vec>(mask) : entrywise([](double) { return 1; }, probe_)));
+  if (matrix_.diagonal()) return columns_.gram(matrix_.solved(mask ? Ref<Vec>(mask) : ones_like(probe_)));
   Matrix gram(columns_.count(), columns_.count());
   for (Index j = 0; j < gram.cols(); ++j) {
     gram.col(j) = columns_.dots(matrix_.solved(columns_.vector(j)), j);
