@@ -56,10 +56,10 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
   # The package holds headers and ivanov-plot too, whose needs no library's symbols reveal.
   set(CPACK_DEBIAN_PACKAGE_DEPENDS
-      "libpetsc${width}-real${series}-dev, libslepc${width}-real${series}-dev, mpi-default-bin, pkg-config, python3, python3-numpy, python3-matplotlib")
+      "libpetsc${width}-${IVANOV_SCALARS}${series}-dev, libslepc${width}-${IVANOV_SCALARS}${series}-dev, mpi-default-bin, pkg-config, python3, python3-numpy, python3-matplotlib")
   set(CPACK_DEBIAN_PACKAGE_RECOMMENDS python3-h5py)
   if(TARGET ivanov_python)
-    string(APPEND CPACK_DEBIAN_PACKAGE_DEPENDS ", python${IVANOV_PYTHON_SERIES}, python3-petsc4py, python3-petsc4py-real")
+    string(APPEND CPACK_DEBIAN_PACKAGE_DEPENDS ", python${IVANOV_PYTHON_SERIES}, python3-petsc4py, python3-petsc4py-${IVANOV_SCALARS}")
     set(CPACK_DEBIAN_PACKAGE_SUGGESTS "python3-dolfinx, python3-scipy")
   endif()
   include(CPack)

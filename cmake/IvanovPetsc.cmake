@@ -4,7 +4,7 @@
 # conda environment and the system, in this order.
 
 macro(ivanov_refuse_petsc reason)
-  set(IVANOV_PETSC_PROBLEM "${reason}. Ivanov needs PETSc and SLEPc 3.18 or later, with MPI and real double scalars. \
+  set(IVANOV_PETSC_PROBLEM "${reason}. Ivanov needs PETSc and SLEPc 3.18 or later, with MPI and double precision. \
 Install petsc=*=real_* and slepc=*=real_* from conda-forge, or libslepc-real-dev on Debian, or name your own by PETSC_DIR, \
 PETSC_ARCH and SLEPC_DIR." PARENT_SCOPE)
   return()
@@ -65,13 +65,16 @@ function(ivanov_find_petsc)
   find_file(configuration petscconf.h PATHS ${IVANOV_PETSC_INCLUDE_DIRS} "${IVANOV_PETSC_INCLUDEDIR}" NO_CACHE NO_DEFAULT_PATH REQUIRED)
   set(IVANOV_PETSC_CONFIGURATION "${configuration}" CACHE INTERNAL "")
   file(STRINGS "${configuration}" uses REGEX "^#define PETSC_(USE_|HAVE_MPIUNI)")
-  if(uses MATCHES "PETSC_USE_COMPLEX")
-    ivanov_refuse_petsc("${configuration} is of a complex PETSc, and the solver needs real scalars: it orders misfits and eigenvalues")
-  elseif(NOT uses MATCHES "PETSC_USE_REAL_DOUBLE")
+  if(NOT uses MATCHES "PETSC_USE_REAL_DOUBLE")
     ivanov_refuse_petsc("${configuration} is of a PETSc in single or another precision, and the solver needs double precision: \
 its multipliers fall below 1e-7 of the Hessian's norm, and its tolerances and files assume doubles")
   elseif(uses MATCHES "PETSC_HAVE_MPIUNI")
     ivanov_refuse_petsc("${configuration} is of a PETSc that was configured without MPI")
+  endif()
+  if(uses MATCHES "PETSC_USE_COMPLEX")
+    set(IVANOV_SCALARS complex CACHE INTERNAL "")
+  else()
+    set(IVANOV_SCALARS real CACHE INTERNAL "")
   endif()
   if(uses MATCHES "PETSC_USE_64BIT_INDICES")
     set(IVANOV_INDEX_BITS 64 CACHE INTERNAL "")

@@ -119,7 +119,7 @@ inline ivanov::Problem make(MPI_Comm comm, const Settings& settings) {
                    8 * glow(from(0.68, 0.55) - 0.18, 0.05);
     });
   }
-  double total = 0;
+  PetscScalar total = 0;
   check(VecSum(problem.truth, &total));
   check(VecScale(problem.truth, settings.photons * side * side / total));
   check(VecLog(problem.truth));

@@ -79,7 +79,7 @@ class Stencil {
     const ReadView k(with_ghosts(conductivity, first_));
     for_each_node([&](PetscInt, PetscInt g, const Node& node) {
       std::array<PetscInt, 7> columns = {g};
-      std::array<double, 7> values = {is_inner(node) ? 0 : boundary_diagonal};
+      std::array<PetscScalar, 7> values = {is_inner(node) ? 0 : boundary_diagonal};
       int count = 1;
       if (is_inner(node)) {
         for_each_neighbour(g, node, [&](PetscInt j, bool inner) {

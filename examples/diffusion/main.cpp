@@ -11,6 +11,7 @@ constexpr const char* help = R"(Recovers x in -div(exp(x) grad u) = f from point
   -cells 64     a side; multigrid is fastest with many factors of two
   -sources 4
   -levels 1     solve coarse to fine on this many meshes
+  -ensemble 1   groups of ranks, which share the sources
   -noise 0.01   relative to the data
   -seed 1
   -length 0.2   of the metric; auto lets the data choose it
@@ -28,6 +29,7 @@ int run(ivanov::Program& program) {
   settings.cells = static_cast<PetscInt>(program.integer("-cells", settings.dimensions == 2 ? 64 : 16, 4));
   settings.sources = static_cast<int>(program.integer("-sources", 4, 1));
   settings.levels = static_cast<int>(program.integer("-levels", 1, 1));
+  const auto groups = static_cast<int>(program.integer("-ensemble", 1, 1));
   settings.noise = program.real("-noise", 0.01, 0);
   settings.seed = program.integer("-seed", 1, 0);
   const std::string shape = program.text("-truth", "smooth");
@@ -52,7 +54,8 @@ int run(ivanov::Program& program) {
     });
   program.check_command_line();
 
-  auto [levels, noise_norm] = diffusion::make(PETSC_COMM_WORLD, settings);
+  const ivanov::Ensemble ensemble(PETSC_COMM_WORLD, groups);
+  auto [levels, noise_norm] = diffusion::make(ensemble.comm(), settings);
   const bool has_metric = program.solver.options.ball == ivanov::BallType::quadratic ||
                           !program.text("-length").empty() || !word.empty();
   for (ivanov::Problem& level : levels) {

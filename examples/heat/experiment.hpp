@@ -91,10 +91,10 @@ inline ivanov::Problem with_gradient_only(const ivanov::Problem& whole) {
   const Ref<Vec> residual = ivanov::duplicate(whole.data);
   problem.objective.value = [=](Vec x) {
     if (!whole.model.evaluate(x, residual)) return HUGE_VAL;
-    double square = 0;
+    PetscScalar square = 0;
     check(VecAXPY(residual, -1, whole.data));
     check(VecDot(residual, residual, &square));
-    return square / 2;
+    return PetscRealPart(square) / 2;
   };
   problem.objective.gradient = [=](Vec x, Vec out) {
     check(MatMultTranspose(whole.model.jacobian(x), residual, out));

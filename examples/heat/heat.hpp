@@ -49,7 +49,7 @@ class Equation {
     const ivanov::ReadView half(halves_);
     sum_over_edges(ivanov::duplicate(x), [&](PetscInt own, PetscInt other) {
       const PetscInt columns[] = {own, other};
-      const double entries[] = {-(half[own] + half[other]), half[own] + half[other]};
+      const PetscScalar entries[] = {-(half[own] + half[other]), half[own] + half[other]};
       check(MatSetValuesLocal(by_state_, 1, &own, 2, columns, entries, ADD_VALUES));
       return 0.0;
     });

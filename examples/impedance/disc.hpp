@@ -146,7 +146,7 @@ inline Ref<Mat> assembled(Vec layout, const std::function<void(Mat)>& fill) {
 template <class Entry>
 void add_elements(const Disc& disc, Mat matrix, Entry entry) {
   for (const Triangle& triangle : disc.triangles()) {
-    std::array<double, 9> block{};
+    std::array<PetscScalar, 9> block{};
     for (int k = 0; k < 9; ++k) block[k] = entry(triangle, k / 3, k % 3);
     check(MatSetValues(matrix, 3, triangle.nodes.data(), 3, triangle.nodes.data(), block.data(), ADD_VALUES));
   }

@@ -130,7 +130,7 @@ inline void add_contacts(const Disc& disc, Mat matrix) {
     const Point from = disc.place(node), to = disc.place(node + 1);
     const double c = std::hypot(to[0] - from[0], to[1] - from[1]) / contact_impedance;
     const PetscInt unknowns[] = {node, node + 1, disc.nodes() + sector / 2};
-    const double block[] = {c / 3, c / 6, -c / 2, c / 6, c / 3, -c / 2, -c / 2, -c / 2, c};
+    const PetscScalar block[] = {c / 3, c / 6, -c / 2, c / 6, c / 3, -c / 2, -c / 2, -c / 2, c};
     check(MatSetValues(matrix, 3, unknowns, 3, unknowns, block, ADD_VALUES));
   }
   // The currents add up to zero, so none flows through it, and it only fixes the potential's constant.

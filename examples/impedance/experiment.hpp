@@ -30,7 +30,7 @@ inline Patterns read_patterns(const std::string& name) {
   Ref<Vec> column;
   check(MatCreateVecs(matrix, nullptr, column.out()));
   for (PetscInt j = 0; j < columns; ++j) {
-    double sum = 0;
+    PetscScalar sum = 0;
     double size = 0;
     check(MatGetColumnVector(matrix, column, j));
     check(VecSum(column, &sum));

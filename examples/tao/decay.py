@@ -38,7 +38,7 @@ def main() -> int:
     tao.setJacobianResidual(jacobian, kernel, kernel)
     tao.setFromOptions()
     tao.solve(x)
-    PETSc.Sys.Print(f"misfit {tao.getObjectiveValue():.10g} rho {x.dot(x):.10g}")
+    PETSc.Sys.Print(f"misfit {tao.getObjectiveValue():.10g} rho {x.norm() ** 2:.10g}")
     return 0 if tao.getConvergedReason() > 0 else 1
 
 

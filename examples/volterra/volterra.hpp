@@ -116,10 +116,10 @@ inline Experiment make(MPI_Comm comm, const Settings& settings) {
 
   const Ref<Vec> work = ivanov::duplicate(problem.data);
   const auto l2_norm = [&](Vec vector) {
-    double squared = 0;
+    PetscScalar squared = 0;
     check(VecPointwiseMult(work, problem.weights, vector));
     check(VecDot(work, vector, &squared));
-    return std::sqrt(squared);
+    return std::sqrt(PetscRealPart(squared));
   };
   const Ref<Vec> noise = ivanov::duplicate(problem.data);
   ivanov::fill_normal(noise, settings.seed);

@@ -9,6 +9,7 @@
 #include <stdexcept>
 #include <type_traits>
 #include <utility>
+#include <vector>
 
 #define IVANOV_API __attribute__((visibility("default")))
 
@@ -63,26 +64,37 @@ class Ref {
 };
 
 /// This rank's entries of a vector, to read (`ReadView`) or change (`WriteView`). Not collective.
-template <bool writable>
+///
+/// On a complex PETSc those two hold a copy of the real parts, which a `WriteView` puts in the vector's place
+/// when it ends. `ReadScalars` and `WriteScalars` are the entries themselves on any PETSc.
+template <bool writable, class Number = double>
 class View {
  public:
-  using Scalar = std::conditional_t<writable, double, const double>;
+  using Scalar = std::conditional_t<writable, Number, const Number>;
   explicit View(Vec vector) : vector_(vector) {
     check(VecGetLocalSize(vector, &size_));
     check(VecGetOwnershipRange(vector, &first_, nullptr));
     if constexpr (writable) {
-      check(VecGetArray(vector, &data_));
+      check(VecGetArray(vector, &stored_));
     } else {
-      check(VecGetArrayRead(vector, &data_));
+      check(VecGetArrayRead(vector, &stored_));
+    }
+    if constexpr (copies) {
+      copy_.resize(size_);
+      for (PetscInt i = 0; i < size_; ++i) copy_[i] = PetscRealPart(stored_[i]);
+      data_ = copy_.data();
+    } else {
+      data_ = stored_;
     }
   }
   View(const View&) = delete;
   View& operator=(const View&) = delete;
   ~View() {
     if constexpr (writable) {
-      (void)VecRestoreArray(vector_, &data_);
+      for (PetscInt i = 0; copies && i < size_; ++i) stored_[i] = data_[i];
+      (void)VecRestoreArray(vector_, &stored_);
     } else {
-      (void)VecRestoreArrayRead(vector_, &data_);
+      (void)VecRestoreArrayRead(vector_, &stored_);
     }
   }
 
@@ -94,13 +106,19 @@ class View {
   PetscInt first() const { return first_; }
 
  private:
+  static constexpr bool copies = !std::is_same_v<Number, PetscScalar>;
+
   Vec vector_;
+  std::conditional_t<writable, PetscScalar, const PetscScalar>* stored_ = nullptr;
+  std::vector<Number> copy_;
   Scalar* data_ = nullptr;
   PetscInt size_ = 0;
   PetscInt first_ = 0;
 };
 using ReadView = View<false>;
 using WriteView = View<true>;
+using ReadScalars = View<false, PetscScalar>;
+using WriteScalars = View<true, PetscScalar>;
 
 /// Sets `out` to an operator times `in`.
 using Product = std::function<void(Vec in, Vec out)>;

@@ -32,12 +32,16 @@ struct ReadOptions {
   /// Whether a NaN, an empty cell or a fill value is read as NaN. Otherwise it is refused.
   bool keep_missing = false;
   bool keep_infinite = false;  ///< The same for plus and minus infinity.
+  /// Whether each row becomes two, its real and its imaginary part, as DataType::pairs has them. Otherwise
+  /// only a complex PETSc reads a complex file.
+  bool pairs = false;
 };
 
 /// The array that a vector stands for.
 struct ArrayLayout {
   std::vector<long> sizes;  ///< As NumPy or MATLAB give them. Empty for a plain vector.
   Order order = Order::rows;
+  bool pairs = false;  ///< Whether two entries make a complex number.
 };
 
 /// The content tells the format. "file:/NAME" picks a variable, and "file:/2" the second table of a text
@@ -46,7 +50,8 @@ IVANOV_API Ref<Vec> read_vector(MPI_Comm comm, const std::string& path, const Re
 IVANOV_API Ref<Mat> read_matrix(MPI_Comm comm, const std::string& path, const ReadOptions& options = {});
 
 /// Writes in the format of the path's extension, and a DMDA's vector in natural order.
-/// A failure leaves an existing file as it was. CSV and HDF5 keep the label.
+/// The file is complex if the vector has an imaginary part. A failure leaves an existing file as it was. CSV
+/// and HDF5 keep the label.
 IVANOV_API void write_vector(const std::string& path, Vec vector, const std::string& label = "solution");
 /// The same, but .npy and HDF5 keep the array's shape, and so does Matrix Market in two dimensions.
 IVANOV_API void write_array(const std::string& path, Vec vector, const ArrayLayout& layout,

@@ -1,6 +1,7 @@
 // The whole C++ interface.
 #pragma once
 
+#include "ivanov/ensemble.hpp"
 #include "ivanov/grid.hpp"
 #include "ivanov/io.hpp"
 #include "ivanov/mesh.hpp"

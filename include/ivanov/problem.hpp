@@ -137,6 +137,13 @@ struct Field {
   double length = 1;  ///< Multiplies the differences, so that they have the units of x.
 };
 
+/// x is real in any case. A sigma is the deviation of each part, and a complex datum counts as two.
+enum class DataType {
+  detect,   ///< Complex if a datum has an imaginary part, and else real.
+  complex,  ///< On a complex PETSc. The model's transposes take no conjugate, as in MatMultTranspose.
+  pairs,    ///< On any PETSc: each vector like the data holds each datum's real and imaginary part in turn.
+};
+
 /// Minimise r(x) subject to |x - prior|_M^2 <= rho. Give `model` and `data`, or `objective`.
 struct Problem {
   Model model;
@@ -180,6 +187,13 @@ struct Problem {
   Ref<Vec> ball_weights = {};
   /// Optional, in place of the metric, the differences and Options::ball. Each entry of x is in one.
   std::vector<Field> fields = {};
+
+  DataType data_type = DataType::detect;
+  /// Optional: a label for each datum. The data of one label share an unknown factor on their prediction,
+  /// which is complex if they are. Those with the label NaN have none.
+  Ref<Vec> gains = {};
+  /// Optional names for the labels 0, 1, 2 and so on.
+  std::vector<std::string> gain_names = {};
 };
 
 struct DerivativeReport {

@@ -37,7 +37,8 @@ class IVANOV_API Solver {
   Summary solve(const Problem& problem, Vec x);
   /// Starts from x, such as the solution for earlier data. The ball's centre does not move. Collective.
   Summary solve_from(const Problem& problem, Vec x);
-  /// Solves a hierarchy, given coarsest first. x belongs to the finest level. Collective.
+  /// Solves a hierarchy, given coarsest first, whose levels may have their own data. x belongs to the finest
+  /// level. Collective.
   Summary solve(const std::vector<Problem>& levels, Vec x);
 
   /// F(x) for the x that the last solve returned. Null for an objective, or if the start was refused.
@@ -49,6 +50,7 @@ class IVANOV_API Solver {
 
  private:
   Summary run(const std::vector<Problem>& levels, Vec x, bool from_guess);
+  Summary run_real(const std::vector<Problem>& levels, Vec x, bool from_guess);
   Ref<Vec> prediction_;
   std::optional<Posterior> posterior_;
   std::string why_no_posterior_;

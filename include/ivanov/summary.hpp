@@ -129,6 +129,13 @@ struct FieldSummary {
   std::optional<double> relative_error;
 };
 
+/// The factor of the data of one label in Problem::gains.
+struct Gain {
+  std::string name;
+  double real = 1;
+  double imaginary = 0;
+};
+
 struct Summary {
   bool converged = false;
   Reason reason = Reason::not_run;
@@ -179,6 +186,8 @@ struct Summary {
   std::vector<GroupSummary> groups = {};
   std::string ball = "quadratic";  ///< For tv and l1, rho is R itself, and lambda the weight of R.
   std::vector<FieldSummary> fields = {};
+  bool complex_data = false;
+  std::vector<Gain> gains = {};
 };
 
 IVANOV_API const char* name(Reason reason);

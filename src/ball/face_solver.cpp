@@ -58,7 +58,7 @@ Ref<Vec> FaceSolver::solve(Vec mask, Vec right_side, double shift) {
   if (unfit || (outdated && age_ >= lifetime_)) set_face(mask, shift);
   ++age_;
   copy_entries(right_side, in_);
-  check(KSPSolve(solver_, in_, out_));
+  solve_alike(solver_, in_, out_);
   return converged(solver_) && dot(in_, out_) >= 0 ? masked(mask, out_) : nullptr;
 }
 

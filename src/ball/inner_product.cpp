@@ -232,6 +232,7 @@ void InnerProduct::run_solver(Vec in, Vec out) {
   KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
   do {
     guarded([&] { check(KSPSolve(solver_, in, out)); });
+    take_from_first_group(out);
     check(KSPGetConvergedReason(solver_, &reason));
     PetscInt iterations = 0;
     check(KSPGetIterationNumber(solver_, &iterations));

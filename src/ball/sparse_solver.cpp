@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "petsc/complex.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/krylov.hpp"
 #include "petsc/matrices.hpp"
@@ -52,7 +53,9 @@ double separator_size(Mat matrix) {
 }
 
 MatSolverType cholesky_package(Mat matrix, double separator) {
-  const MatSolverType first = separator <= least_supernode ? MATSOLVERPETSC : MATSOLVERCHOLMOD;
+  // On a complex PETSc, CHOLMOD wants a flag on the matrix that MUMPS refuses.
+  const MatSolverType supernodal = complex_build ? MATSOLVERMUMPS : MATSOLVERCHOLMOD;
+  const MatSolverType first = separator <= least_supernode ? MATSOLVERPETSC : supernodal;
   for (MatSolverType package : {first, MATSOLVERMUMPS, MATSOLVERPETSC}) {
     PetscBool available = PETSC_FALSE;
     check(MatGetFactorAvailable(matrix, package, MAT_FACTOR_CHOLESKY, &available));
@@ -144,12 +147,14 @@ void use_incomplete_factors(KSP solver, Mat matrix, double bytes) {
   }
 }
 
-void use_pivoted_factors(KSP solver, Mat matrix) {
+void use_pivoted_factors(KSP solver, Mat matrix, bool symmetric) {
   PC factors = preconditioner_of(solver);
   check(PCSetType(factors, PCLU));
   for (MatSolverType package : {MATSOLVERMUMPS, MATSOLVERUMFPACK, MATSOLVERSUPERLU_DIST}) {
     PetscBool available = PETSC_FALSE;
     check(MatGetFactorAvailable(matrix, package, MAT_FACTOR_LU, &available));
+    if (available && symmetric && std::string(package) == MATSOLVERMUMPS)
+      check(PCSetType(factors, PCCHOLESKY));
     if (available) return check(PCFactorSetMatSolverType(factors, package));
   }
 }

@@ -28,8 +28,8 @@ SolverCost choose_preconditioner(KSP solver, Mat matrix, double solves, double b
 /// Collective.
 void use_incomplete_factors(KSP solver, Mat matrix, double bytes);
 
-/// LU factors, from a package that pivots if PETSc has one.
-void use_pivoted_factors(KSP solver, Mat matrix);
+/// LU factors, from a package that pivots if PETSc has one. With MUMPS, a `symmetric` matrix gets L D L^T.
+void use_pivoted_factors(KSP solver, Mat matrix, bool symmetric);
 
 void use_algebraic_multigrid(KSP solver);
 

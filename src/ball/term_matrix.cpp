@@ -55,10 +55,11 @@ void TermMatrix::read_rows() {
     for (std::size_t a = 0; a < count; ++a) {
       PetscInt length = 0;
       const PetscInt* columns = nullptr;
-      const double* values = nullptr;
+      const PetscScalar* values = nullptr;
       check(MatGetRow(components_[a], row, &length, &columns, &values));
       for (PetscInt k = 0; k < length; ++k) {
-        if (values[k] != 0) term.try_emplace(columns[k], count).first->second[a] = values[k];
+        const double value = PetscRealPart(values[k]);
+        if (value != 0) term.try_emplace(columns[k], count).first->second[a] = value;
       }
       check(MatRestoreRow(components_[a], row, &length, &columns, &values));
     }
@@ -85,14 +86,14 @@ void TermMatrix::read_rows() {
   for (PetscInt i = own.first(); i < own.first() + own.size(); ++i) {
     PetscInt length = 0;
     const PetscInt* columns = nullptr;
-    const double* values = nullptr;
+    const PetscScalar* values = nullptr;
     if (constant_) check(MatGetRow(constant_, i, &length, &columns, &values));
     at_row.insert(at_row.end(), length + 1, i);
     at_column.insert(at_column.end(), columns, columns + length);
     constant_entries_.insert(constant_entries_.end(), values, values + length);
     if (constant_) check(MatRestoreRow(constant_, i, &length, &columns, &values));
     at_column.push_back(i);
-    constant_entries_.push_back(0);
+    constant_entries_.emplace_back(0);
   }
   check(MatCreate(comm_of(like_.get()), whole_.out()));
   check(MatSetSizes(whole_, own.size(), own.size(), PETSC_DETERMINE, PETSC_DETERMINE));
@@ -185,7 +186,7 @@ void TermMatrix::add(Vec entries) { blocks_.col(0) += own_entries(entries); }
 
 void TermMatrix::assemble_blocks() {
   const Index count = components();
-  std::vector<double> values;
+  std::vector<PetscScalar> values;
   Coordinates row(count);
   for (Index e = 0; e < blocks_.rows(); ++e) {
     for (Index i = starts_[e]; i < starts_[e + 1]; ++i) {
@@ -193,7 +194,7 @@ void TermMatrix::assemble_blocks() {
       for (Index ab = 0; ab < count * count; ++ab)
         row[ab / count] += entries_[i * count + ab % count] * blocks_(e, ab);
       for (Index j = starts_[e]; j < starts_[e + 1]; ++j)
-        values.push_back(row.dot(Eigen::Map<const Coordinates>(&entries_[j * count], count)));
+        values.emplace_back(row.dot(Eigen::Map<const Coordinates>(&entries_[j * count], count)));
     }
   }
   values.insert(values.end(), constant_entries_.begin(), constant_entries_.end());

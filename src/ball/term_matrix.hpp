@@ -60,7 +60,7 @@ class TermMatrix {
   Ref<Vec> like_;
   Ref<Vec> image_;
   Ref<Mat> constant_;
-  std::vector<double> constant_entries_;
+  std::vector<PetscScalar> constant_entries_;
   double bytes_;
   std::string prefix_;
   // The columns of each term, and for each of them the entry of each component.

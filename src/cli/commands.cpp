@@ -27,6 +27,7 @@ constexpr const char* help =
   -differences D [-components N]  your own terms for -ball, with N blocks of rows; -difference_weights FILE
   -ball_weights FILE              a factor on each entry in any ball; see also -ivanov_sensitivity_weights
   -groups FILE                    a label for each datum: report each group's misfit; see -ivanov_balance
+  -gains FILE                     a label for each datum: those of one label share an unknown factor
   -output_error FILE              the expected error of each entry of x
   -output_deviation FILE          its standard deviation for the run's own lambda
   -output_outliers FILE           1 for each datum that is an outlier, and else 0

@@ -71,7 +71,7 @@ void Frame::write() {
   std::vector<DeferredError> errors(writes_.size());
   std::vector<std::string> written;
   for (std::size_t i = 0; i < writes_.size(); ++i) {
-    errors[i].guard(writes_[i].write);
+    errors[i].guard([&] { collectively(PETSC_COMM_WORLD, writes_[i].write); });
     if (!errors[i].held()) written.push_back(writes_[i].path);
   }
   if (!written.empty()) print(PETSC_COMM_WORLD, "  written  " + join(written, ", ") + "\n");

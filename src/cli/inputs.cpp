@@ -97,7 +97,7 @@ void Inputs::report(const std::string& option, const Reading& reading, const std
 
 Ref<Mat> Inputs::system_matrix(const std::string& option, const ReadOptions& gaps) {
   Wanted asked = wanted(option, gaps);
-  asked.matrix = true;
+  asked.matrix = asked.takes_complex = true;
   Input input(PETSC_COMM_WORLD, path(option), asked);
   Ref<Mat> matrix = to_matrix(input);
   matrix_option_ = option;
@@ -168,7 +168,9 @@ Ref<Vec> Inputs::vector(const std::string& option, Side& side) {
 
 Ref<Vec> Inputs::data(const std::string& option, Side& side, const ReadOptions& gaps) {
   Reading reading;
-  Ref<Vec> values = vector(option, wanted(option, gaps), side, reading);
+  Wanted asked = wanted(option, gaps);
+  asked.takes_complex = true;
+  Ref<Vec> values = vector(option, asked, side, reading);
   // The sizes agree with both first rows and without them.
   require(
       matrix_.header_doubt == HeaderDoubt::none || reading.header_doubt == HeaderDoubt::none,
@@ -221,12 +223,15 @@ Ref<Mat> Inputs::symmetric_matrix(const std::string& option, const std::string& 
   return matrix;
 }
 
-std::vector<Ref<Vec>> Inputs::columns(const std::string& option, const Side& side, const std::string& each) {
+std::vector<Ref<Vec>> Inputs::columns(const std::string& option, const Side& side, const std::string& each,
+                                      bool takes_complex) {
   Wanted asked = wanted(option);
   asked.matrix = true;
+  asked.takes_complex = takes_complex;
   Input input(PETSC_COMM_WORLD, path(option), asked);
   const Shape shape = input.reading().shape;
-  const bool is_row = shape.rows == 1 && shape.columns == size(side.like);
+  const bool pairs = input.reading().pairs;
+  const bool is_row = !pairs && shape.rows == 1 && shape.columns == size(side.like);
   require(shape.rows == size(side.like) || is_row, shown(option), " is ", shape.rows, " x ", shape.columns,
           ", but ", side.origin, ": it needs a row for each, and a column for each ", each);
   const Ref<Mat> matrix = to_matrix(input);
@@ -236,7 +241,8 @@ std::vector<Ref<Vec>> Inputs::columns(const std::string& option, const Side& sid
     const Ref<Vec> unit = is_row ? range_vector(matrix) : domain_vector(matrix);
     check(VecZeroEntries(unit));
     add_to_entry(unit, j, 1);
-    check((is_row ? MatMultTranspose : MatMult)(matrix, unit, found.emplace_back(duplicate(side.like))));
+    check((is_row ? MatMultTranspose : MatMult)(
+        matrix, unit, found.emplace_back(pairs ? range_vector(matrix) : duplicate(side.like))));
   }
   return found;
 }

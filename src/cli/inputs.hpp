@@ -38,13 +38,17 @@ class Inputs {
                             const std::string& fallback = "");
 
   /// The matrix of a linear system, and then its data, whose size settles whether the matrix has a header.
+  /// Either may be complex, and then gives pairs.
   Ref<Mat> system_matrix(const std::string& option, const ReadOptions& gaps);
   Ref<Vec> data(const std::string& option, Side& side, const ReadOptions& gaps);
+
+  bool has_complex_matrix() const { return matrix_.pairs; }
 
   /// `name` is for the error if it is not symmetric.
   Ref<Mat> symmetric_matrix(const std::string& option, const std::string& name, const Side* side = nullptr);
   /// The columns of a matrix with a row for each of the side's entries. `each` says what a column is.
-  std::vector<Ref<Vec>> columns(const std::string& option, const Side& side, const std::string& each);
+  std::vector<Ref<Vec>> columns(const std::string& option, const Side& side, const std::string& each,
+                                bool takes_complex = false);
 
   const std::string& path(const std::string& option);
   /// The option with its value, for messages.

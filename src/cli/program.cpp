@@ -13,6 +13,8 @@
 
 #include "cli/frame.hpp"
 #include "cli/inputs.hpp"
+#include "model/real_form.hpp"
+#include "petsc/complex.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/memory.hpp"
@@ -158,12 +160,17 @@ int Program::run(const Problem& finest, Vec x, const std::function<Summary()>& s
       if (const Ref<Vec> values = vector()) write_array(path, values, layout, label);
     });
   };
-  const auto deviations = [&] {
-    return data_deviations(finest, solver.options, summary, solver.prediction());
+  const Problem real = real_form(finest);
+  const auto of_each_datum = [](const Problem& problem, const Ref<Vec>& parts) {
+    return problem.data_type == DataType::pairs ? greater_parts(parts) : parts;
   };
+  const auto deviations = [&] {
+    return of_each_datum(real, data_deviations(real, solver.options, summary, solver.prediction()));
+  };
+  const ArrayLayout as_data{data_layout.sizes, data_layout.order, finest.data_type == DataType::pairs};
   output("-output", "solution", true, solution_layout, [&] { return x; });
-  output("-output_fit", "fit", finest.data, data_layout, [&] { return solver.prediction(); });
-  output("-output_data", "data", finest.data, data_layout, [&] { return finest.data; });
+  output("-output_fit", "fit", finest.data, as_data, [&] { return solver.prediction(); });
+  output("-output_data", "data", finest.data, as_data, [&] { return finest.data; });
   output("-output_truth", "truth", finest.truth, solution_layout, [&] { return finest.truth; });
   output("-output_prior", "prior", true, solution_layout,
          [&] { return finest.prior ? finest.prior : duplicate(x); });
@@ -171,7 +178,7 @@ int Program::run(const Problem& finest, Vec x, const std::function<Summary()>& s
   output("-output_outliers", "outliers",
          finest.data && !finest.misfit && !finest.covariance && !finest.precision &&
              (solver.options.misfit == MisfitType::squares || solver.options.misfit == MisfitType::huber),
-         data_layout, [&] { return solver.outliers(); });
+         data_layout, [&] { return of_each_datum(finest, solver.outliers()); });
   // A run that did not converge has said why it has none, and keeps its own exit status.
   for (const auto& [label, member] :
        {std::pair("deviation", &Posterior::deviation), {"error", &Posterior::error}}) {

@@ -7,7 +7,8 @@
 #include "cli/frame.hpp"
 #include "cli/metric.hpp"
 #include "cli/series.hpp"
-#include "model/misfits.hpp"
+#include "model/forward.hpp"
+#include "petsc/complex.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
@@ -22,27 +23,35 @@ void require_rows_of_kept_data(Mat matrix, const Problem& problem, const std::st
   const auto kept = [](double zero, double datum, double sigma) {
     return std::isnan(datum) || sigma == infinity ? 0 : zero;
   };
-  require_finite(entrywise(kept, zeros, problem.data, problem.sigma ? problem.sigma : problem.data),
+  const auto either = [](double datum, double other) { return datum + other; };
+  const Ref<Vec> data = problem.data_type == DataType::pairs
+                            ? entrywise(either, problem.data, times_i(problem.data))
+                            : problem.data;
+  require_finite(entrywise(kept, zeros, data, problem.sigma ? problem.sigma : problem.data),
                  "the rows of " + name + " whose data are not missing");
+}
+
+Ref<Mat> with_zero_imaginary_parts(const Ref<Mat>& matrix) {
+  const Ref<Vec> real = range_vector(matrix);
+  const auto product = [=](Vec x, Vec out) {
+    check(MatMult(matrix, x, real));
+    copy_entries(pairs_of(real), out);
+  };
+  const auto transpose = [=](Vec pairs, Vec out) {
+    from_pairs(pairs, real);
+    check(VecRealPart(real));
+    check(MatMultTranspose(matrix, real, out));
+  };
+  return shell_matrix(pairs_of(real), domain_vector(matrix), product, transpose);
 }
 
 }  // namespace
 
 int solve_command(Program& program) {
-  const std::vector<std::string> optional = {"-sigma",
-                                             "-covariance",
-                                             "-metric",
-                                             "-stiffness",
-                                             "-mass",
-                                             "-prior",
-                                             "-lower",
-                                             "-upper",
-                                             "-start",
-                                             "-truth",
-                                             "-groups",
-                                             "-differences",
-                                             "-difference_weights",
-                                             "-ball_weights"};
+  const std::vector<std::string> optional = {
+      "-sigma",       "-covariance", "-metric", "-stiffness", "-mass",  "-prior",       "-lower",
+      "-upper",       "-start",      "-truth",  "-groups",    "-gains", "-differences", "-difference_weights",
+      "-ball_weights"};
   std::vector<std::string> known = Inputs::options_of(optional);
   for (const std::string& option : Inputs::options_of({"-matrix", "-data", "-series", "-nullspace"}))
     known.push_back(option);
@@ -60,20 +69,33 @@ int solve_command(Program& program) {
   const bool skips = find_choice("-missing", {"refuse", "skip"}).value_or(0) == 1;
   ReadOptions gaps;
   gaps.keep_missing = skips;
-  const Ref<Mat> matrix = inputs.system_matrix("-matrix", gaps);
+  Ref<Mat> matrix = inputs.system_matrix("-matrix", gaps);
   Ref<Vec> x = domain_vector(matrix);
-  const Ref<Vec> range = range_vector(matrix);
+  const Ref<Vec> range =
+      inputs.has_complex_matrix() ? greater_parts(range_vector(matrix)) : range_vector(matrix);
   Side rows{range, text(inputs.shown("-matrix"), " has ", size(range), " rows")};
   Side columns{x, text(inputs.shown("-matrix"), " has ", size(x), " columns")};
 
   Problem problem;
-  problem.model = linear_model(matrix);
   problem.skip_missing = skips;
-  const std::vector<Ref<Vec>> sets =
-      series ? inputs.columns("-series", rows, "data set") : std::vector{inputs.data("-data", rows, gaps)};
+  const std::vector<Ref<Vec>> sets = series ? inputs.columns("-series", rows, "data set", true)
+                                            : std::vector{inputs.data("-data", rows, gaps)};
   problem.data = sets.front();
+  const bool complex = size(problem.data) > size(range);
+  require(complex || !inputs.has_complex_matrix(), inputs.shown("-matrix"),
+          " is complex, but the data are real");
+  if (complex) problem.data_type = DataType::pairs;
+  if (complex && !inputs.has_complex_matrix()) matrix = with_zero_imaginary_parts(matrix);
+  problem.model = linear_model(matrix);
+  const auto of_each_datum = [&](const std::string& option, const ReadOptions& kept) {
+    const Ref<Vec> values = inputs.vector_or_number(option, rows, kept, series ? "" : "-data");
+    return complex ? for_both_parts(values) : values;
+  };
+  ReadOptions unlabelled;
+  unlabelled.keep_missing = true;
+  problem.gains = of_each_datum("-gains", unlabelled);
   gaps.keep_infinite = true;
-  problem.sigma = inputs.vector_or_number("-sigma", rows, gaps, series ? "" : "-data");
+  problem.sigma = of_each_datum("-sigma", gaps);
   if (problem.sigma) {
     const auto checked = [](double sigma, double datum) {
       return sigma == infinity || std::isnan(datum) ? 1 : sigma;
@@ -85,7 +107,8 @@ int solve_command(Program& program) {
   if (is_set("-covariance"))
     problem.covariance =
         inputs.symmetric_matrix("-covariance", inputs.path("-covariance") + ": the covariance", &rows);
-  problem.groups = inputs.vector_or_number("-groups", rows, {}, series ? "" : "-data");
+  if (complex) problem.covariance = acting_on_pairs(problem.covariance);
+  problem.groups = of_each_datum("-groups", {});
   gaps.keep_missing = false;
   problem.lower = inputs.vector_or_number("-lower", columns, gaps);
   problem.upper = inputs.vector_or_number("-upper", columns, gaps);

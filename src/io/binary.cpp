@@ -71,7 +71,7 @@ void read_dense(std::istream& stream, const std::string& path, Encoding encoding
   const Index first = share_start(total, part, parts);
   const Index last = share_start(total, part + 1, parts);
   BinaryArray values(stream, path, encoding, offset + first * encoding.bytes, last - first);
-  for (Index i = first; i < last; ++i) give(source, stored, i, values.next_real(), sink);
+  for (Index i = first; i < last; ++i) give(source, stored, i, values.next_value(), sink);
 }
 
 Index whole_number(double value, const std::string& name) {

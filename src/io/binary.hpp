@@ -10,7 +10,8 @@
 namespace ivanov {
 
 struct Encoding {
-  char kind;  ///< As in NumPy: 'f' for floating point, 'i' for signed, and 'u' for unsigned integers.
+  char kind;  ///< As in NumPy: 'f' is floating point, 'c' complex, 'i' a signed integer and 'u' an unsigned
+              ///< one.
   int bytes;
   bool big_endian;
 };
@@ -19,17 +20,24 @@ struct Encoding {
 class BinaryArray {
  public:
   BinaryArray(std::istream& stream, std::string path, Encoding encoding, Index offset, Index count)
-      : stream_(stream), path_(std::move(path)), encoding_(encoding), offset_(offset), left_(count) {}
+      : stream_(stream),
+        path_(std::move(path)),
+        parts_(encoding.kind == 'c' ? 2 : 1),
+        encoding_{encoding.kind, encoding.bytes / parts_, encoding.big_endian},
+        offset_(offset),
+        left_(parts_ * count) {}
 
   Index next_integer();
   double next_real();
+  Value next_value() { return {next_real(), parts_ == 2 ? next_real() : 0}; }
 
  private:
   std::uint64_t next_bits();
 
   std::istream& stream_;
   std::string path_;
-  Encoding encoding_;
+  int parts_;
+  Encoding encoding_;  ///< Of a part.
   Index offset_;
   Index left_;
   std::string block_;

@@ -38,14 +38,6 @@ std::optional<double> parse_plain(std::string_view word) {
   return result.ec == std::errc() && std::isfinite(value) ? std::optional(value) : std::nullopt;
 }
 
-bool looks_complex(std::string_view cell) {
-  while (!cell.empty() && cell.back() == ')') cell.remove_suffix(1);
-  if (cell.size() < 2) return false;
-  return ((cell.back() == 'i' || cell.back() == 'j') &&
-          (is_digit(cell[cell.size() - 2]) || cell[cell.size() - 2] == '.')) ||
-         (cell[0] == '(' && cell.find(',') != std::string_view::npos);
-}
-
 }  // namespace
 
 std::string_view trimmed(std::string_view cell) {
@@ -155,6 +147,27 @@ std::optional<double> parse_number(std::string_view cell, char decimal_mark) {
   return parse_plain(word);
 }
 
+std::optional<std::pair<std::string_view, std::string_view>> complex_parts(std::string_view cell) {
+  if (cell.size() < 2 || std::string_view(")ij").find(cell.back()) == absent) return std::nullopt;
+  const bool bracketed = cell.front() == '(' && cell.back() == ')';
+  if (bracketed) cell = cell.substr(1, cell.size() - 2);
+  std::pair<std::string_view, std::string_view> parts;
+  if (!cell.empty() && (cell.back() == 'i' || cell.back() == 'j')) {
+    cell.remove_suffix(1);
+    std::size_t sign = cell.find_last_of("+-");
+    if (sign != absent && sign > 0 && (cell[sign - 1] == 'e' || cell[sign - 1] == 'E'))
+      sign = cell.find_last_of("+-", sign - 1);
+    const bool whole = sign != absent && sign > 0;
+    parts = {whole ? trimmed(cell.substr(0, sign)) : "0", cell.substr(whole ? sign : 0)};
+  } else if (const std::size_t comma = cell.find(','); bracketed && comma != absent) {
+    parts = {trimmed(cell.substr(0, comma)), trimmed(cell.substr(comma + 1))};
+  }
+  const auto is_part = [](std::string_view part) {
+    return is_number(part) || (part.size() > 2 && marks_missing_value(part));
+  };
+  return is_part(parts.first) && is_part(parts.second) ? std::optional(parts) : std::nullopt;
+}
+
 std::optional<double> parse_infinity(std::string_view cell) {
   const bool negative = !cell.empty() && cell[0] == '-';
   const std::string word =
@@ -173,7 +186,7 @@ double require_number(std::string_view cell, char decimal_mark, std::size_t colu
   const std::string shown = text("column ", column, " holds '", cell.substr(0, 40), "', ");
   if (marks_missing_value(cell))
     lines.fail(shown, "which is not a finite number (NaN, Inf or a missing value)");
-  if (looks_complex(cell)) lines.fail(shown, "a complex number; only real ones are supported");
+  if (complex_parts(cell)) lines.fail(shown, "a complex number, where a real one is needed");
   lines.fail(shown, "which is not a plain number, or is out of range");
 }
 
@@ -200,7 +213,7 @@ bool is_label(std::string_view cell) {
     return cell[0] != '$' && !is_number(cell.substr(cell.find_first_not_of("'=~") == 1));
   const auto count = [&](char c) { return std::count(cell.begin() + 1, cell.end(), c); };
   const bool dotted_date = count('.') == 2 && cell.size() >= 8 && cell.find('.') + 3 >= cell.rfind('.');
-  return !looks_complex(cell) && (count(':') > 0 || count('-') > 1 || count('/') > 1 || dotted_date);
+  return !complex_parts(cell) && (count(':') > 0 || count('-') > 1 || count('/') > 1 || dotted_date);
 }
 
 }  // namespace ivanov

@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "io/lines.hpp"
@@ -42,6 +43,8 @@ std::optional<double> parse_number(std::string_view cell, char decimal_mark);
 /// The same, or what `options` keep, or an error that says why the cell is no number. `column` counts from 1.
 double require_number(std::string_view cell, char decimal_mark, std::size_t column, const Lines& lines,
                       const ReadOptions& options = {});
+/// The two parts of a complex number as NumPy, MATLAB, R and C++ write it: (1+2j), 1+2i, 2i or (1,2).
+std::optional<std::pair<std::string_view, std::string_view>> complex_parts(std::string_view cell);
 /// Plus or minus infinity, if the cell spells that.
 std::optional<double> parse_infinity(std::string_view cell);
 

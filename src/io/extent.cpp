@@ -47,7 +47,7 @@ void set_extent(Source& source, const Extent& extent, const std::string& name) {
   if (extent.size() > 2) source.extent = extent;
 }
 
-void give(const Source& source, Order stored, Index index, double value, const Sink& sink) {
+void give(const Source& source, Order stored, Index index, Value value, const Sink& sink) {
   const Shape& shape = source.shape;
   if (stored == Order::rows) return sink(index / shape.columns, index % shape.columns, value);
   Index rest = index / shape.rows;

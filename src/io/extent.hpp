@@ -21,6 +21,6 @@ Index place_by_columns(const Extent& extent, Index index);
 /// Gives a dense source its shape. Refuses an array with no entries, or more than can be counted.
 void set_extent(Source& source, const Extent& extent, const std::string& name);
 /// Hands a dense source's entry to the sink, by its index in an array that is stored in this order.
-void give(const Source& source, Order stored, Index index, double value, const Sink& sink);
+void give(const Source& source, Order stored, Index index, Value value, const Sink& sink);
 
 }  // namespace ivanov

@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "petsc/ensemble.hpp"
 #include "petsc/errors.hpp"
 
 namespace ivanov {
@@ -138,7 +139,7 @@ void AtomicFile::commit() {
 
 void check_writable(MPI_Comm comm, const std::string& path) {
   on_root(comm, [&] {
-    if (!fs::is_fifo(path)) AtomicFile{path};
+    if (in_first_group(comm) && !fs::is_fifo(path)) AtomicFile{path};
   });
 }
 

@@ -7,7 +7,6 @@
 #include <utility>
 
 #include "io/extent.hpp"
-#include "io/variables.hpp"
 #include "petsc/errors.hpp"
 
 namespace ivanov {
@@ -68,6 +67,15 @@ Encoding encoding_of(hid_t type) {
   const bool complex =
       kind == H5T_COMPOUND && H5Tget_nmembers(type) == 2 && (has_member("i") || has_member("imag"));
   return {complex ? 'c' : '\0', bytes, false};
+}
+
+/// Complex numbers are stored as h5py has them.
+Id number_type(hid_t part, bool complex) {
+  if (!complex) return Id(H5Tcopy(part));
+  Id type(H5Tcreate(H5T_COMPOUND, 2 * sizeof(double)));
+  H5Tinsert(type, "r", 0, part);
+  H5Tinsert(type, "i", sizeof(double), part);
+  return type;
 }
 
 }  // namespace
@@ -219,7 +227,7 @@ Hdf5File::Dataset Hdf5File::describe(const std::string& dataset) const {
   H5D_fill_value_t kind = H5D_FILL_VALUE_UNDEFINED;
   H5D_fill_time_t when = H5D_FILL_TIME_NEVER;
   double fill = 0;
-  if (found.encoding.kind != 0 && H5Pfill_value_defined(layout, &kind) >= 0 &&
+  if (found.encoding.kind != 0 && found.encoding.kind != 'c' && H5Pfill_value_defined(layout, &kind) >= 0 &&
       kind == H5D_FILL_VALUE_USER_DEFINED && H5Pget_fill_time(layout, &when) >= 0 &&
       when != H5D_FILL_TIME_NEVER && H5Pget_fill_value(layout, H5T_NATIVE_DOUBLE, &fill) >= 0)
     found.fill = fill;
@@ -229,7 +237,6 @@ Hdf5File::Dataset Hdf5File::describe(const std::string& dataset) const {
 Extent Hdf5File::extent(const std::string& dataset, bool gaps) const {
   const Dataset found = describe(dataset);
   const std::string name = open_->shown + ":" + dataset;
-  require(found.encoding.kind != 'c', name, " ", complex_defect);
   require(found.encoding.kind != 0, name, " does not hold numbers");
   if (gaps || count_of(found.extent) == 0) return found.extent;
 
@@ -246,15 +253,24 @@ Extent Hdf5File::extent(const std::string& dataset, bool gaps) const {
   return found.extent;
 }
 
-std::vector<double> Hdf5File::read(const std::string& dataset, const Extent& first,
-                                   const Extent& count) const {
+std::vector<double> Hdf5File::read(const std::string& dataset, const Extent& first, const Extent& count,
+                                   bool imaginary) const {
   std::vector<double> values(static_cast<std::size_t>(count_of(count)));
   if (values.empty()) return values;
   const Id data = open_->dataset(dataset);
   const Id space(open_->ok(H5Dget_space(data)));
   const Id memory = open_->select(space, first, count);
+  const Id stored(open_->ok(H5Dget_type(data)));
+  Id type(open_->ok(H5Tcopy(H5T_NATIVE_DOUBLE)));
+  if (encoding_of(stored).kind == 'c') {
+    const int other = std::max(H5Tget_member_index(stored, "i"), H5Tget_member_index(stored, "imag"));
+    const std::unique_ptr<char, herr_t (*)(void*)> name(
+        H5Tget_member_name(stored, imaginary ? other : 1 - other), H5free_memory);
+    type = Id(open_->ok(H5Tcreate(H5T_COMPOUND, sizeof(double))));
+    open_->ok(H5Tinsert(type, name.get(), 0, H5T_NATIVE_DOUBLE));
+  }
   try {
-    open_->ok(H5Dread(data, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, values.data()));
+    open_->ok(H5Dread(data, type, memory, space, H5P_DEFAULT, values.data()));
   } catch (const InputError&) {
     open_->require_filters(data, dataset);
     throw;
@@ -280,9 +296,9 @@ void Hdf5File::set_attribute(const std::string& name, Index value) {
   open_->ok(H5Awrite(attribute, H5T_NATIVE_INT64, &value));
 }
 
-void Hdf5File::create(const std::string& dataset, const Extent& extent) {
+void Hdf5File::create(const std::string& dataset, const Extent& extent, bool complex) {
   const std::vector<hsize_t> sizes(extent.begin(), extent.end());
-  open_->create(dataset, H5T_IEEE_F64LE,
+  open_->create(dataset, number_type(H5T_IEEE_F64LE, complex),
                 Id(H5Screate_simple(static_cast<int>(sizes.size()), sizes.data(), nullptr)));
 }
 
@@ -291,10 +307,11 @@ void Hdf5File::write(const std::string& dataset, Index first, const std::vector<
   const Id data = open_->dataset(dataset);
   const Id space(open_->ok(H5Dget_space(data)));
   const Extent extent = describe(dataset).extent;
-  for (Index done = 0, size = static_cast<Index>(values.size()); done < size;) {
+  const int parts = describe(dataset).encoding.kind == 'c' ? 2 : 1;
+  for (Index done = 0, size = static_cast<Index>(values.size()) / parts; done < size;) {
     Extent start(extent.size());
     Extent count(extent.size(), 1);
-    Index rest = first + done;
+    Index rest = first / parts + done;
     Index taken = 1;
     bool whole = true;
     for (std::size_t axis = extent.size(); axis-- > 0; rest /= extent[axis]) {
@@ -304,7 +321,8 @@ void Hdf5File::write(const std::string& dataset, Index first, const std::vector<
       whole = whole && count[axis] == extent[axis];
     }
     const Id memory = open_->select(space, start, count);
-    open_->ok(H5Dwrite(data, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, values.data() + done));
+    open_->ok(H5Dwrite(data, number_type(H5T_NATIVE_DOUBLE, parts == 2), memory, space, H5P_DEFAULT,
+                       values.data() + parts * done));
     done += taken;
   }
   open_->ok(H5Dflush(data));

@@ -42,16 +42,17 @@ class Hdf5File {
     std::optional<double> fill;  ///< What its writer chose for the entries that were never written.
   };
   Dataset describe(const std::string& dataset) const;
-  /// Refuses a dataset that is not of real numbers, or, unless `gaps`, that holds less than its shape
+  /// Refuses a dataset that is not of numbers, or, unless `gaps`, that holds less than its shape
   /// promises.
   Extent extent(const std::string& dataset, bool gaps = false) const;
-  /// Reads a box of a dataset, last index fastest.
-  std::vector<double> read(const std::string& dataset, const Extent& first, const Extent& count) const;
+  /// Reads a box of a dataset, last index fastest. Of complex numbers, it reads one part.
+  std::vector<double> read(const std::string& dataset, const Extent& first, const Extent& count,
+                           bool imaginary = false) const;
   std::string read_text(const std::string& dataset) const;
 
   void set_attribute(const std::string& name, Index value);
-  void create(const std::string& dataset, const Extent& extent);
-  /// `first` counts with the last index fastest.
+  void create(const std::string& dataset, const Extent& extent, bool complex);
+  /// `first` counts with the last index fastest. A complex number takes two values, and counts as two.
   void write(const std::string& dataset, Index first, const std::vector<double>& values);
   void write_text(const std::string& dataset, const std::string& content);
 

@@ -113,9 +113,7 @@ class Conventions {
         (dataset.find("values", group.size()) == absent || file_.has(child(group, "block1_values")));
     variable.auxiliary = part_of_frame || dataset.rfind("/#", 0) == 0 ||
                          file_.text_attribute(dataset, "CLASS") == "DIMENSION_SCALE";
-    // PETSc's viewer marks a complex vector so, with its two parts along a last axis.
-    if (found.encoding.kind == 'c' || (file_.has_attribute(dataset, "complex") && found.extent.size() > 1))
-      variable.defect = complex_defect;
+    if (has_axis_of_parts(file_, dataset)) variable.extent->pop_back();
     if (file_.has_attribute(dataset, "MATLAB_empty")) variable.extent = Extent{0, 0};
   }
 
@@ -141,7 +139,6 @@ class Conventions {
       describe_dense(value, object);
       if (file_.has_attribute(group, "OCTAVE_EMPTY_MATRIX")) object.variable.extent = Extent{0, 0};
     }
-    if (is("complex")) object.variable.defect = complex_defect;
   }
 
   Extent sparse_shape(const std::string& group) const {
@@ -212,6 +209,14 @@ std::string tidied(const std::string& name) {
 }
 
 }  // namespace
+
+bool has_axis_of_parts(const Hdf5File& file, const std::string& dataset) {
+  if (!file.has_attribute(dataset, "complex")) return false;
+  const Extent extent = file.describe(dataset).extent;
+  return extent.size() > 1 && extent.back() == 2 &&
+         file.real_attribute(dataset, "complex") != std::vector{0.0} &&
+         !file.has_attribute(dataset, "MATLAB_class");
+}
 
 std::vector<Hdf5Object> list_objects(const Hdf5File& file, std::string& named) {
   const std::vector<std::string> datasets = file.datasets();

@@ -24,4 +24,7 @@ struct Hdf5Object {
 /// `named` is among them if it exists, even where only a link leads to it. It becomes that variable's name.
 std::vector<Hdf5Object> list_objects(const Hdf5File& file, std::string& named);
 
+/// PETSc's viewer stores the two parts of a complex vector along a last axis.
+bool has_axis_of_parts(const Hdf5File& file, const std::string& dataset);
+
 }  // namespace ivanov

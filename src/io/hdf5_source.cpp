@@ -27,9 +27,12 @@ class Tiles {
       : file_(std::move(file)), dataset_(std::move(dataset)), extent_(file_->extent(dataset_, gaps)) {
     constexpr double enough_entries = 1 << 16;
     const Hdf5File::Dataset found = file_->describe(dataset_);
-    require_room_to_unpack("a chunk of " + name, count_of(found.chunk) * (found.encoding.bytes + 8), memory);
+    require_room_to_unpack("a chunk of " + name, count_of(found.chunk) * (found.encoding.bytes + 24), memory);
     require(count_of(extent_) < 1e15, name, ": the header promises more entries than any memory holds");
     tile_ = found.chunk;
+    axis_of_parts_ = has_axis_of_parts(*file_, dataset_);
+    complex_ = axis_of_parts_ || found.encoding.kind == 'c';
+    if (axis_of_parts_) extent_.pop_back(), tile_.pop_back();
     count_ = count_of(extent_) > 0 ? 1 : 0;
     for (std::size_t axis = tile_.size(); axis-- > 0 && count_of(extent_) > 0;) {
       const auto more = std::max<Index>(1, static_cast<Index>(enough_entries / count_of(tile_)));
@@ -40,13 +43,14 @@ class Tiles {
 
   const Extent& extent() const { return extent_; }
   Index count() const { return count_; }
+  bool complex() const { return complex_; }
   /// The entries of a tile that no edge cuts.
   Index size() const { return static_cast<Index>(count_of(tile_)); }
 
   struct Tile {
     Extent first;
     Extent count;
-    std::vector<double> values;
+    std::vector<Value> values;
   };
   Tile read(Index number) const {
     Tile tile{tile_, tile_, {}};
@@ -54,7 +58,16 @@ class Tiles {
       tile.first[axis] = number % across(axis) * tile_[axis];
       tile.count[axis] = std::min(tile_[axis], extent_[axis] - tile.first[axis]);
     }
-    tile.values = file_->read(dataset_, tile.first, tile.count);
+    const auto read_part = [&](int part) {
+      Extent first = tile.first;
+      Extent count = tile.count;
+      if (axis_of_parts_) first.push_back(part), count.push_back(1);
+      return file_->read(dataset_, first, count, part == 1);
+    };
+    const std::vector<double> real = read_part(0);
+    tile.values.assign(real.begin(), real.end());
+    const std::vector<double> imaginary = complex_ ? read_part(1) : std::vector<double>();
+    for (std::size_t i = 0; i < imaginary.size(); ++i) tile.values[i].imag(imaginary[i]);
     return tile;
   }
 
@@ -66,6 +79,8 @@ class Tiles {
   Extent extent_;
   Extent tile_;
   Index count_ = 1;
+  bool complex_ = false;
+  bool axis_of_parts_ = false;
 };
 
 Packing packing_of(const Hdf5File& file, const std::string& dataset) {
@@ -91,6 +106,7 @@ class Dense : public Source {
         sizes_(object.column_major ? tiles_.extent() : object.variable.extent.value_or(Extent())) {
     set_extent(*this, object.variable.extent.value_or(Extent()), name);
     packing_.note(*this);
+    complex = tiles_.complex();
     parallel = true;
   }
 
@@ -99,11 +115,11 @@ class Dense : public Source {
     for (Index number = share_start(tiles_.count(), part, parts); number < last; ++number) {
       const Tiles::Tile tile = tiles_.read(number);
       Extent at(sizes_.size());
-      for (const double value : tile.values) {
+      for (const Value value : tile.values) {
         Index index = 0;
         for (std::size_t axis = 0; axis < at.size(); ++axis)
           index = index * sizes_[axis] + tile.first[axis] + at[axis];
-        give(*this, stored_, index, packing_(value), sink);
+        give(*this, stored_, index, {packing_(value.real()), complex ? packing_(value.imag()) : 0}, sink);
         advance(at, tile.count);
       }
     }
@@ -132,12 +148,14 @@ Sequence sequence(const File& file, const std::string& dataset, const std::strin
   if (!file->has(dataset)) return {0, [](Index) { return Sequence::Next(); }};  // As MATLAB stores zeros.
   const Tiles tiles(file, dataset, name, memory);
   require(squeezed(tiles.extent()).size() <= 1, name, " is damaged: ", dataset, " should have one dimension");
-  return {static_cast<Index>(count_of(tiles.extent())), [tiles](Index first) -> Sequence::Next {
-            return [tiles, size = tiles.size(), next = first, values = std::vector<double>()]() mutable {
+  return {static_cast<Index>(count_of(tiles.extent())),
+          [tiles](Index first) -> Sequence::Next {
+            return [tiles, size = tiles.size(), next = first, values = std::vector<Value>()]() mutable {
               if (values.empty() || next % size == 0) values = tiles.read(next / size).values;
               return values[next++ % size];
             };
-          }};
+          },
+          tiles.complex()};
 }
 
 std::unique_ptr<Source> open_object(const File& file, const Hdf5Object& object, const std::string& name,

@@ -19,10 +19,10 @@ namespace {
 /// Collects entries by owner, and exchanges them in rounds that every rank takes part in.
 class Router {
  public:
-  Router(MPI_Comm comm, Index rows, const std::function<void(const std::vector<Entry>&)>& receive)
+  Router(MPI_Comm comm, Index rows, int parts, const std::function<void(const std::vector<Entry>&)>& receive)
       : comm_(comm), outgoing_(ranks_in(comm)), receive_(receive) {
     const int ranks = ranks_in(comm);
-    for (int rank = 1; rank <= ranks; ++rank) ends_.push_back(share_start(rows, rank, ranks));
+    for (int rank = 1; rank <= ranks; ++rank) ends_.push_back(parts * share_start(rows, rank, ranks));
   }
 
   void add(const Entry& entry) {
@@ -102,6 +102,7 @@ void Input::share_reading() {
   for (long& size : reading_.layout.sizes) share(size);
   share(reading_.layout.order);
   share(reading_.shape);
+  share(reading_.pairs);
   share(reading_.is_table);
   share(reading_.may_start_with_header);
   share(reading_.header_doubt);
@@ -117,21 +118,21 @@ void Input::require_room(const Wanted& wanted) const {
   const double entries = shape.entries < 0 ? rows * columns : static_cast<double>(shape.entries);
   const std::string promise =
       text(path_, " is ", shape.rows, " x ", shape.columns, " with ", entries, " entries, which ");
-  require(
-      std::max({rows, columns, entries / ranks}) < static_cast<double>(std::numeric_limits<PetscInt>::max()),
-      promise, "is beyond the limit of PETSc's ", 8 * sizeof(PetscInt), "-bit indices");
+  require(std::max({parts() * rows, columns, parts() * entries / ranks}) <
+              static_cast<double>(std::numeric_limits<PetscInt>::max()),
+          promise, "is beyond the limit of PETSc's ", 8 * sizeof(PetscInt), "-bit indices");
   // A sparse matrix is held twice while it is built. A solve needs some vectors of either size too.
-  const double bytes = wanted.matrix
-                           ? entries * (shape.entries < 0 ? 8 : 2.0 * sizeof(Entry)) + 64 * (rows + columns)
-                           : 8 * rows;
+  const double each = shape.entries < 0 ? sizeof(PetscScalar) : 2.0 * sizeof(Entry);
+  const double bytes =
+      parts() * (wanted.matrix ? entries * each + 64 * (rows + columns) : sizeof(PetscScalar) * rows);
   require(bytes / ranks <= wanted.memory, promise, "needs ", std::ceil(bytes / ranks / 1e6),
           " MB of memory a rank, and only ", std::floor(wanted.memory / 1e6), " MB are available");
 }
 
 void Input::distribute(const std::function<void(const std::vector<Entry>&)>& receive) {
-  Router router(comm_, reading_.shape.rows, receive);
-  const Sink sink = [&](Index row, Index column, double value) {
-    router.add({static_cast<PetscInt>(row), static_cast<PetscInt>(column), value});
+  Router router(comm_, reading_.shape.rows, parts(), receive);
+  const Sink sink = [&](Index row, Index column, Value value) {
+    router.add({static_cast<PetscInt>(row), static_cast<PetscInt>(column), value.real()});
   };
   if (file_) {
     router.error.guard([&] {

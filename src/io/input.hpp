@@ -25,6 +25,8 @@ class Input {
 
   MPI_Comm comm() const { return comm_; }
   const Reading& reading() const { return reading_; }
+  /// The rows that are given for each one of the shape.
+  int parts() const { return reading_.pairs ? 2 : 1; }
   /// Hands each rank the entries of its rows, a block at a time. Rows are split as PETSc does by default.
   void distribute(const std::function<void(const std::vector<Entry>&)>& receive);
 
@@ -41,7 +43,8 @@ class Input {
 
 /// Each reads the input's entries, which can be done once.
 Ref<Vec> to_vector(Input& input);
-Ref<Mat> to_matrix(Input& input);
+/// With `joins`, pairs of rows become complex ones.
+Ref<Mat> to_matrix(Input& input, bool joins = false);
 
 /// Replaces a square matrix by its symmetric part, if single precision explains the rest. Returns whether it
 /// did.

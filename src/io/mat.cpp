@@ -59,8 +59,7 @@ std::string name_of(const MatVariable& variable) { return text("/", variable->na
 
 Variable describe(const matvar_t& variable, const std::string& name) {
   if (variable.class_type < MAT_C_SPARSE || variable.class_type > MAT_C_UINT64) return {name};
-  return {name, Extent(variable.dims, variable.dims + variable.rank),
-          variable.isComplex ? complex_defect : ""};
+  return {name, Extent(variable.dims, variable.dims + variable.rank)};
 }
 
 template <class Number>
@@ -87,11 +86,24 @@ Sequence numbers(const MatVariable& owner, matio_types type, const void* data, I
   throw InputError(name + " is damaged: its numbers cannot be read");
 }
 
+/// The values of an array, which matio holds as two if they are complex.
+Sequence values_of(const MatVariable& owner, const matvar_t& array, const void* data, Index size,
+                   const std::string& name) {
+  if (!array.isComplex || !data) return numbers(owner, array.data_type, data, size, name);
+  const auto* parts = static_cast<const mat_complex_split_t*>(data);
+  const auto from = [real = numbers(owner, array.data_type, parts->Re, size, name),
+                     imaginary = numbers(owner, array.data_type, parts->Im, size, name)](Index first) {
+    return [re = real.from(first), im = imaginary.from(first)] { return Value(re().real(), im().real()); };
+  };
+  return {size, from, true};
+}
+
 class Dense : public Source {
  public:
   Dense(const MatVariable& owner, const matvar_t& array, const Extent& sizes, const std::string& name) {
     set_extent(*this, sizes, name);
-    values_ = numbers(owner, array.data_type, array.data, shape.rows * shape.columns, name);
+    values_ = values_of(owner, array, array.data, shape.rows * shape.columns, name);
+    complex = values_.complex;
     require(array.nbytes == values_.size * Mat_SizeOf(array.data_type), name,
             " is damaged: its numbers do not fit its shape");
   }
@@ -120,8 +132,7 @@ std::unique_ptr<Source> open_sparse(const MatVariable& owner, const matvar_t& va
       name, sizes,
       {Order::columns, numbers(owner, MAT_T_UINT32, arrays->jc, arrays->njc, name),
        numbers(owner, MAT_T_UINT32, arrays->ir, entries, name),
-       doubles_as_bytes ? constant(1, entries)
-                        : numbers(owner, variable.data_type, arrays->data, entries, name)});
+       doubles_as_bytes ? constant(1, entries) : values_of(owner, variable, arrays->data, entries, name)});
 }
 
 }  // namespace

@@ -135,6 +135,7 @@ class Walk {
   /// Numbers may be stored in a narrower type than the array's, and matio widens them.
   void numbers(bool is_sparse, Index flags, const Extent& extent, Index offset, Index end) {
     sound(!is_sparse || extent.size() == 2);
+    double last_count = 0;
     for (int part = 0; part < (is_sparse ? 3 : 1) + (flags & complex_flag ? 1 : 0); ++part) {
       const Tag values = tag(offset, end);
       sound(values.type < static_cast<Index>(std::size(bytes_of)) && bytes_of[values.type] > 0);
@@ -146,6 +147,8 @@ class Walk {
       sound(!indices || values.type == int32_type || values.type == uint32_type);
       const double count = static_cast<double>(values.bytes) / each;
       sound(is_sparse || count == count_of(extent));
+      sound(part < 3 || count == last_count);
+      last_count = count;
       claim(8 * count - static_cast<double>(values.bytes));
       offset = values.next;
     }

@@ -1,4 +1,4 @@
-// Matrix Market: coordinate and array; real, integer and pattern; general, symmetric and skew-symmetric.
+// Matrix Market: coordinate and array; real, complex, integer and pattern; with any symmetry.
 #include <algorithm>
 #include <charconv>
 #include <memory>
@@ -25,7 +25,8 @@ class MatrixMarket : public Source {
   }
 
   void read(int /*part*/, int /*parts*/, const Sink& sink) override {
-    const std::size_t width = coordinate_ ? (pattern_ ? 2 : 3) : 1;
+    const std::size_t first = coordinate_ ? 2 : 0;
+    const std::size_t width = first + (pattern_ ? 0 : complex ? 2 : 1);
     Index row = first_row(0);
     Index column = 0;
     int triangle = 0;
@@ -38,16 +39,18 @@ class MatrixMarket : public Source {
         row = integer(0, "row", 1, shape.rows) - 1;
         column = integer(1, "column", 1, shape.columns) - 1;
       }
-      const double value =
-          pattern_ ? 1 : require_number(cells_.back(), decimal_mark_, width, lines_, options_);
+      const auto part = [&](std::size_t cell) {
+        return require_number(cells_[cell], decimal_mark_, cell + 1, lines_, options_);
+      };
+      const Value value{pattern_ ? 1 : part(first), complex ? part(first + 1) : 0};
       sink(row, column, value);
       if (mirror_ != 0 && row != column) {
         const int side = row > column ? 1 : -1;
         if (std::exchange(triangle, side) == -side)
           lines_.fail("a symmetric file holds one triangle, but this has entries in both");
-        sink(column, row, mirror_ * value);
+        sink(column, row, hermitian_ ? std::conj(value) : mirror_ < 0 ? -value : value);
       }
-      if (mirror_ < 0 && row == column && value != 0)
+      if (mirror_ < 0 && row == column && value != 0.0)
         lines_.fail("a skew-symmetric matrix has a zero diagonal");
       if (!coordinate_ && ++row == shape.rows) row = first_row(++column);
     }
@@ -85,7 +88,6 @@ class MatrixMarket : public Source {
     if (cells_.size() != 5 || cells_[1] != "matrix") {
       lines_.fail("the banner should be like '%%MatrixMarket matrix coordinate real general'");
     }
-    if (cells_[3] == "complex") lines_.fail("the matrix is complex; only real ones are supported");
     const auto choose = [&](std::size_t cell, std::initializer_list<std::string_view> known) {
       if (std::find(known.begin(), known.end(), cells_[cell]) == known.end()) {
         lines_.fail("the banner has the unknown word '", cells_[cell].substr(0, 40), "'");
@@ -93,8 +95,11 @@ class MatrixMarket : public Source {
       return cells_[cell];
     };
     coordinate_ = choose(2, {"coordinate", "array"}) == "coordinate";
-    pattern_ = choose(3, {"real", "double", "integer", "unsigned-integer", "pattern"}) == "pattern";
+    pattern_ =
+        choose(3, {"real", "double", "complex", "integer", "unsigned-integer", "pattern"}) == "pattern";
     const std::string_view symmetry = choose(4, {"general", "symmetric", "hermitian", "skew-symmetric"});
+    complex = cells_[3] == "complex";
+    hermitian_ = symmetry == "hermitian";
     mirror_ = symmetry == "general" ? 0 : symmetry == "skew-symmetric" ? -1 : 1;
     if (pattern_ && !coordinate_) lines_.fail("an array cannot be a pattern");
   }
@@ -127,6 +132,7 @@ class MatrixMarket : public Source {
   Cells cells_;
   bool coordinate_ = false;
   bool pattern_ = false;
+  bool hermitian_ = false;
   int mirror_ = 0;  ///< The factor from an entry to its mirror image, or zero if it has none.
   Index stored_ = 0;
 };

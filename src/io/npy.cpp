@@ -33,12 +33,12 @@ void read_type(std::string_view value, NpyHeader& header) {
   const Index bytes = parse_count(type.substr(2)).value_or(0);
   header.encoding = {kind, static_cast<int>(std::min<Index>(bytes, 100)), type[0] == '>'};
   header.numeric = std::string_view("fiuc").find(kind) != std::string_view::npos;
-  const bool known = bytes == 8 || bytes == 4 || bytes == 2 || (bytes == 1 && kind != 'f');
-  if (kind == 'c') {
-    header.defect = complex_defect;
-  } else if (!header.numeric || !known) {
-    header.defect = text("has the type '", listed({std::string(type.substr(0, 10))}),
-                         "': only floats of up to 64 bits, integers and booleans are supported");
+  const bool known = kind == 'c' ? bytes == 16 || bytes == 8
+                                 : bytes == 8 || bytes == 4 || bytes == 2 || (bytes == 1 && kind != 'f');
+  if (!header.numeric || !known) {
+    header.defect =
+        text("has the type '", listed({std::string(type.substr(0, 10))}),
+             "': only floats and complex parts of up to 64 bits, integers and booleans are supported");
   }
 }
 
@@ -65,6 +65,7 @@ class Npy : public Source {
     header_.require_whole(stream, path_);
     set_extent(*this, header_.extent, path_);
     parallel = true;
+    complex = header_.encoding.kind == 'c';
   }
 
   void read(int part, int parts, const Sink& sink) override {

@@ -86,11 +86,13 @@ class Archive {
   Sequence sequence(const std::string& name) const {
     const NpyHeader found = header(name);
     const auto size = static_cast<Index>(count_of(found.extent));
-    return {size, [stream = open(name), shown = shown(name), found, size](Index first) -> Sequence::Next {
+    return {size,
+            [stream = open(name), shown = shown(name), found, size](Index first) -> Sequence::Next {
               const Index offset = found.offset + first * found.encoding.bytes;
               return [stream, values = BinaryArray(*stream, shown, found.encoding, offset,
-                                                   size - first)]() mutable { return values.next_real(); };
-            }};
+                                                   size - first)]() mutable { return values.next_value(); };
+            },
+            found.encoding.kind == 'c'};
   }
 
   /// A short array of whole numbers.
@@ -99,7 +101,7 @@ class Archive {
     require(static_cast<double>(numbers.size) <= most, shown(name), " is damaged: it is too long");
     const Sequence::Next next = numbers.from(0);
     Extent values(numbers.size);
-    for (Index& value : values) value = whole_number(next(), shown(name));
+    for (Index& value : values) value = whole_number(next().real(), shown(name));
     return values;
   }
 
@@ -125,6 +127,7 @@ class Member : public Source {
       : stream_(archive.open(name)), array_(open_npy(*stream_, archive.shown(name))) {
     shape = array_->shape;
     extent = array_->extent;
+    complex = array_->complex;
     parallel = true;
   }
   void read(int part, int parts, const Sink& sink) override { array_->read(part, parts, sink); }
@@ -143,11 +146,12 @@ class Diagonals : public Source {
                 data_.shape.rows == static_cast<Index>(offsets_.size()),
             archive.shown("/data"), " is damaged: it does not fit the matrix's shape");
     shape = {sizes[0], sizes[1], data_.shape.rows * data_.shape.columns};
+    complex = data_.complex;
     parallel = true;
   }
 
   void read(int part, int parts, const Sink& sink) override {
-    data_.read(part, parts, [&](Index diagonal, Index column, double value) {
+    data_.read(part, parts, [&](Index diagonal, Index column, Value value) {
       const Index row = column - offsets_[diagonal];
       if (row >= 0 && row < shape.rows && column < shape.columns) sink(row, column, value);
     });

@@ -95,7 +95,6 @@ Variable describe(Section& section) {
   if (is("struct") || !(is("matrix") || is("scalar") || is("bool") || is("range"))) return variable;
   variable.extent = extent_of(section, type);
   variable.auxiliary = section.name == "<cell-element>";
-  if (is("complex")) variable.defect = complex_defect;
   return variable;
 }
 
@@ -113,6 +112,7 @@ class Octave : public Source {
       set_extent(*this, sizes, name);
     }
     order = Order::columns;
+    complex = section_.key("type").find("complex") != std::string::npos;
   }
 
   void read(int /*part*/, int /*parts*/, const Sink& sink) override {
@@ -161,8 +161,16 @@ class Octave : public Source {
     return cells_[next_++];
   }
 
-  double number() {
+  Value number() {
     const std::string_view word = cell();
+    const std::size_t comma = word.find(',');
+    if (!complex || word.empty() || word.front() != '(' || word.back() != ')' ||
+        comma == std::string_view::npos)
+      return part(word);
+    return {part(word.substr(1, comma - 1)), part(word.substr(comma + 1, word.size() - comma - 2))};
+  }
+
+  double part(std::string_view word) const {
     return marks_missing_value(word) ? parse_infinity(word).value_or(NAN)
                                      : require_number(word, '.', next_, lines_);
   }

@@ -6,7 +6,9 @@
 #include <string>
 #include <vector>
 
+#include "io/extent.hpp"
 #include "io/files.hpp"
+#include "petsc/ensemble.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 
@@ -40,6 +42,7 @@ void for_each_block(Vec vector, const std::function<void(Index, const std::vecto
 
 void write_hdf5(const std::string& path, Vec vector, const std::string& dataset, const Extent& extent,
                 Index extra_bytes, const std::function<void(Hdf5File&)>& describe) {
+  if (!in_first_group(comm_of(vector))) return;
   std::optional<AtomicFile> replacement;
   std::optional<Hdf5File> file;
   on_root(comm_of(vector), [&] {
@@ -47,7 +50,7 @@ void write_hdf5(const std::string& path, Vec vector, const std::string& dataset,
     // HDF5 cannot close a file on a full disk, and then fails again at exit. So look for room first.
     replacement->probe_space(8 * Index{size(vector)} + extra_bytes + 16384);
     file.emplace(replacement->partial_path(), path, true);
-    file->create(dataset, extent);
+    file->create(dataset, extent, count_of(extent) < size(vector));
     describe(*file);
   });
   for_each_block(

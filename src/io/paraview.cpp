@@ -15,6 +15,7 @@
 #include "io/binary.hpp"
 #include "io/files.hpp"
 #include "io/output.hpp"
+#include "petsc/ensemble.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 
@@ -72,6 +73,7 @@ class Arrays {
   void write(const std::string& path, const std::string& kind, const std::string& attributes,
              const std::string& piece) const {
     MPI_Comm comm = comm_of(arrays_[0].values.get());
+    if (!in_first_group(comm)) return;
     std::optional<AtomicFile> file;
     on_root(comm, [&] {
       file.emplace(path).write(text("<?xml version=\"1.0\"?>\n<VTKFile type=\"", kind,

@@ -12,8 +12,6 @@
 namespace ivanov {
 namespace {
 
-constexpr Encoding real = {'f', 8, true};
-
 class PetscBinary : public Source {
  public:
   PetscBinary(std::istream& stream, std::string path, bool want_matrix)
@@ -24,11 +22,15 @@ class PetscBinary : public Source {
     if (start > 0) left_out.emplace_back("the objects before it");
     if (end_ < length_) left_out.emplace_back("the objects after it");
     parallel = true;
+    // A complex PETSc stores real numbers as complex ones too.
+    const Index count = shape.entries < 0 ? shape.rows * shape.columns : shape.entries;
+    BinaryArray values(stream_, path_, scalar(), end_ - count * scalar().bytes, count);
+    for (Index i = 0; two_parts_ && !complex && i < count; ++i) complex = values.next_value().imag() != 0;
   }
 
   void read(int part, int parts, const Sink& sink) override {
     if (shape.entries < 0)
-      return read_dense(stream_, path_, real, body_, *this, Order::rows, part, parts, sink);
+      return read_dense(stream_, path_, scalar(), body_, *this, Order::rows, part, parts, sink);
     // Row lengths are read in blocks and not kept, so no rank holds them all.
     const Index first = share_start(shape.rows, part, parts);
     const Index last = share_start(shape.rows, part + 1, parts);
@@ -44,20 +46,22 @@ class PetscBinary : public Source {
     for (Index row = 0; row < first; ++row) next_length();
     BinaryArray columns(stream_, path_, integer_, body_ + (shape.rows + done) * integer_.bytes,
                         shape.entries - done);
-    BinaryArray values(stream_, path_, real, end_ - (shape.entries - done) * real.bytes,
+    BinaryArray values(stream_, path_, scalar(), end_ - (shape.entries - done) * scalar().bytes,
                        shape.entries - done);
     for (Index row = first; row < last; ++row) {
       for (Index left = next_length(); left > 0; --left) {
         const Index column = columns.next_integer();
         require(column >= 0 && column < shape.columns, path_, " is damaged: row ", row + 1,
                 " has an entry outside its ", shape.columns, " columns");
-        sink(row, column, values.next_real());
+        sink(row, column, values.next_value());
       }
     }
     require(last < shape.rows || done == shape.entries, path_, " is damaged: its row lengths do not add up");
   }
 
  private:
+  Encoding scalar() const { return two_parts_ ? Encoding{'c', 16, true} : Encoding{'f', 8, true}; }
+
   bool starts_object(Index offset) const {
     if (offset + integer_.bytes > length_) return false;
     const Index kind = BinaryArray(stream_, path_, integer_, offset, 1).next_integer();
@@ -77,17 +81,18 @@ class PetscBinary : public Source {
     const auto rows = static_cast<double>(shape.rows);
     const double values =
         shape.entries < 0 ? rows * static_cast<double>(shape.columns) : static_cast<double>(shape.entries);
-    const double promised = values * real.bytes + (shape.entries < 0 ? 0 : (rows + values) * integer_.bytes);
+    const double promised =
+        values * sizeof(double) + (shape.entries < 0 ? 0 : (rows + values) * integer_.bytes);
     const auto held = static_cast<double>(length_ - body_);
     require(promised <= held, path_, ": the header promises ", values, " entries in ", promised,
             " bytes, but the file holds ", held);
     end_ = body_ + static_cast<Index>(promised);
-    if (end_ < length_ && !starts_object(end_)) {
-      const Index complex_end = end_ + static_cast<Index>(values) * real.bytes;
-      require(complex_end != length_ && !starts_object(complex_end), path_,
-              " is complex; only real files are supported");
-      throw InputError(text(path_, " is damaged: ", length_ - end_, " unknown bytes follow its entries"));
-    }
+    // Only its length tells that a complex PETSc has written it.
+    two_parts_ = end_ < length_ && !starts_object(end_);
+    const Index rest = length_ - end_;
+    if (two_parts_) end_ += static_cast<Index>(values * sizeof(double));
+    require(end_ == length_ || starts_object(end_), path_, " is damaged: ", rest,
+            " unknown bytes follow its entries");
     return matrix;
   }
 
@@ -95,6 +100,7 @@ class PetscBinary : public Source {
   std::string path_;
   Index length_;
   Encoding integer_ = {'i', 4, true};
+  bool two_parts_ = false;
   Index body_ = 0;
   Index end_ = 0;
 };

@@ -20,6 +20,10 @@ Selection::Selection(std::unique_ptr<Source> source, std::string path, const Wan
       vector_(!wanted.matrix),
       keeps_missing_(wanted.options.keep_missing),
       keeps_infinite_(wanted.options.keep_infinite) {
+  reading_.pairs = source_->complex || wanted.options.pairs;
+  require(!source_->complex || wanted.options.pairs || wanted.takes_complex, path_,
+          source_->variable.empty() ? "" : ":", source_->variable,
+          " is complex, where real numbers are needed");
   pick(wanted);
   if (vector_) flatten(wanted);
   require(vector_ || picked_.size() == 2, path_, " is ", shown(picked_), ", where a matrix is needed");
@@ -79,6 +83,7 @@ void Selection::flatten(const Wanted& wanted) {
 std::string Selection::describe(bool matrix) const {
   const Index size = reading_.shape.rows;
   std::string line = matrix ? shown(picked_) : text(size, size == 1 ? " value" : " values");
+  if (source_->complex) line += ", complex";
   if (matrix && reading_.shape.entries >= 0) line += ", sparse";
   if (!reading_.layout.sizes.empty()) {
     line += text(" from ", shown(picked_), ", ", reading_.layout.order == Order::rows ? "last" : "first",
@@ -93,7 +98,7 @@ void Selection::read(int part, int parts, const Sink& sink) {
   const Index stored_width = source_->shape.columns;
   const Index picked_width = columns_.count(width_);
   const bool by_columns = reading_.layout.order == Order::columns;
-  source_->read(part, parts, [&](Index stored_row, Index stored_column, double value) {
+  source_->read(part, parts, [&](Index stored_row, Index stored_column, Value value) {
     Index row = stored_row;
     Index column = stored_column;
     if (width_ != stored_width) {
@@ -102,14 +107,19 @@ void Selection::read(int part, int parts, const Sink& sink) {
       column = index % width_;
     }
     if ((row = rows_.place(row)) < 0 || (column = columns_.place(column)) < 0) return;
-    require(std::isfinite(value) || (std::isnan(value) ? keeps_missing_ : keeps_infinite_), path_,
+    const double worse = std::isfinite(value.imag()) ? value.real() : value.imag();
+    require(std::isfinite(worse) || (std::isnan(worse) ? keeps_missing_ : keeps_infinite_), path_,
             ": the entry in row ", stored_row + 1, ", column ", stored_column + 1,
             source_->has_fill
                 ? " is missing: it is the file's fill value, outside its valid range, or not finite"
                 : " is not finite (NaN or Inf)");
-    if (!vector_) return sink(row, column, value);
-    const Index index = row * picked_width + column;
-    sink(by_columns ? place_by_columns(picked_, index) : index, 0, value);
+    if (vector_) {
+      const Index index = row * picked_width + std::exchange(column, 0);
+      row = by_columns ? place_by_columns(picked_, index) : index;
+    }
+    if (!reading_.pairs) return sink(row, column, value);
+    sink(2 * row, column, value.real());
+    sink(2 * row + 1, column, value.imag());
   });
 }
 

@@ -15,6 +15,7 @@ struct Reading {
   std::string variable;
   /// The size, and what was taken and left out, on one line.
   std::string description;
+  bool pairs = false;  ///< Whether each row of the shape comes as two, its real and its imaginary part.
   bool is_table = false;
   bool may_start_with_header = false;
   HeaderDoubt header_doubt = HeaderDoubt::none;
@@ -27,6 +28,7 @@ class Selection {
 
   const Reading& reading() const { return reading_; }
   bool parallel() const { return source_->parallel; }
+  /// The values that it gives are real.
   void read(int part, int parts, const Sink& sink);
 
  private:

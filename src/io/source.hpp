@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <complex>
 #include <functional>
 #include <istream>
 #include <limits>
@@ -14,8 +15,9 @@
 
 namespace ivanov {
 
+using Value = std::complex<double>;
 /// Takes an entry. Indices start at zero, and are within the shape. Entries at one place add up.
-using Sink = std::function<void(Index row, Index column, double value)>;
+using Sink = std::function<void(Index row, Index column, Value value)>;
 /// An array's sizes.
 using Extent = std::vector<Index>;
 
@@ -32,9 +34,10 @@ struct Wanted {
   bool matrix = false;
   Index size = -1;  ///< Of a vector, or of both sides of a matrix.
   bool square = false;
-  std::string variable;                                     ///< What follows the colon in the file's name.
-  std::string spoken_for;                                   ///< A variable that another input has taken.
-  std::string option;                                       ///< The option that names the file, if one does.
+  bool takes_complex = false;  ///< Whether a complex file gives pairs, as any does under the option.
+  std::string variable;        ///< What follows the colon in the file's name.
+  std::string spoken_for;      ///< A variable that another input has taken.
+  std::string option;          ///< The option that names the file, if one does.
   double memory = std::numeric_limits<double>::infinity();  ///< In bytes, of one rank.
   int ranks = 1;
 
@@ -63,6 +66,7 @@ class Source {
   Order order = Order::rows;
   /// Whether missing values, which are given as NaN, have a mark of their own in the file.
   bool has_fill = false;
+  bool complex = false;
 
   // How the file was understood.
   std::string variable;

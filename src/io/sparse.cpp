@@ -13,20 +13,22 @@ namespace {
 
 class Sparse : public Source {
  protected:
-  Sparse(std::string name, const Extent& sizes, Index entries) : name_(std::move(name)) {
+  Sparse(std::string name, const Extent& sizes, const Sequence& values) : name_(std::move(name)) {
     require(sizes.size() == 2, name_, " is sparse, but its shape is not that of a matrix");
     require(sizes[0] > 0 && sizes[1] > 0, name_, " holds no numbers");
-    shape = {sizes[0], sizes[1], entries};
+    shape = {sizes[0], sizes[1], values.size};
+    complex = values.complex;
     parallel = true;
   }
 
-  Index index(double value, Index first, Index end, const char* fault) const {
+  Index index(Value number, Index first, Index end, const char* fault) const {
+    const double value = number.imag() == 0 ? number.real() : NAN;
     require(
         value >= static_cast<double>(first) && value < static_cast<double>(end) && value == std::floor(value),
         name_, " is damaged: ", fault);
     return static_cast<Index>(value);
   }
-  Index place(double value, Index end) const { return index(value, 0, end, "an index is outside its shape"); }
+  Index place(Value value, Index end) const { return index(value, 0, end, "an index is outside its shape"); }
   void require_fit(bool fit) const { require(fit, name_, " is damaged: its arrays do not fit its shape"); }
 
  private:
@@ -36,7 +38,7 @@ class Sparse : public Source {
 class CompressedSource : public Sparse {
  public:
   CompressedSource(const std::string& name, const Extent& sizes, Compressed arrays)
-      : Sparse(name, sizes, arrays.values.size), arrays_(std::move(arrays)) {
+      : Sparse(name, sizes, arrays.values), arrays_(std::move(arrays)) {
     const Index rows = arrays_.block_rows;
     const Index columns = arrays_.block_columns;
     require_fit(rows > 0 && columns > 0 && shape.rows % rows == 0 && shape.columns % columns == 0);
@@ -80,7 +82,7 @@ class CoordinateSource : public Sparse {
  public:
   CoordinateSource(const std::string& name, const Extent& sizes, Sequence rows, Sequence columns,
                    Sequence values)
-      : Sparse(name, sizes, values.size),
+      : Sparse(name, sizes, values),
         rows_(std::move(rows)),
         columns_(std::move(columns)),
         values_(std::move(values)) {

@@ -11,9 +11,10 @@ namespace ivanov {
 
 /// Numbers that are read in turn.
 struct Sequence {
-  using Next = std::function<double()>;
+  using Next = std::function<Value()>;
   Index size = 0;
   std::function<Next(Index first)> from;
+  bool complex = false;
 };
 
 inline Sequence constant(double value, Index size) {

@@ -3,7 +3,10 @@
 #include <cmath>
 #include <memory>
 #include <numeric>
+#include <optional>
 #include <string>
+#include <string_view>
+#include <utility>
 #include <vector>
 
 #include "io/table_choice.hpp"
@@ -31,9 +34,13 @@ class Table : public Source {
     long second_line = 0;
     bool commas = false;
     bool ends_in_total = false;
+    std::vector<bool> has_complex(table_.width);
     for_each_row([&](Index row, const Cells& cells, const std::string& record) {
       if (row == 1) second_line = records_.number();
       scan.see(cells, record);
+      const bool may_be_complex = record.find_first_of("ij)") != std::string::npos;
+      for (std::size_t j = 0; may_be_complex && j < std::min(cells.size(), table_.width); ++j)
+        has_complex[j] = has_complex[j] || complex_parts(cells[j]);
       if (records_.number() == table_.last_line) ends_in_total = is_called_total(record);
       if (table_.delimiter != ',' || record.find('"') != std::string::npos)
         commas = commas || record.find(',') != std::string::npos;
@@ -42,6 +49,7 @@ class Table : public Source {
     scan.complete_short_header(table_);
     const bool picked = !wanted.options.column.empty();
     columns_ = picked ? find_columns(table_, wanted, path) : scan.value_columns(table_, wanted, path);
+    complex = std::any_of(columns_.begin(), columns_.end(), [&](std::size_t j) { return has_complex[j]; });
     if (wanted.options.decimal == Decimal::comma) decimal_mark_ = ',';
     if (wanted.options.decimal == Decimal::detect && (commas || table_.delimiter == ';')) find_decimal_mark();
 
@@ -85,11 +93,15 @@ class Table : public Source {
     records_.for_each(each, table_.first_line, table_.last_line);
   }
 
-  double value(Index row, const Cells& cells, std::size_t column) const {
-    try {
-      const double number = require_number(column < cells.size() ? cells[column] : "", decimal_mark_,
-                                           column + 1, records_.lines(), options_);
+  Value value(Index row, const Cells& cells, std::size_t column) const {
+    const std::string_view cell = column < cells.size() ? cells[column] : "";
+    const auto part = [&](std::string_view word) {
+      const double number = require_number(word, decimal_mark_, column + 1, records_.lines(), options_);
       return number == table_.fill ? NAN : number;
+    };
+    try {
+      const auto parts = complex ? complex_parts(cell) : std::nullopt;
+      return parts ? Value(part(parts->first), part(parts->second)) : part(cell);
     } catch (const InputError& error) {
       throw InputError(error.what() + (row == 0 ? header_advice_ : ""));
     }
@@ -98,7 +110,12 @@ class Table : public Source {
   void find_decimal_mark() {
     DecimalMark mark;
     for_each_row([&](Index, const Cells& cells, const std::string&) {
-      for (const std::size_t j : columns_) mark.see(j < cells.size() ? cells[j] : "", records_.number());
+      for (const std::size_t j : columns_) {
+        const std::string_view cell = j < cells.size() ? cells[j] : "";
+        const auto [first, second] = complex_parts(cell).value_or(std::pair(cell, cell));
+        mark.see(first, records_.number());
+        if (complex) mark.see(second, records_.number());
+      }
     });
     decimal_mark_ = mark.decide(table_.delimiter, records_.lines().path());
   }

@@ -19,8 +19,6 @@ struct Variable {
   bool auxiliary = false;
 };
 
-constexpr const char* complex_defect = "is complex; only real data are supported";
-
 /// The index of the variable that is named, or else of the only one that fits. Otherwise lists them.
 std::size_t choose_variable(const std::vector<Variable>& variables, const Wanted& wanted,
                             const std::string& path);

@@ -1,6 +1,7 @@
 // Writing a vector in the format of a path's extension.
 #include <algorithm>
 #include <charconv>
+#include <cmath>
 #include <map>
 #include <optional>
 #include <string>
@@ -12,8 +13,9 @@
 #include "io/extent.hpp"
 #include "io/files.hpp"
 #include "io/output.hpp"
+#include "petsc/complex.hpp"
+#include "petsc/ensemble.hpp"
 #include "petsc/errors.hpp"
-#include "petsc/vectors.hpp"
 
 namespace ivanov {
 namespace {
@@ -45,11 +47,11 @@ std::string csv_label(const std::string& label) {
   return cell + "\"\n";
 }
 
-std::string header(Format format, const Extent& extent, const std::string& label) {
+std::string header(Format format, const Extent& extent, bool complex, const std::string& label) {
   std::string bytes;
   if (format == Format::csv) bytes = csv_label(label);
   if (format == Format::matrix_market)
-    bytes = text("%%MatrixMarket matrix array real general\n", extent[0], " ",
+    bytes = text("%%MatrixMarket matrix array ", complex ? "complex" : "real", " general\n", extent[0], " ",
                  extent.size() > 1 ? extent[1] : 1, "\n");
   if (format == Format::petsc_binary) {
     append_bytes(bytes, VEC_FILE_CLASSID, sizeof(PetscInt), true);
@@ -58,7 +60,8 @@ std::string header(Format format, const Extent& extent, const std::string& label
   if (format == Format::npy) {
     constexpr std::size_t alignment = 64;
     constexpr std::size_t preamble = 10;
-    std::string dictionary = "{'descr': '<f8', 'fortran_order': False, 'shape': (";
+    std::string dictionary =
+        text("{'descr': '<", complex ? "c16" : "f8", "', 'fortran_order': False, 'shape': (");
     for (const Index size : extent) dictionary += text(size, ",");
     dictionary += "), }";
     dictionary.append(alignment - 1 - (preamble + dictionary.size()) % alignment, ' ') += '\n';
@@ -71,14 +74,17 @@ std::string header(Format format, const Extent& extent, const std::string& label
 }
 
 /// The entries of an array, from the other order into this one.
-Ref<Vec> reordered(Vec vector, const Extent& extent, Order order) {
+Ref<Vec> reordered(Vec vector, const Extent& extent, Order order, int parts) {
   const Ref<Vec> natural = in_natural_order(vector);
   Ref<Vec> result = make_vector(comm_of(vector), size(vector));
   const Extent sizes = order == Order::rows ? extent : reversed(extent);
   std::vector<PetscInt> places(local_size(result));
   PetscInt first = 0;
   check(VecGetOwnershipRange(result, &first, nullptr));
-  for (PetscInt& place : places) place = static_cast<PetscInt>(place_by_columns(sizes, first++));
+  for (PetscInt& place : places) {
+    place = static_cast<PetscInt>(parts * place_by_columns(sizes, first / parts) + first % parts);
+    ++first;
+  }
   Ref<IS> from;
   Ref<VecScatter> scatter;
   check(ISCreateGeneral(comm_of(vector), local_size(result), places.data(), PETSC_USE_POINTER, from.out()));
@@ -88,14 +94,19 @@ Ref<Vec> reordered(Vec vector, const Extent& extent, Order order) {
   return result;
 }
 
-std::string body(Format format, const std::vector<double>& values) {
+std::string body(Format format, const std::vector<double>& values, bool complex) {
   std::string bytes;
-  for (const double value : values) {
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    const double value = values[i];
     if (format == Format::petsc_binary || format == Format::npy) {
       append_bytes(bytes, bits_of(value), 8, format == Format::petsc_binary);
     } else {
       char digits[32];  // The shortest text that reads back to the same bits.
-      bytes.append(digits, std::to_chars(digits, digits + sizeof digits, value).ptr) += '\n';
+      const bool second = complex && i % 2 == 1;
+      const bool in_one_word = second && format != Format::matrix_market;
+      if (second) bytes += !in_one_word ? " " : std::signbit(value) ? "" : "+";
+      bytes.append(digits, std::to_chars(digits, digits + sizeof digits, value).ptr);
+      bytes += in_one_word ? "j\n" : second || !complex ? "\n" : "";
     }
   }
   return bytes;
@@ -114,32 +125,41 @@ void write_vector(const std::string& path, Vec vector, const std::string& label)
   write_array(path, vector, {}, label);
 }
 
-void write_array(const std::string& path, Vec values, const ArrayLayout& layout, const std::string& label) {
+void write_array(const std::string& path, Vec given, const ArrayLayout& layout, const std::string& label) {
   const QuietErrors quiet;
-  require(values, "writing ", path, " needs a vector");
+  require(given, "writing ", path, " needs a vector");
   const Format format = format_of(path);
+  // VecLoad reads only its own kind of scalars.
+  const bool native =
+      !layout.pairs && (has_imaginary_part(given) || (complex_build && format == Format::petsc_binary));
+  const Ref<Vec> values = native ? pairs_of(in_natural_order(given)) : Ref<Vec>(given);
+  const int parts = native || layout.pairs ? 2 : 1;
+  require(size(values) % parts == 0, "cannot write ", path, ": pairs need an even number of entries");
   Extent extent(layout.sizes.begin(), layout.sizes.end());
-  require(extent.empty() ||
-              (count_of(extent) == size(values) && *std::min_element(extent.begin(), extent.end()) > 0),
-          "cannot write ", path, ": the vector has ", size(values), " entries, but the array is ",
+  require(extent.empty() || (parts * count_of(extent) == size(values) &&
+                             *std::min_element(extent.begin(), extent.end()) > 0),
+          "cannot write ", path, ": the vector has ", size(values) / parts, " entries, but the array is ",
           shown(extent));
   const bool shaped = format == Format::npy || format == Format::hdf5 ||
                       (format == Format::matrix_market && extent.size() == 2);
-  if (!shaped || extent.empty()) extent = {size(values)};
+  if (!shaped || extent.empty()) extent = {size(values) / parts};
   const Order stored = format == Format::matrix_market ? Order::columns : Order::rows;
   const bool same_order =
       extent.size() == 1 || (layout.order == Order::columns) == (stored == Order::columns);
-  const Ref<Vec> vector = same_order ? Ref<Vec>(values) : reordered(values, extent, stored);
+  const Ref<Vec> vector = same_order ? values : reordered(values, extent, stored, parts);
   if (format == Format::hdf5) {
     std::string dataset = label.empty() || label == "." ? "values" : label;
     std::replace(dataset.begin(), dataset.end(), '/', '_');
     return write_hdf5(path, vector, dataset, extent, static_cast<Index>(label.size()),
                       [](Hdf5File& file) { file.set_attribute("format_version", 1); });
   }
+  MPI_Comm comm = comm_of(given);
+  if (!in_first_group(comm)) return;
   std::optional<AtomicFile> file;
-  on_root(comm_of(values), [&] { file.emplace(path).write(header(format, extent, label)); });
-  for_each_block(vector, [&](Index, const std::vector<double>& block) { file->write(body(format, block)); });
-  on_root(comm_of(values), [&] { file->commit(); });
+  on_root(comm, [&] { file.emplace(path).write(header(format, extent, parts == 2, label)); });
+  for_each_block(
+      vector, [&](Index, const std::vector<double>& block) { file->write(body(format, block, parts == 2)); });
+  on_root(comm, [&] { file->commit(); });
 }
 
 }  // namespace ivanov

@@ -1,13 +1,12 @@
 #include "linalg/block.hpp"
 
-#include <petscblaslapack.h>
-
 #include <algorithm>
 #include <cmath>
 #include <functional>
 #include <new>
 #include <vector>
 
+#include "petsc/blas.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 
@@ -38,11 +37,11 @@ void multiply(bool transpose, Index height, Index width, Index inner, Strided le
   const PetscBLASInt strides[] = {for_blas(left.stride), for_blas(right.stride), for_blas(out_stride)};
   const double one = 1;
   if (width == 1) {
-    BLASgemv_(transpose ? "T" : "N", transpose ? &k : &m, transpose ? &m : &k, &one, left.entries,
-              &strides[0], right.entries, &unit, &keep, out, &unit);
+    IVANOV_DGEMV(transpose ? "T" : "N", transpose ? &k : &m, transpose ? &m : &k, &one, left.entries,
+                 &strides[0], right.entries, &unit, &keep, out, &unit);
   } else {
-    BLASgemm_(transpose ? "T" : "N", "N", &m, &n, &k, &one, left.entries, &strides[0], right.entries,
-              &strides[1], &keep, out, &strides[2]);
+    IVANOV_DGEMM(transpose ? "T" : "N", "N", &m, &n, &k, &one, left.entries, &strides[0], right.entries,
+                 &strides[1], &keep, out, &strides[2]);
   }
   check(PetscLogFlops(2.0 * m * n * k));
 }
@@ -165,7 +164,7 @@ Matrix Block::gram(Vec weights) const {
       part.col(j).head(height) = roots * Eigen::Map<const Eigen::ArrayXd>(column(j) + first, height);
     const PetscBLASInt n = for_blas(count()), k = for_blas(height), stride = tile;
     const double one = 1;
-    BLASsyrk_("U", "T", &n, &k, &one, part.data(), &stride, &one, upper.data(), &n);
+    IVANOV_DSYRK("U", "T", &n, &k, &one, part.data(), &stride, &one, upper.data(), &n);
   }
   add_over_ranks(comm_of(weights), upper);
   return upper.selfadjointView<Eigen::Upper>();

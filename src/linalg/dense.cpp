@@ -7,6 +7,7 @@
 #include <cmath>
 #include <functional>
 #include <string>
+#include <vector>
 
 #include "petsc/errors.hpp"
 #include "petsc/slepc.hpp"
@@ -28,17 +29,21 @@ Matrix decompose_here(DSType type, const Matrix& matrix) {
   check(DSSetDimensions(solver, rows, 0, rows));
   const PetscInt divide_and_conquer = 2;
   check(svd ? DSSVDSetDimensions(solver, order) : DSSetMethod(solver, divide_and_conquer));
-  double* entries = nullptr;
+  PetscScalar* entries = nullptr;
   check(DSGetArray(solver, DS_MAT_A, &entries));
   std::copy_n(matrix.data(), matrix.size(), entries);
   check(DSRestoreArray(solver, DS_MAT_A, &entries));
   check(DSSetState(solver, DS_STATE_RAW));
 
-  Coordinates values(rows);
+  std::vector<PetscScalar> values(rows);
   check(DSSolve(solver, values.data(), nullptr));
   Matrix result(order, order + 1);
   check(DSGetArray(solver, svd ? DS_MAT_V : DS_MAT_Q, &entries));
-  result << Eigen::Map<Matrix>(entries, rows, order).topRows(order), values.head(order);
+  for (PetscInt j = 0; j < order; ++j) {
+    // Complex arithmetic on a real matrix leaves its vectors real.
+    for (PetscInt i = 0; i < order; ++i) result(i, j) = PetscRealPart(entries[i + j * Index{rows}]);
+    result(j, order) = PetscRealPart(values[j]);
+  }
   check(DSRestoreArray(solver, svd ? DS_MAT_V : DS_MAT_Q, &entries));
   return result;
 }

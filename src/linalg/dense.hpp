@@ -51,6 +51,7 @@ Spectrum spectrum_of_square(MPI_Comm comm, const Matrix& factor);
 class Lu {
  public:
   explicit Lu(const Matrix& matrix = {});
+  Index order() const { return factors_.rows(); }
   /// Whether rounding error would swamp a solve.
   bool singular() const { return singular_; }
   Coordinates solve(const Coordinates& right_side, bool transpose = false) const;

@@ -1,27 +1,11 @@
 #include "linalg/rounded.hpp"
 
-#include <petscblaslapack.h>
-
 #include <algorithm>
 #include <cmath>
 #include <vector>
 
+#include "petsc/blas.hpp"
 #include "petsc/errors.hpp"
-
-// PETSc declares the BLAS for its own precision alone.
-#ifdef PETSC_BLASLAPACK_CAPS
-#define IVANOV_SGEMM PETSC_PASTE2(SGEMM, PETSC_BLASLAPACK_SUFFIX_)
-#define IVANOV_SGEMV PETSC_PASTE2(SGEMV, PETSC_BLASLAPACK_SUFFIX_)
-#else
-#define IVANOV_SGEMM PETSC_PASTE2(sgemm, PETSC_BLASLAPACK_SUFFIX_)
-#define IVANOV_SGEMV PETSC_PASTE2(sgemv, PETSC_BLASLAPACK_SUFFIX_)
-#endif
-extern "C" void IVANOV_SGEMM(const char*, const char*, const PetscBLASInt*, const PetscBLASInt*,
-                             const PetscBLASInt*, const float*, const float*, const PetscBLASInt*,
-                             const float*, const PetscBLASInt*, const float*, float*, const PetscBLASInt*);
-extern "C" void IVANOV_SGEMV(const char*, const PetscBLASInt*, const PetscBLASInt*, const float*,
-                             const float*, const PetscBLASInt*, const float*, const PetscBLASInt*,
-                             const float*, float*, const PetscBLASInt*);
 
 namespace ivanov {
 namespace {
@@ -44,7 +28,7 @@ struct Scaled {
     for (int j = 0; j < width; ++j) {
       const double* column = first + static_cast<std::size_t>(j) * stride;
       PetscBLASInt count = static_cast<PetscBLASInt>(height), one = 1;
-      scales[j] = BLASasum_(&count, column, &one);
+      scales[j] = IVANOV_DASUM(&count, column, &one);
       const double factor = std::isnormal(scales[j]) ? 1 / scales[j] : 0;
       std::transform(column, column + height, entries.begin() + static_cast<std::ptrdiff_t>(j) * height,
                      [=](double value) { return rounded(factor * value); });

@@ -26,7 +26,7 @@ InputError not_definite(const std::string& name, const std::string& evidence) {
 
 Product solving(const Ref<KSP>& solver, const std::string& name) {
   return [=](Vec in, Vec out) {
-    check(KSPSolve(solver, in, out));
+    solve_alike(solver, in, out);
     if (converged(solver)) return;
     if (!std::isfinite(norm(in))) return check(VecCopy(in, out));
     throw not_definite(name, "a solve with it failed");

@@ -3,8 +3,8 @@
 #include <cmath>
 #include <optional>
 
+#include "petsc/complex.hpp"
 #include "petsc/errors.hpp"
-#include "petsc/vectors.hpp"
 
 namespace ivanov {
 
@@ -12,10 +12,18 @@ Data::Data(const Problem& problem)
     : values(problem.data),
       sigma(problem.sigma),
       weights(problem.weights),
+      pairs(problem.data_type == DataType::pairs),
       calibrated(problem.sigma || problem.covariance || problem.precision) {
   require(values, "the problem has a model but no data");
   require(size(values) > 0, "the data have no entries");
   count = terms = static_cast<double>(size(values));
+  if (pairs) {
+    collectively(comm_of(values.get()), [&] {
+      require(local_size(values) % 2 == 0, "data in pairs need an even number of entries on each rank");
+    });
+  }
+  require(!problem.gains || (!problem.misfit && !problem.covariance && !problem.precision),
+          "gains need a misfit with a term for each datum: no misfit of your own, covariance or precision");
   if (problem.misfit) return;
   if (sigma) require_same_layout(sigma, "sigma", values, "the data");
   if (weights) {
@@ -23,11 +31,12 @@ Data::Data(const Problem& problem)
     require_entries(weights, "the weights", "zero or positive", [](double weight) { return weight >= 0; });
   }
   const bool has_sigma = sigma.get() != nullptr;
-  const Ref<Vec> kept = entrywise(
+  Ref<Vec> kept = entrywise(
       [&](double datum, double deviation) {
         return !(has_sigma && deviation == infinity) && !(problem.skip_missing && std::isnan(datum));
       },
       values, has_sigma ? sigma : values);
+  if (pairs) kept = masked(kept, entrywise([](double other) { return other != 0; }, times_i(kept)));
   left_out = std::lround(count - sum(kept));
   require(left_out < size(values), "all ", left_out, " data are missing");
   if (left_out > 0) {
@@ -43,9 +52,24 @@ Data::Data(const Problem& problem)
       problem.skip_missing ? "finite" : "finite, unless Problem::skip_missing leaves out those that are NaN",
       [](double) { return true; });
   if (sigma) require_entries(sigma, "sigma", "positive", [](double deviation) { return deviation > 0; });
-  if (!weights) return;
-  count = sum(entrywise([](double weight) { return weight > 0; }, weights));
-  terms = sum(weights);
+  const Ref<Vec> counted = weights ? entrywise([](double weight) { return weight > 0; }, weights) : kept;
+  count = sum(counted);
+  if (weights) terms = sum(weights);
+  if (!problem.gains) return;
+  require_same_layout(problem.gains, "the gains", values, "the data");
+  if (pairs) {
+    const auto differ = [](double label, double other) {
+      return std::abs(std::abs(label) - std::abs(other)) > 0;
+    };
+    require(sum(entrywise(differ, problem.gains, times_i(problem.gains))) == 0,
+            "the two parts of a datum must have the same label among the gains");
+  }
+  gains.emplace(problem.gains, problem.gain_names, values, "the gains");
+  factors = gains->sums(counted).cwiseMin(pairs ? 2 : 1).sum();
+  require(factors < count, "the gains have a factor for each of the ", count,
+          " data, which leaves none for x: give the data that share a factor one label");
+  terms *= 1 - factors / count;
+  count -= factors;
 }
 
 std::optional<double> common_sigma(const Data& data) {

@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "ivanov/problem.hpp"
+#include "model/groups.hpp"
 
 namespace ivanov {
 
@@ -17,8 +17,12 @@ struct Data {
   Ref<Vec> sigma;    ///< May be null.
   Ref<Vec> weights;  ///< May be null.
   long left_out = 0;
-  double count = 0;  ///< Of the data whose weight is not zero.
-  double terms = 0;  ///< The sum of the weights.
+  bool pairs = false;  ///< Whether two entries make a complex datum.
+  /// The labels of the gains, and the real unknowns that those with data have.
+  std::optional<Groups> gains;
+  double factors = 0;
+  double count = 0;  ///< Of the data whose weight is not zero, less the factors.
+  double terms = 0;  ///< The sum of the weights, less the factors' share.
   /// Whether the size of the noise is stated, by sigma, a covariance or a precision.
   bool calibrated = false;
 };

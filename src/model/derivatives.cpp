@@ -8,7 +8,9 @@
 
 #include "ball/box.hpp"
 #include "model/forward.hpp"
+#include "model/real_form.hpp"
 #include "model/taylor.hpp"
+#include "petsc/complex.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/vectors.hpp"
 
@@ -115,8 +117,12 @@ class ModelCheck {
     tests.push_back(taylor_test(
         model_.jacobian ? "model.jacobian (MatMult)" : "model.product",
         [&](double h, Vec out) { return evaluate(h, out); }, tangent));
-    tests.push_back(transpose_test(model_.jacobian ? "model.jacobian (MatMultTranspose)" : "model.transpose",
-                                   "adjoint identity", v_, tangent, w_, adjoint));
+    const std::string name = model_.jacobian ? "model.jacobian (MatMultTranspose)" : "model.transpose";
+    DerivativeTest test = transpose_test(name, "adjoint identity", v_, tangent, w_, adjoint);
+    const bool paired = problem_.data_type == DataType::pairs;
+    if (!test.passed && paired && transpose_test(name, "", v_, tangent, conjugated(w_), adjoint).passed)
+      test.callback += ", which has a conjugate too few or too many";
+    tests.push_back(test);
   }
 
   Ref<Vec> second_order(Vec direction) {
@@ -178,9 +184,10 @@ class ModelCheck {
 
 }  // namespace
 
-DerivativeReport check_derivatives(const Problem& problem, Vec x) {
+DerivativeReport check_derivatives(const Problem& given, Vec x) {
   const QuietErrors quiet;
   require(x, "check_derivatives needs a point");
+  const Problem problem = real_form(given);
   validate_callbacks(problem);
   const std::optional<Box> box = box_of(problem, x);
   require(!box || equal(box->clamped(x), x), "the point of the derivative check lies outside the bounds");

@@ -53,9 +53,9 @@ class Columns {
 
   void apply_transpose(Vec w, Vec out) const {
     std::vector<Vec> columns(columns_.begin(), columns_.end());
-    std::vector<double> sums(columns.size());
+    std::vector<PetscScalar> sums(columns.size());
     check(VecMDot(w, static_cast<PetscInt>(columns.size()), columns.data(), sums.data()));
-    const WriteView result(out);
+    const WriteScalars result(out);
     std::copy_n(sums.begin() + result.first(), result.size(), result.begin());
   }
 

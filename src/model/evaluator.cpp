@@ -9,6 +9,8 @@
 
 #include "model/correlated.hpp"
 #include "model/misfits.hpp"
+#include "petsc/complex.hpp"
+#include "petsc/ensemble.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/root.hpp"
 #include "petsc/vectors.hpp"
@@ -23,7 +25,13 @@ Evaluator::Evaluator(const Problem& problem, const Options& options, Vec like, c
       jacobian_(problem.model),
       x_(duplicate(like)) {
   validate_callbacks(problem);
-  if (problem.groups) group_weights_ = Coordinates::Ones(groups_.emplace(problem).count());
+  require(!problem.gains || problem.data, "gains need a model and data");
+  if (problem.groups) {
+    require(problem.data && !problem.misfit, "groups need a model, data and one of the library's misfits");
+    require_finite(problem.groups, "the labels of the groups");
+    groups_.emplace(problem.groups, problem.group_names, problem.data, "the groups");
+    group_weights_ = Coordinates::Ones(groups_->count());
+  }
   if (problem.objective.value) {
     require(options.misfit == MisfitType::squares, "-ivanov_misfit needs a model and data, not an objective");
     require(options.hessian != HessianType::gauss_newton,
@@ -34,11 +42,15 @@ Evaluator::Evaluator(const Problem& problem, const Options& options, Vec like, c
   misfit_ = make_misfit(problem, data_, options, prefix);
   sharp_ = dynamic_cast<SharpMisfit*>(misfit_.get());
   terms_ = dynamic_cast<TermMisfit*>(misfit_.get());
+  require(!data_.pairs || options.misfit != MisfitType::poisson,
+          "-ivanov_misfit poisson takes no complex data");
+  if (data_.gains) gains_.emplace(data_, *terms_);
   const bool own_level = terms_ && !options.delta && !options.rho && !options.multiplier && !options.lcurve;
   screens_ = own_level && options.misfit == MisfitType::huber && data_.calibrated;
   counts_by_fit_ = own_level && options.misfit == MisfitType::poisson;
   require(options.hessian != HessianType::full || has_full_hessian(),
-          "-ivanov_hessian full needs second derivatives, which the model does not give");
+          "-ivanov_hessian full needs second derivatives, which the model does not give",
+          gains_ ? " with gains" : "");
   for (Ref<Vec>* vector : {&prediction_, &misfit_gradient_, &tangent_, &weighted_})
     *vector = duplicate(problem.data);
   reset();
@@ -61,7 +73,7 @@ bool Evaluator::guarded(Event& event, const std::function<bool()>& work) {
   constexpr unsigned interrupted = 2;
   constexpr unsigned out_of_time = 4;
   const Event::Scope scope(event);
-  const unsigned flags = agree_on_flags(comm_of(x_.get()), [&] {
+  const unsigned flags = agree_in_ensemble(comm_of(x_.get()), Meeting::callback, [&] {
     const unsigned result = work() ? 0 : refused;
     const auto stop = poll_();
     return result | (!stop ? 0 : *stop == Reason::time_limit ? out_of_time : interrupted);
@@ -86,6 +98,11 @@ void Evaluator::set_accuracy(const Accuracy& accuracy) {
   call([&] { problem_.model.set_accuracy(accuracy); });
 }
 
+double Evaluator::misfit_value() {
+  if (gains_) gains_->fit(prediction_);
+  return misfit_->value(prediction_);
+}
+
 std::optional<double> Evaluator::value(Vec x) {
   if (value_ && value_accuracy_ <= 3 * accuracy_.state && equal(x, x_)) return value_;
   value_.reset();
@@ -95,11 +112,15 @@ std::optional<double> Evaluator::value(Vec x) {
   ++counts_.forward;
   double value = 0;
   const bool accepted = guarded(evaluations_, [&] {
-    if (misfit_) return problem_.model.evaluate(x_, prediction_);
+    if (misfit_) return problem_.model.evaluate(x_, gains_ ? gains_->unscaled() : prediction_.get());
     value = problem_.objective.value(x_);
     return std::isfinite(value);
   });
-  if (accepted && misfit_) call_misfit([&] { value = misfit_->value(prediction_); });
+  if (accepted && misfit_) {
+    require(!has_imaginary_part(gains_ ? gains_->unscaled() : prediction_.get()),
+            "the model predicts complex numbers, but the data are real");
+    call_misfit([&] { value = misfit_value(); });
+  }
   if (accepted && std::isfinite(value)) value_ = value;
   return value_;
 }
@@ -117,7 +138,7 @@ void Evaluator::gradient(Vec out) {
     const Event::Scope scope(evaluations_);
     jacobian_.move_to(x_, prediction_, data_.left_out > 0 ? data_.weights : nullptr);
   }
-  call([&] { jacobian_.apply_transpose(misfit_gradient_, out); });
+  pull_back(misfit_gradient_, out);
 
   double sensitivity = 0;
   check(VecPointwiseMult(weighted_, misfit_gradient_, prediction_));
@@ -144,13 +165,14 @@ Ref<Vec> Evaluator::terms(Vec prediction) {
 }
 
 Ref<Vec> Evaluator::expected_terms(Vec prediction) {
+  if (gains_) return masked(terms_->expected_terms(prediction), gains_->left_shares());
   if (terms_) return terms_->expected_terms(prediction);
   return scaled(0.5, data_.weights ? data_.weights : ones_like(data_.values));
 }
 
 void Evaluator::weigh_groups(const Coordinates& weights) {
   terms_->set_factors(groups_->spread(group_weights_ = weights));
-  if (value_) value_ = misfit_->value(prediction_);
+  if (value_) value_ = misfit_value();
   ++linearisations_;
 }
 
@@ -165,10 +187,20 @@ void Evaluator::clear_gaps(Vec z) const {
       entrywise([](double entry, double weight) { return weight > 0 ? entry : 0; }, z, data_.weights), z));
 }
 
-void Evaluator::apply_jacobian(Vec v, Vec out) {
+void Evaluator::apply_model(Vec v, Vec out) {
   ++counts_.jacobian;
   call([&] { jacobian_.apply(v, out); });
   clear_gaps(out);
+}
+
+void Evaluator::apply_jacobian(Vec v, Vec out) {
+  apply_model(v, out);
+  if (gains_) gains_->apply(out);
+}
+
+double Evaluator::unexplained_share(Vec v) {
+  apply_model(v, tangent_);
+  return gains_->unexplained_share(tangent_);
 }
 
 Ref<Vec> Evaluator::tangent(Vec v) {
@@ -194,9 +226,14 @@ double Evaluator::duality_gap(Curvature curvature, Vec step) {
   return sharp_->duality_gap(prediction_, displaced(misfit_gradient_, 1, weighted(curvature, tangent(step))));
 }
 
+void Evaluator::pull_back(Vec w, Vec out) {
+  const Ref<Vec> unscaled = gains_ ? gains_->transposed(w) : Ref<Vec>(w);
+  call([&] { jacobian_.apply_transpose(unscaled, out); });
+}
+
 void Evaluator::apply_transpose(Vec w, Vec out) {
   ++counts_.adjoint;
-  call([&] { jacobian_.apply_transpose(w, out); });
+  pull_back(w, out);
 }
 
 Ref<Vec> Evaluator::coloured(Vec white) {

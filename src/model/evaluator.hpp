@@ -12,8 +12,7 @@
 #include "ivanov/summary.hpp"
 #include "model/data.hpp"
 #include "model/forward.hpp"
-#include "model/groups.hpp"
-#include "model/misfits.hpp"
+#include "model/gains.hpp"
 #include "model/recycler.hpp"
 #include "petsc/event.hpp"
 #include "petsc/hessian.hpp"
@@ -101,6 +100,9 @@ class Evaluator {
   Ref<Vec> terms(Vec prediction);
   Ref<Vec> expected_terms(Vec prediction);
   const std::optional<Groups>& groups() const { return groups_; }
+  const std::optional<Gains>& gains() const { return gains_; }
+  /// Gains::unexplained_share of the change that this direction makes.
+  double unexplained_share(Vec v);
 
   // These change the misfit. They keep the model's latest point, but not its gradient.
   void weigh_groups(const Coordinates& weights);
@@ -123,6 +125,9 @@ class Evaluator {
   bool guarded(Event& event, const std::function<bool()>& work);
   void call(const std::function<void()>& work);
   void call_misfit(const std::function<void()>& work);
+  void apply_model(Vec v, Vec out);
+  void pull_back(Vec w, Vec out);
+  double misfit_value();
   void apply_jacobian(Vec v, Vec out);
   void apply_weight(Curvature curvature, Vec prediction, Vec z, Vec out);
   void apply_transpose(Vec w, Vec out);
@@ -144,6 +149,7 @@ class Evaluator {
   bool counts_by_fit_ = false;
   std::optional<Groups> groups_;
   Coordinates group_weights_;
+  std::optional<Gains> gains_;
   Ref<Vec> outliers_;
   double discount_ = 0;
   Product root_;  ///< Of a constant curvature that is not diagonal.

@@ -22,6 +22,18 @@ Model linear_model(Mat matrix) {
   return model;
 }
 
+Ref<Vec> flat_start(Mat matrix, Vec data) {
+  Ref<Vec> x = domain_vector(matrix);
+  const Ref<Vec> prediction = duplicate(data);
+  check(VecSet(x, 1));
+  check(MatMult(matrix, x, prediction));
+  const double predicted =
+      sum(entrywise([](double fit, double count) { return std::isnan(count) ? 0 : fit; }, prediction, data));
+  const double counted = sum(entrywise([](double count) { return std::isnan(count) ? 0 : count; }, data));
+  check(VecSet(x, predicted != 0 ? counted / predicted : 0));
+  return x;
+}
+
 void validate_callbacks(const Problem& problem) {
   const Model& model = problem.model;
   const Objective& objective = problem.objective;

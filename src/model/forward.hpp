@@ -8,6 +8,9 @@ namespace ivanov {
 /// Throws unless the problem has a whole model or a whole objective, and not both.
 void validate_callbacks(const Problem& problem);
 
+/// The constant x that predicts the total count. A prior of zero predicts none, which Poisson refuses.
+IVANOV_API Ref<Vec> flat_start(Mat matrix, Vec data);
+
 /// The Jacobian at one point. A product throws only on the ranks where the callback did.
 class Jacobian {
  public:

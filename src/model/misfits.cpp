@@ -131,6 +131,11 @@ class Sum : public Base {
       return std::is_same_v<Term, Poisson> ? Poisson::mean_at(prediction) : mean;
     });
   }
+  Ref<Vec> safe_curvatures(Vec y) const override {
+    Ref<Vec> diagonal = unset_like(y);
+    apply(y, ones_like(y), diagonal, true);
+    return diagonal;
+  }
   void set_factors(Vec factors) override {
     factors_ = factors;
     weights_ = given_weights_ ? masked(given_weights_, factors) : factors_;
@@ -335,18 +340,6 @@ std::shared_ptr<Misfit> make_misfit(const Problem& problem, const Data& data, co
     default:
       return std::make_shared<Sum<Squares>>(data, Squares{});
   }
-}
-
-Ref<Vec> flat_start(Mat matrix, Vec data) {
-  Ref<Vec> x = domain_vector(matrix);
-  const Ref<Vec> prediction = duplicate(data);
-  check(VecSet(x, 1));
-  check(MatMult(matrix, x, prediction));
-  const double predicted =
-      sum(entrywise([](double fit, double count) { return std::isnan(count) ? 0 : fit; }, prediction, data));
-  const double counted = sum(entrywise([](double count) { return std::isnan(count) ? 0 : count; }, data));
-  check(VecSet(x, predicted != 0 ? counted / predicted : 0));
-  return x;
 }
 
 }  // namespace ivanov

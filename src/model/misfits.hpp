@@ -15,6 +15,8 @@ class TermMisfit : public Misfit {
   /// out.
   virtual Ref<Vec> terms(Vec y) = 0;
   virtual Ref<Vec> expected_terms(Vec y) = 0;
+  /// The diagonal of the safe curvature.
+  virtual Ref<Vec> safe_curvatures(Vec y) const = 0;
   /// Puts a factor on each term.
   virtual void set_factors(Vec factors) = 0;
   /// From now on the term of each flagged datum is lowered by a constant, so that at y it is what noise would
@@ -39,8 +41,5 @@ class SharpMisfit : public TermMisfit {
 /// The problem's own misfit, or the one that the options name. Collective.
 std::shared_ptr<Misfit> make_misfit(const Problem& problem, const Data& data, const Options& options,
                                     const std::string& prefix);
-
-/// The constant x that predicts the total count. A prior of zero predicts none, which Poisson refuses.
-IVANOV_API Ref<Vec> flat_start(Mat matrix, Vec data);
 
 }  // namespace ivanov

@@ -3,6 +3,7 @@
 
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "ivanov/problem.hpp"
 
@@ -23,6 +24,10 @@ struct SolveRecord {
   long factorisations = 0;
   std::string failure;  ///< A sentence on the solve that has failed at the latest point, if one has.
   std::string warning;
+  /// The user's number for each source, if the model has only a share of them.
+  std::vector<int> numbers = {};
+
+  int number_of(int source) const { return numbers.empty() ? source : numbers[source]; }
 };
 
 /// It acts on the model's own callbacks, so a program may wrap those. Every member that is not const is

@@ -56,7 +56,7 @@ DerivativeTest taylor_test(const std::string& callback, const AlongLine& functio
 
 DerivativeTest transpose_test(const std::string& callback, const std::string& measure, Vec v, Vec image_of_v,
                               Vec w, Vec image_of_w) {
-  const double defect = std::abs(dot(w, image_of_v) - dot(v, image_of_w));
+  const double defect = PetscAbsScalar(bilinear_dot(w, image_of_v) - bilinear_dot(v, image_of_w));
   const double scale = norm(image_of_v) * root_mean_square(w) + norm(image_of_w) * root_mean_square(v);
   if (!std::isfinite(scale)) return {callback, "entries that are not finite", 1, false};
   const double relative = defect == 0 ? 0 : defect / scale;

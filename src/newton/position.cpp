@@ -66,6 +66,7 @@ Position::Sample Position::sample(Vec offset, double misfit) {
   }
   next.gradient_norm = std::hypot(next.residual_norm, next.multiplier * next.norm());
   if (level.evaluator.prediction()) next.prediction = copy_of(level.evaluator.prediction());
+  if (level.evaluator.gains()) next.factors = level.evaluator.gains()->factors();
   return taken;
 }
 

@@ -37,6 +37,7 @@ struct Iterate {
   double extent = 0;  ///< The larger of |x| and |d|.
   double noise = 0;   ///< How far rounding and inexact solves may have moved the misfit.
   std::optional<Optimality> optimality;
+  Matrix factors = {};   ///< Those of the gains.
   bool central = false;  ///< Whether it is the centre, where the path starts.
 
   double norm() const { return std::sqrt(squared_norm); }

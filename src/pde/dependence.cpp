@@ -6,7 +6,7 @@
 #include <numeric>
 #include <vector>
 
-#include "petsc/vectors.hpp"
+#include "petsc/complex.hpp"
 
 namespace ivanov {
 namespace {
@@ -103,8 +103,12 @@ std::vector<int> Dependence::sort_out(const std::vector<Vec>& right_sides, doubl
   const auto count = static_cast<int>(right_sides.size());
   if (known == 0) accuracy_ = accuracy;
   sides_.resize(known + count);
-  for (int j = 0; j < count; ++j) sides_.set(known + j, right_sides[j]);
-  batch_.assign(right_sides);
+  batch_.resize(count);
+  for (int j = 0; j < count; ++j) {
+    const Ref<Vec> side = as_reals(right_sides[j]);
+    sides_.set(known + j, side);
+    batch_.set(j, side);
+  }
   const Matrix dots = sides_.dots(batch_);
 
   std::vector<int> all(count);
@@ -138,13 +142,14 @@ void Dependence::complete(const std::vector<Vec>& solutions, bool lasting) {
   const auto known = static_cast<int>(solutions_.count());
   solutions_.resize(sides_.count());
   for (int j = known; j < solutions_.count(); ++j) {
-    solutions_.set(j, solutions[independent_[j - known]]);
+    solutions_.set(j, as_reals(solutions[independent_[j - known]]));
     solutions_.scale(j, 1 / lengths_[independent_[j - known]]);
   }
   solutions_.expand(weights_, batch_);
   for (int j = 0; j < batch_.count(); ++j) {
     batch_.scale(j, lengths_[dependent_[j]]);
-    batch_.get(j, solutions[dependent_[j]]);
+    Vec solution = solutions[dependent_[j]];
+    complex_build ? from_pairs(batch_.vector(j), solution) : batch_.get(j, solution);
   }
   solutions_.resize(std::min(most_remembered, solutions_.count()));
   if (lasting) lasting_ = solutions_.count();

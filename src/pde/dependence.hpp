@@ -10,6 +10,7 @@ namespace ivanov {
 /// Remembers solves with one matrix. Every member is collective.
 class Dependence {
  public:
+  /// `like` is a state as `as_reals` gives it. Only real combinations are found.
   explicit Dependence(Vec like);
 
   void forget();

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "ball/null_space.hpp"
+#include "petsc/complex.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/matrices.hpp"
 
@@ -22,7 +23,9 @@ Ref<Vec> scaled_image(Mat matrix, Vec direction, Vec rows, bool transpose = fals
   const Ref<Vec> image = duplicate(direction);
   collectively(comm_of(direction),
                [&] { check((transpose ? MatMultTranspose : MatMult)(matrix, direction, image)); });
-  return entrywise(std::divides<>(), image, rows);
+  const Ref<Vec> divisors = in_type_of(image, rows);
+  check(VecPointwiseDivide(image, image, divisors));
+  return image;
 }
 
 double largest_gain(Mat matrix, const Block& columns, Vec rows, bool transpose) {
@@ -134,9 +137,9 @@ void FreeStates::require_no_other(Mat matrix, bool adopts) {
   candidates.transform(
       Matrix::Identity(candidates.count(), candidates.count()).rightCols(candidates.count() - known));
 
-  Block images(like_);
+  Block images(as_reals(like_));
   for (Index j = 0; j < candidates.count(); ++j)
-    images.append(scaled_image(matrix, candidates.vector(j), rows));
+    images.append(as_reals(scaled_image(matrix, candidates.vector(j), rows)));
   const Coordinates weights = spectrum_of(comm_of(matrix), images.dots(images)).vectors.col(0);
   if (!(norm(images.expanded(weights)) <= found_gain)) return;
   const Ref<Vec> direction = candidates.expanded(weights);
@@ -154,12 +157,17 @@ void FreeStates::require_no_other(Mat matrix, bool adopts) {
 
 void FreeStates::normalise(Vec solution, bool transpose) const {
   const Side& side = sides_[transpose];
-  if (side.columns.count() > 0) side.columns.accumulate(-1, side.duals.dots(solution), solution);
+  if (side.columns.count() == 0) return;
+  on_both_parts(solution, [&](Vec part) { side.columns.accumulate(-1, side.duals.dots(part), part); });
 }
 
 void FreeStates::pin(Vec guess, bool transpose) const {
   const Block& columns = sides_[transpose].columns;
   if (empty() || columns.count() != sides_[0].columns.count()) return;
+  on_both_parts(guess, [&](Vec part) { pin_part(part, columns); });
+}
+
+void FreeStates::pin_part(Vec guess, const Block& columns) const {
   Matrix rows = Matrix::Zero(columns.count(), columns.count() + 1);
   {
     const ReadView own(guess);
@@ -177,17 +185,16 @@ void FreeStates::pin(Vec guess, bool transpose) const {
 double FreeStates::balance(Vec right_side, bool transpose, bool measures) const {
   const Side& side = sides_[!transpose];
   if (side.columns.count() == 0) return 0;
-  const Coordinates excess = side.columns.dots(right_side);
+  double whole = 0;
+  if (measures) check(VecNorm(right_side, NORM_1, &whole));
   double share = 0;
-  if (measures) {
-    const Ref<Vec> along = side.columns.expanded(excess);
+  on_both_parts(right_side, [&](Vec part) {
+    const Coordinates excess = side.columns.dots(part);
     double largest = 0;
-    double whole = 0;
-    check(VecNorm(along, NORM_INFINITY, &largest));
-    check(VecNorm(right_side, NORM_1, &whole));
-    share = largest > 0 ? excess.squaredNorm() / (largest * whole) : 0;
-  }
-  side.duals.accumulate(-1, excess, right_side);
+    if (measures) check(VecNorm(side.columns.expanded(excess), NORM_INFINITY, &largest));
+    if (largest > 0) share = std::hypot(share, excess.squaredNorm() / (largest * whole));
+    side.duals.accumulate(-1, excess, part);
+  });
   return share;
 }
 

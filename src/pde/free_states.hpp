@@ -41,6 +41,7 @@ class FreeStates {
     Block duals;  ///< duals^T columns = I
   };
 
+  void pin_part(Vec guess, const Block& columns) const;
   Side side_of(const Block& columns) const;
   bool unseen(Vec direction) const;
 

@@ -6,8 +6,10 @@
 #include <set>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "ball/sparse_solver.hpp"
+#include "petsc/complex.hpp"
 #include "petsc/database.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/krylov.hpp"
@@ -91,7 +93,7 @@ void LinearSolver::restart() {
 }
 
 void LinearSolver::choose() {
-  const bool easy = !fell_back_ && has_positive_diagonal(regular_);
+  const bool easy = !fell_back_ && !complex_ && has_positive_diagonal(regular_);
   const bool chooses = own_preconditioner_ && is_sparse(regular_);
   if (chooses) {
     const double operators = std::max<double>(
@@ -101,7 +103,8 @@ void LinearSolver::choose() {
         solver_, regular_,
         easy ? solves_of_a_source * steps_ * (1 + (pde_.linear ? pde_.sources / operators : 1)) : infinity,
         bytes);
-    if (has_factor() && !(easy && pde_.symmetric)) use_pivoted_factors(solver_, regular_);
+    if (has_factor() && !(easy && pde_.symmetric))
+      use_pivoted_factors(solver_, regular_, complex_ && pde_.symmetric && !fell_back_);
     if (!has_factor() && easy && !is_set(prefix_of(solver_) + "ksp_max_it"))
       check(KSPSetTolerances(solver_, tolerance_of(solver_), 1e-300, 1e10, multigrid_iterations));
     check(PCSetFromOptions(preconditioner_of(solver_)));
@@ -113,7 +116,8 @@ void LinearSolver::choose() {
     check(KSPGMRESSetRestart(solver_, long_restart));
   }
   const bool pivoted = has_type(preconditioner_of(solver_), PCLU);
-  can_fall_back_ = easy && !pivoted && (chooses || (own_type_ && has_type(solver_.get(), KSPCG)));
+  can_fall_back_ = (easy || (complex_ && !fell_back_)) && !pivoted &&
+                   (chooses || (own_type_ && has_type(solver_.get(), KSPCG)));
   chosen_ = true;
 }
 
@@ -125,6 +129,20 @@ Mat LinearSolver::take(Mat matrix) {
   if (preconditioner_failed(solver_)) restart();
   regular_ = free_.pinned(matrix, copy_);
   check(KSPSetOperators(solver_, regular_, regular_));
+  // A matrix may be real at the first point alone, as where x is an absorption.
+  if (const bool complex = has_imaginary_part(regular_);
+      complex && !std::exchange(complex_, true) && chosen_) {
+    restart();
+    check(KSPSetOperators(solver_, regular_, regular_));
+  }
+  if (complex_build && pde_.symmetric) {
+    check(MatSetOption(regular_, MAT_SYMMETRIC, PETSC_TRUE));
+    // CHOLMOD needs this flag, and MUMPS refuses it.
+    MatSolverType package = nullptr;
+    check(PCFactorGetMatSolverType(preconditioner_of(solver_), &package));
+    const bool hermitian = !complex_ && package && std::string(package) == MATSOLVERCHOLMOD;
+    check(MatSetOption(regular_, MAT_HERMITIAN, hermitian ? PETSC_TRUE : PETSC_FALSE));
+  }
   if (!chosen_) choose();
   factored_ = false;
   verified_ = {};
@@ -223,13 +241,17 @@ bool LinearSolver::solve(Vec right_side, Vec solution, bool transpose, bool from
   });
 }
 
-bool LinearSolver::solve(const Block& right_sides, Block& solutions) {
-  solutions.resize(right_sides.count());
-  const Ref<Vec> first = right_sides.vector(0);
-  const auto as_matrix = [&](const Block& columns) {
+bool LinearSolver::solve(const std::vector<Vec>& right_sides, const std::vector<Vec>& solutions) {
+  const auto columns = static_cast<PetscInt>(right_sides.size());
+  const auto rows = static_cast<std::size_t>(local_size(right_sides[0]));
+  std::vector<PetscScalar> sides(rows * columns);
+  std::vector<PetscScalar> found(sides.size());
+  for (PetscInt j = 0; j < columns; ++j)
+    std::copy_n(ReadScalars(right_sides[j]).begin(), rows, sides.data() + j * rows);
+  const auto as_matrix = [&](std::vector<PetscScalar>& entries) {
     Ref<Mat> matrix;
-    check(MatCreateDense(comm_of(first.get()), columns.rows(), PETSC_DECIDE, size(first),
-                         static_cast<PetscInt>(columns.count()), columns.column(0), matrix.out()));
+    check(MatCreateDense(comm_of(solver_.get()), static_cast<PetscInt>(rows), PETSC_DECIDE,
+                         size(right_sides[0]), columns, entries.data(), matrix.out()));
     return matrix;
   };
   return attempt([&] {
@@ -237,9 +259,11 @@ bool LinearSolver::solve(const Block& right_sides, Block& solutions) {
     check(KSPSetUp(solver_));
     if (preconditioner_failed(solver_)) return false;
     check(KSPSetInitialGuessNonzero(solver_, PETSC_FALSE));
-    check(KSPMatSolve(solver_, as_matrix(right_sides), as_matrix(solutions)));
+    check(KSPMatSolve(solver_, as_matrix(sides), as_matrix(found)));
+    for (PetscInt j = 0; j < columns; ++j)
+      std::copy_n(found.data() + j * rows, rows, WriteScalars(solutions[j]).begin());
     count();
-    return converged(solver_) && verified(first, solutions.vector(0), false);
+    return converged(solver_) && verified(right_sides[0], solutions[0], false);
   });
 }
 

@@ -4,6 +4,7 @@
 #include <array>
 #include <functional>
 #include <string>
+#include <vector>
 
 #include "model/recycler.hpp"
 #include "pde/free_states.hpp"
@@ -30,7 +31,7 @@ class LinearSolver {
   /// False if it fails. The right-hand side must be in balance.
   bool solve(Vec right_side, Vec solution, bool transpose, bool from_guess, double accuracy);
   /// For a factor: MUMPS and CHOLMOD then read it once for all columns, which is several times faster.
-  bool solve(const Block& right_sides, Block& solutions);
+  bool solve(const std::vector<Vec>& right_sides, const std::vector<Vec>& solutions);
   /// After a solve from a guess. Overwrites the right-hand side.
   void refine(Vec right_side, Vec solution);
   /// Runs solves that another object makes with the KSP. `work` returns whether they succeeded.
@@ -67,6 +68,7 @@ class LinearSolver {
   bool own_type_ = false;
   bool own_preconditioner_ = false;
   bool fixed_tolerance_ = false;
+  bool complex_ = false;  ///< Whether the matrix has ever had an imaginary part.
   bool chosen_ = false;
   bool can_fall_back_ = false;
   bool fell_back_ = false;

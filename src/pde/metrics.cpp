@@ -36,7 +36,7 @@ Ref<Mat> helmholtz_matrix(DM grid, const UniformGrid& geometry, const std::array
   check(DMCreateMatrix(grid, matrix.out()));
   geometry.for_each_node([&](const Node& node) {
     std::array<MatStencil, 7> columns = {stencil(node)};
-    std::array<double, 7> values = {geometry.weight(node)};
+    std::array<PetscScalar, 7> values = {geometry.weight(node)};
     int count = 1;
     for (int axis = 0; axis < geometry.dimensions; ++axis) {
       const double coupling = lengths[axis] * lengths[axis] * geometry.weight(node) /

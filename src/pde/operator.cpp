@@ -49,7 +49,7 @@ Operator::Operator(const Pde& pde, std::vector<int> sources, const Ref<Mat>& sto
       guesses_(work_) {
   add_solver();
   if (sources_.size() == 1 || !pde.linear || steps > 0) return;
-  for (int side = 0; side < (pde.symmetric ? 1 : 2); ++side) dependence_.emplace_back(work_);
+  for (int side = 0; side < (pde.symmetric ? 1 : 2); ++side) dependence_.emplace_back(as_reals(work_));
 }
 
 void Operator::add_solver() {
@@ -117,8 +117,8 @@ std::vector<Mat> Operator::sensors_of(const Sensors& sensors) const {
 
 bool Operator::use(const std::shared_ptr<Space>& space) {
   if (!space) {
-    block_.release();
-    guesses_.release();
+    block_.columns.release();
+    guesses_.columns.release();
   }
   if (std::exchange(space_, space).lock() == space) return false;
   if (space) space->move_to({jacobians_.begin(), jacobians_.end()});
@@ -154,7 +154,7 @@ void Operator::guess(const Batch& batch) {
     check(MatMult(jacobians_[0], batch.solutions[j], work_));
     block_.add(j, -1, work_);
   }
-  space()->guess(block_, matrices_of(batch.sources), batch.transpose, guesses_);
+  space()->guess(block_.columns, matrices_of(batch.sources), batch.transpose, guesses_.columns);
   for (int j = 0; j < block_.count(); ++j) {
     if (warm) guesses_.add(j, 1, batch.solutions[j]);
     guesses_.get(j, batch.solutions[j]);
@@ -167,7 +167,7 @@ void Operator::learn(const Batch& batch) {
     guesses_.add(j, -1, batch.solutions[j]);
     guesses_.scale(j, length > 0 ? 1 / length : 0);
   }
-  space()->learn(guesses_, batch.accuracy);
+  space()->learn(guesses_.columns, batch.accuracy);
 }
 
 void Operator::learn_states(const std::vector<int>& sources, const std::vector<Vec>& states,
@@ -178,14 +178,14 @@ void Operator::learn_states(const std::vector<int>& sources, const std::vector<V
     check(MatMult(jacobians_[jacobian_index(sources[j])], states[j], work_));
     block_.set(j, work_);
   }
-  space()->guess(block_, matrices_of(sources), false, guesses_);
+  space()->guess(block_.columns, matrices_of(sources), false, guesses_.columns);
   learn({sources, {}, states, Purpose::state, false, accuracy});
 }
 
 void Operator::balance(int source, Vec right_side) {
   const double share = free_.balance(right_side, false, record_.warning.empty());
   if (share > most_imbalance)
-    record_.warning = text("Warning: ", std::lround(100 * share), "% of source ", source,
+    record_.warning = text("Warning: ", std::lround(100 * share), "% of source ", record_.number_of(source),
                            " is out of balance, so that the singular state equation has no solution. That "
                            "part is spread over the domain.");
 }
@@ -197,17 +197,14 @@ void Operator::balance(const Batch& batch, std::size_t place) {
 
 bool Operator::fail(const Batch& batch, std::size_t place, const std::string& cause) {
   const char* kind = batch.purpose == Purpose::state ? "state" : batch.transpose ? "adjoint" : "tangent";
-  record_.failure = text("The ", kind, " solve for source ", batch.sources[place], " failed: ", cause, ".");
+  record_.failure = text("The ", kind, " solve for source ", record_.number_of(batch.sources[place]),
+                         " failed: ", cause, ".");
   return false;
 }
 
 bool Operator::solve_as_block(const Batch& batch) {
-  block_.assign(batch.right_sides);
-  Block solutions(work_);
-  record_.solves += block_.count();
-  if (!solvers_[0].solve(block_, solutions)) return fail(batch, 0, solvers_[0].failure());
-  for (int j = 0; j < solutions.count(); ++j) solutions.get(j, batch.solutions[j]);
-  return true;
+  record_.solves += static_cast<long>(batch.sources.size());
+  return solvers_[0].solve(batch.right_sides, batch.solutions) || fail(batch, 0, solvers_[0].failure());
 }
 
 bool Operator::solve_all(const Batch& batch) {

@@ -12,6 +12,7 @@
 #include "pde/linear_solver.hpp"
 #include "pde/sensors.hpp"
 #include "pde/space.hpp"
+#include "pde/split_block.hpp"
 
 namespace ivanov {
 
@@ -53,7 +54,9 @@ class Operator {
   bool solve(const Batch& batch);
 
   std::shared_ptr<Space> make_space(const Sensors& sensors, int capacity) const {
-    return std::make_shared<Space>(work_, pde_.symmetric, sensors_of(sensors), capacity);
+    return std::make_shared<Space>(work_, pde_.symmetric,
+                                   complex_build ? std::vector<Mat>() : sensors_of(sensors), capacity,
+                                   scalar_parts);
   }
   /// Borrows a space, or with null none. Returns whether that is a change.
   bool use(const std::shared_ptr<Space>& space);
@@ -94,8 +97,8 @@ class Operator {
   bool took_gradient_ = false;
 
   std::weak_ptr<Space> space_;
-  Block block_;
-  Block guesses_;
+  SplitBlock block_;
+  SplitBlock guesses_;
 };
 
 }  // namespace ivanov

@@ -32,14 +32,16 @@ std::vector<Vec> kept_for(const std::vector<int>& sources, std::vector<Ref<Vec>>
 
 }  // namespace
 
-ReducedModel::ReducedModel(Pde pde)
+ReducedModel::ReducedModel(Pde pde, const std::vector<int>& numbers)
     : pde_(std::move(pde)),
       sensors_(pde_),
       state_(pde_, record_),
       weight_(duplicate(sensors_.layout())),
       adjoints_(pde_.sources),
       tangents_(pde_.sources),
-      block_(state_.at(0).u) {}
+      block_(state_.at(0).u) {
+  record_.numbers = numbers;
+}
 
 void ReducedModel::call(const std::function<void()>& work) const {
   collectively(comm_of(weight_.get()), work);
@@ -72,7 +74,7 @@ void ReducedModel::solve(const Group& group, Batch& batch) {
 }
 
 void ReducedModel::expand(const Group& group, const Matrix& coordinates, const std::vector<Vec>& out) {
-  group.solver->space()->basis().expand(coordinates, block_);
+  group.solver->space()->basis().expand(coordinates, block_.columns);
   for (int j = 0; j < block_.count(); ++j) block_.get(j, out[j]);
 }
 
@@ -94,12 +96,18 @@ void ReducedModel::true_tangents(const Group& group, Vec v) {
 
 Matrix ReducedModel::recycled_tangents(const Group& group, Vec v) {
   Space& space = *group.solver->space();
-  block_.assign(tangent_batch(group.sources, v).right_sides);
-  Matrix coordinates = space.basis().local_dots(block_);
+  const Batch batch = tangent_batch(group.sources, v);
+  block_.assign(batch.right_sides);
+  Matrix coordinates = space.basis().local_dots(block_.columns);
   space.solve(coordinates, group.solver->matrices_of(group.sources), false);
-  for (int j = 0; j < coordinates.cols(); ++j) {
+  // The space keeps the readings of its vectors only where these are real.
+  if (complex_build) expand(group, coordinates, batch.solutions);
+  for (int j = 0; j < block_.count(); ++j) {
     const int source = group.sources[j];
-    space.sensed(sensors_.matrix(source)).expand(coordinates.col(j), sensors_.readings(source));
+    sensors_.set(source, [&](Vec readings) {
+      if (complex_build) return check(MatMult(sensors_.matrix(source), batch.solutions[j], readings));
+      space.sensed(sensors_.matrix(source)).expand(coordinates.col(j), WriteView(readings).begin());
+    });
   }
   return coordinates;
 }
@@ -123,21 +131,24 @@ void ReducedModel::product(Vec v, Vec out) {
 void ReducedModel::solve_adjoints(const Group& group, Batch& batch, bool has_extra) {
   const auto count = static_cast<int>(group.sources.size());
   batch.transpose = true;
-  if (!recycled() || batch.purpose == Batch::Purpose::gradient) {
-    for (int j = 0; j < count; ++j) {
-      sensors_.spread(group.sources[j], batch.solutions[j]);
-      check(VecAXPBY(batch.right_sides[j], -1, has_extra ? -1 : 0, batch.solutions[j]));
-    }
-    return solve(group, batch);
+  const bool true_solve = !recycled() || batch.purpose == Batch::Purpose::gradient;
+  const bool whole_sides = true_solve || complex_build;
+  for (int j = 0; whole_sides && j < count; ++j) {
+    sensors_.spread(group.sources[j], batch.solutions[j]);
+    check(VecAXPBY(batch.right_sides[j], -1, has_extra ? -1 : 0, batch.solutions[j]));
   }
+  if (true_solve) return solve(group, batch);
   Space& space = *group.solver->space();
-  if (has_extra) block_.assign(batch.right_sides);
-  Matrix coordinates = has_extra ? space.basis().local_dots(block_) : Matrix::Zero(space.size(), count);
-  for (int j = 0; j < count; ++j) {
-    const int source = group.sources[j];
-    coordinates.col(j) += space.sensed(sensors_.matrix(source)).local_dots(sensors_.readings(source));
+  Matrix coordinates = Matrix::Zero(space.size(), count);
+  if (has_extra || whole_sides) {
+    block_.assign(batch.right_sides);
+    coordinates = (whole_sides ? 1 : -1) * space.basis().local_dots(block_.columns);
   }
-  coordinates = -coordinates;
+  for (int j = 0; !whole_sides && j < count; ++j) {
+    const int source = group.sources[j];
+    const Block& sensed = space.sensed(sensors_.matrix(source));
+    coordinates.col(j) -= sensed.local_dots(ReadView(sensors_.readings(source)).begin());
+  }
   space.solve(coordinates, group.solver->matrices_of(group.sources), true);
   expand(group, coordinates, batch.solutions);
 }
@@ -260,6 +271,14 @@ bool ReducedModel::promising() {
   });
 }
 
+Space& ReducedModel::space_in(Basis& basis, int source) const {
+  const auto& operators = state_.operators();
+  const auto found = std::find_if(operators.begin(), operators.end(), [&](const Operator& each) {
+    return std::binary_search(each.sources().begin(), each.sources().end(), source);
+  });
+  return *static_cast<Spaces&>(basis).each[found - operators.begin()];
+}
+
 std::shared_ptr<Recycler::Basis> ReducedModel::make_basis(int vectors) {
   auto basis = std::make_shared<Spaces>();
   for (const Operator& each : state_.operators()) basis->each.push_back(each.make_space(sensors_, vectors));
@@ -269,7 +288,7 @@ std::shared_ptr<Recycler::Basis> ReducedModel::make_basis(int vectors) {
 void ReducedModel::use(const std::shared_ptr<Basis>& basis, Fidelity fidelity) {
   state_.use(basis ? static_cast<Spaces&>(*basis).each : Spaces().each);
   fidelity_ = fidelity;
-  if (!basis) block_.release();
+  if (!basis) block_.columns.release();
 }
 
 }  // namespace ivanov

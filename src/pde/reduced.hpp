@@ -14,7 +14,8 @@ namespace ivanov {
 
 class ReducedModel : public Recycler {
  public:
-  explicit ReducedModel(Pde pde);
+  /// `numbers` are as in SolveRecord.
+  explicit ReducedModel(Pde pde, const std::vector<int>& numbers = {});
 
   Vec layout() const { return sensors_.layout(); }
   bool evaluate(Vec x, Vec y);
@@ -35,6 +36,7 @@ class ReducedModel : public Recycler {
   void use(const std::shared_ptr<Basis>& basis, Fidelity fidelity) override;
   bool inherit(Basis& basis, const Basis& coarser, Mat interpolation) override;
   bool promising() override;
+  Space& space_in(Basis& basis, int source) const;
 
   Accuracy accuracy;
 
@@ -63,7 +65,7 @@ class ReducedModel : public Recycler {
 
   Fidelity fidelity_ = Fidelity::exact;
   int samples_ = 0;
-  Block block_;
+  SplitBlock block_;
   std::vector<Matrix> tangent_coordinates_;  ///< For each group, after a recycled product.
 };
 

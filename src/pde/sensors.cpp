@@ -1,6 +1,7 @@
 #include "pde/sensors.hpp"
 
 #include <algorithm>
+#include <functional>
 #include <map>
 #include <vector>
 
@@ -34,42 +35,48 @@ Sensors::Sensors(const Pde& pde) : matrices_(pde.observations) {
   check(VecScatterCreate(staged_, nullptr, data_, targets, scatter_.out()));
 }
 
+Vec Sensors::readings(int source) {
+  std::copy(held(source), held(source + 1), WriteScalars(ranges_[source]).begin());
+  return ranges_[source];
+}
+
+void Sensors::set(int source, const std::function<void(Vec)>& fill) {
+  fill(ranges_[source]);
+  const ReadScalars values(ranges_[source]);
+  std::copy(values.begin(), values.end(), held(source));
+}
+
 void Sensors::read(int source, Vec u) {
-  check(MatMult(matrices_[source], u, ranges_[source]));
-  const ReadView values(ranges_[source]);
-  std::copy(values.begin(), values.end(), readings(source));
+  set(source, [&](Vec range) { check(MatMult(matrices_[source], u, range)); });
 }
 
 void Sensors::spread(int source, Vec out) {
-  std::copy(readings(source), readings(source + 1), WriteView(ranges_[source]).begin());
-  check(MatMultTranspose(matrices_[source], ranges_[source], out));
+  check(MatMultTranspose(matrices_[source], readings(source), out));
 }
 
 void Sensors::sense(const Pde& pde, const PdePoint& at) {
-  Vec range = ranges_[at.source];
-  Ref<Mat>& derivative = derivatives_[at.source];
-  collectively(comm_of(range), [&] {
-    derivative = pde.sense(at, range);
-    require(derivative, "pde.sense must return the derivative of the readings by x");
+  set(at.source, [&](Vec range) {
+    Ref<Mat>& derivative = derivatives_[at.source];
+    collectively(comm_of(range), [&] {
+      derivative = pde.sense(at, range);
+      require(derivative, "pde.sense must return the derivative of the readings by x");
+    });
+    require_shape(derivative, "what pde.sense returns", range, "the readings", at.x, "x");
   });
-  require_shape(derivative, "what pde.sense returns", range, "the readings", at.x, "x");
-  const ReadView values(range);
-  std::copy(values.begin(), values.end(), readings(at.source));
 }
 
 void Sensors::add_change(Vec v) {
   for (const auto& [source, derivative] : derivatives_) {
     check(MatMult(derivative, v, ranges_[source]));
-    const ReadView values(ranges_[source]);
-    std::transform(values.begin(), values.end(), readings(source), readings(source), std::plus<>());
+    const ReadScalars values(ranges_[source]);
+    std::transform(values.begin(), values.end(), held(source), held(source), std::plus<>());
   }
 }
 
 void Sensors::add_transpose(Vec out) {
   for (const auto& [source, derivative] : derivatives_) {
-    std::copy(readings(source), readings(source + 1), WriteView(ranges_[source]).begin());
     const Ref<Vec> term = duplicate(out);
-    check(MatMultTranspose(derivative, ranges_[source], term));
+    check(MatMultTranspose(derivative, readings(source), term));
     check(VecAXPY(out, 1, term));
   }
 }
@@ -83,7 +90,7 @@ void Sensors::exchange(bool to_data) {
 }
 
 void Sensors::store(Vec data) {
-  std::copy(held_.begin(), held_.end(), WriteView(staged_).begin());
+  std::copy(held_.begin(), held_.end(), WriteScalars(staged_).begin());
   exchange(true);
   copy_entries(data_, data);
 }
@@ -92,7 +99,7 @@ void Sensors::load(Vec data) {
   if (!data) return std::fill(held_.begin(), held_.end(), 0.0);
   copy_entries(data, data_);
   exchange(false);
-  std::copy_n(ReadView(staged_).begin(), held_.size(), held_.begin());
+  std::copy_n(ReadScalars(staged_).begin(), held_.size(), held_.begin());
 }
 
 }  // namespace ivanov

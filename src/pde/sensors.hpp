@@ -1,6 +1,7 @@
 // The sensors of each source, and the order of their readings in the data.
 #pragma once
 
+#include <functional>
 #include <map>
 #include <vector>
 
@@ -8,7 +9,7 @@
 
 namespace ivanov {
 
-/// Holds one reading for each sensor of each source. Every member but `readings` is collective.
+/// Holds one reading for each sensor of each source. Every member is collective.
 class Sensors {
  public:
   explicit Sensors(const Pde& pde);
@@ -16,8 +17,10 @@ class Sensors {
   /// A vector laid out like the data.
   Vec layout() const { return data_; }
   Mat matrix(int source) const { return matrices_[source]; }
-  /// This rank's readings of the source.
-  double* readings(int source) { return held_.data() + starts_[source]; }
+  /// The source's readings, in a vector that holds until the next call.
+  Vec readings(int source);
+  /// Sets them to what `fill` puts into such a vector.
+  void set(int source, const std::function<void(Vec)>& fill);
 
   /// Sets the source's readings to C u.
   void read(int source, Vec u);
@@ -33,13 +36,14 @@ class Sensors {
   void load(Vec data);
 
  private:
+  PetscScalar* held(int source) { return held_.data() + starts_[source]; }
   void exchange(bool to_data);
 
   std::vector<Ref<Mat>> matrices_;
   std::vector<Ref<Vec>> ranges_;
   std::map<int, Ref<Mat>> derivatives_;
   std::vector<PetscInt> starts_ = {0};
-  std::vector<double> held_;  ///< Source after source.
+  std::vector<PetscScalar> held_;  ///< Source after source.
   Ref<Vec> staged_;
   Ref<Vec> data_;
   Ref<VecScatter> scatter_;

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "pde/split_block.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/event.hpp"
 #include "petsc/vectors.hpp"
@@ -27,14 +28,17 @@ constexpr double fading = 0.3;
 
 }  // namespace
 
-Space::Space(Vec like, bool symmetric, const std::vector<Mat>& sensors, int capacity)
+Space::Space(Vec like, bool symmetric, const std::vector<Mat>& sensors, int capacity, int parts)
     : symmetric_(symmetric),
+      parts_(parts),
       capacity_(std::min<Index>(capacity, ivanov::size(like))),
       in_(duplicate(like)),
       out_(duplicate(like)),
       basis_(local_size(like)),
       images_(like),
-      sensors_(sensors) {
+      sensors_(sensors),
+      news_(like),
+      heard_(like) {
   for (Mat matrix : sensors) {
     const Ref<Vec> range = range_vector(matrix);
     sensed_.emplace(matrix, Sensed{Block(range), range});
@@ -51,7 +55,7 @@ void Space::clear() {
   basis_.resize(0);
   for (auto& [matrix, sensed] : sensed_) sensed.columns.resize(0);
   usage_ = Matrix();
-  projected_.assign(matrices_.size(), {});
+  projected_.assign(parts_ * matrices_.size(), {});
   factors_.assign(matrices_.size(), Lu());
 }
 
@@ -100,7 +104,8 @@ bool Space::inherit(const Space& coarser, Mat interpolation) {
 double Space::skewness() const {
   double skew = 0;
   double symmetric = 0;
-  for (const Matrix& matrix : projected_) {
+  for (std::size_t index = 0; index < matrices_.size(); ++index) {
+    const Matrix& matrix = projected_[index];
     for (Index j = 0; j < size(); ++j) {
       for (Index i = 0; i < size(); ++i) {
         const double scale = std::abs(matrix(i, i) * matrix(j, j));
@@ -113,19 +118,22 @@ double Space::skewness() const {
 }
 
 void Space::prepare() {
-  if (std::exchange(prepared_, true)) return;
-  usage_ *= fading;
-  projected_.assign(matrices_.size(), {});
-  project_from(0);
-  factor();
+  if (!std::exchange(prepared_, true)) {
+    usage_ *= fading;
+    projected_.assign(parts_ * matrices_.size(), {});
+    project_from(0);
+    factor();
+  }
+  if (heard_.count() > 0) take_in_heard();
 }
 
-void Space::apply(Mat matrix, bool transpose, Index first, Index last) {
+void Space::apply(std::size_t matrix, bool transpose, Index first, Index last) {
   const Index held = images_.count();
   images_.resize(held + last - first);
   for (Index j = first; j < last; ++j) {
     basis_.get(j, in_);
-    check((transpose ? MatMultTranspose : MatMult)(matrix, in_, out_));
+    check((transpose ? MatMultTranspose : MatMult)(matrices_[matrix % matrices_.size()], in_, out_));
+    if (matrix >= matrices_.size()) check(VecImaginaryPart(out_));
     images_.set(held + j - first, out_);
   }
 }
@@ -135,13 +143,13 @@ void Space::project_from(Index first) {
   Event event("IvanovProject");
   const Event::Scope scope(event);
   const bool needs_rows = !symmetric_ && first > 0;
-  for (std::size_t index = 0; index < matrices_.size(); ++index) {
+  for (std::size_t index = 0; index < projected_.size(); ++index) {
     Matrix fresh = Matrix::Zero(size(), size());
     for (Index start = first; start < size(); start += panel) {
       const Index end = std::min(size(), start + panel);
       images_.resize(0);
-      apply(matrices_[index], false, start, end);
-      if (needs_rows) apply(matrices_[index], true, start, end);
+      apply(index, false, start, end);
+      if (needs_rows) apply(index, true, start, end);
       const Matrix dots = basis_.local_dots(images_, symmetric_ ? end : size());
       for (Index j = start; j < end; ++j) {
         for (Index i = 0; i < (symmetric_ ? j + 1 : size()); ++i) fresh(i, j) = dots(i, j - start);
@@ -158,7 +166,11 @@ void Space::project_from(Index first) {
 void Space::factor() {
   factors_.clear();
   while (factors_.size() < solved_) {
-    if (factors_.emplace_back(projected_[factors_.size()]).singular()) return clear();
+    Matrix matrix = projected_[factors_.size()];
+    if (const Matrix& other = projected_[(parts_ - 1) * matrices_.size() + factors_.size()];
+        parts_ == 2 && !other.isZero(0))
+      matrix = (Matrix(2 * size(), 2 * size()) << matrix, -other, other, matrix).finished();
+    if (factors_.emplace_back(matrix).singular()) return clear();
   }
 }
 
@@ -169,8 +181,18 @@ void Space::solve(Matrix& columns, const std::vector<int>& matrices, bool transp
 }
 
 void Space::solve_summed(Matrix& columns, const std::vector<int>& matrices, bool transpose) const {
-  for (Index j = 0; j < columns.cols(); ++j)
-    columns.col(j) = factors_[matrices[j]].solve(columns.col(j), transpose);
+  for (Index j = 0; j < columns.cols(); ++j) {
+    const Lu& factors = factors_[matrices[j / parts_]];
+    if (factors.order() <= size()) {
+      columns.col(j) = factors.solve(columns.col(j), transpose);
+      continue;
+    }
+    // The real form's transpose is that of the conjugate transpose.
+    auto pair = columns.middleCols(j++, 2);
+    if (transpose) pair.col(1) *= -1;
+    pair = factors.solve(pair.reshaped(), transpose).reshaped(size(), 2);
+    if (transpose) pair.col(1) *= -1;
+  }
 }
 
 void Space::note_use(const Matrix& coordinates) {
@@ -204,7 +226,31 @@ void Space::shrink_to(Index size) {
   usage_ = uses.values.tail(size).reverse().asDiagonal();
 }
 
-void Space::learn(Block& errors, double noise) {
+void Space::hear(const Storage<double>& errors) {
+  const Index first = heard_.count();
+  heard_.resize(std::min(first + errors.count(), capacity_));
+  std::copy(errors.column(0), errors.column(heard_.count() - first), heard_.column(first));
+}
+
+void Space::take_in_heard() {
+  SplitBlock errors(in_, parts_);
+  SplitBlock sides(in_, parts_);
+  errors.resize(heard_.count());
+  sides.resize(heard_.count());
+  for (Index j = 0; j < heard_.count(); ++j) {
+    heard_.get(j, in_);
+    check(MatMult(matrices_[0], in_, out_));
+    errors.set(j, in_);
+    sides.set(j, out_);
+  }
+  heard_.release();
+  subtract_guesses(sides.columns, errors.columns, 0, false);
+  take_in(errors.columns, 0, false);
+}
+
+void Space::learn(Block& errors, double noise) { take_in(errors, noise, true); }
+
+void Space::take_in(Block& errors, double noise, bool own) {
   const Matrix gram = errors.dots(errors);
   if (!gram.allFinite()) return;
   const Spectrum squares = spectrum_of(comm_of(in_.get()), gram);
@@ -219,7 +265,10 @@ void Space::learn(Block& errors, double noise) {
   const Index first = size();
   usage_ = resized(usage_, first + added, first + added);
   usage_.diagonal().tail(added).setOnes();
-  for (Index j = 0; j < added; ++j) append(errors, j);
+  for (Index j = 0; j < added; ++j) {
+    append(errors, j);
+    if (own && keeps_news_) news_.append(errors.vector(j), 1 / scales[added - 1 - j]);
+  }
   project_from(first);
   factor();
 }

@@ -11,11 +11,12 @@
 namespace ivanov {
 
 /// Its columns are not orthogonal. Each is a solution less its Galerkin guess, and so is A-orthogonal to
-/// those before it, at no cost. Every member that is not const is collective.
+/// those before it, at no cost. They are real, also for a complex A: the parts of a solution are two columns,
+/// so that W serves A and its transpose alike. Every member that is not const is collective.
 class Space {
  public:
-  /// It keeps C W for each of the `sensors`.
-  Space(Vec like, bool symmetric, const std::vector<Mat>& sensors, int capacity);
+  /// It keeps C W for each of the `sensors`. Right-hand sides have so many `parts`, as in a SplitBlock.
+  Space(Vec like, bool symmetric, const std::vector<Mat>& sensors, int capacity, int parts);
 
   Index size() const { return basis_.count(); }
   const RoundedBlock& basis() const { return basis_; }
@@ -36,7 +37,7 @@ class Space {
   /// Projects the matrices, unless that is done. It may empty the space.
   void prepare();
   /// Takes this rank's part of W^T b in each column, and leaves the solution's coordinates there.
-  /// `matrices` says whose each column is. One reduction.
+  /// `matrices` says whose each right-hand side is. One reduction.
   void solve(Matrix& columns, const std::vector<int>& matrices, bool transpose);
   // Its two halves after the reduction, which are not collective. A full space keeps what was used most.
   void solve_summed(Matrix& columns, const std::vector<int>& matrices, bool transpose) const;
@@ -50,6 +51,12 @@ class Space {
   /// does. Overwrites them.
   void learn(Block& errors, double noise);
 
+  // For an ensemble. From `keep_news` on, `news` collects what `learn` takes in. `prepare` takes in what it
+  // has heard of from other groups.
+  void keep_news() { keeps_news_ = true; }
+  Block& news() { return news_; }
+  void hear(const Storage<double>& errors);
+
  private:
   struct Sensed {
     Block columns;
@@ -57,14 +64,17 @@ class Space {
   };
 
   void clear();
+  void take_in(Block& errors, double noise, bool own);
+  void take_in_heard();
   void append(const Block& vectors, Index index);
   void sense(Index index);
   void project_from(Index first);
-  void apply(Mat matrix, bool transpose, Index first, Index last);
+  void apply(std::size_t matrix, bool transpose, Index first, Index last);
   void factor();
   void shrink_to(Index size);
 
   bool symmetric_;
+  int parts_;
   Index capacity_;
   Ref<Vec> in_;
   Ref<Vec> out_;
@@ -74,12 +84,15 @@ class Space {
   std::map<Mat, Sensed> sensed_;
   std::vector<Mat> matrices_;
   std::size_t solved_ = 0;
-  std::vector<Matrix> projected_;
-  std::vector<Lu> factors_;
+  std::vector<Matrix> projected_;  ///< The real parts of all matrices, and then any imaginary ones.
+  std::vector<Lu> factors_;        ///< For a complex matrix, of its real form, which has twice the order.
   bool prepared_ = false;
   bool sensed_stale_ = false;
   /// The sum of y y^T over the solves' coordinates y, each of length one. It fades from point to point.
   Matrix usage_;
+  bool keeps_news_ = false;
+  Block news_;
+  Block heard_;
 };
 
 }  // namespace ivanov

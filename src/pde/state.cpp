@@ -165,7 +165,7 @@ bool State::solve_nonlinear(Newton& newton, int source, double accuracy) {
   source_ = source;
   wanted_ = accuracy;
   const auto fail = [&](const std::string& cause) {
-    record_.failure = text("The state solve for source ", source, " failed: ", cause, ".");
+    record_.failure = text("The state solve for source ", record_.number_of(source), " failed: ", cause, ".");
     return false;
   };
   const Batch spare = batch({source});

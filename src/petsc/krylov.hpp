@@ -1,6 +1,7 @@
 // Short names for the parts and settings of a KSP.
 #pragma once
 
+#include "petsc/ensemble.hpp"
 #include "petsc/vectors.hpp"
 
 namespace ivanov {
@@ -15,6 +16,12 @@ inline bool converged(KSP solver) {
   KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
   check(KSPGetConvergedReason(solver, &reason));
   return reason > 0;
+}
+
+/// KSPSolve for the solver's own matrices, where all groups of an ensemble must get the same solution.
+inline void solve_alike(KSP solver, Vec right_side, Vec solution) {
+  check(KSPSolve(solver, right_side, solution));
+  take_from_first_group(solution);
 }
 
 /// The relative one.

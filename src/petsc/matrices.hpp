@@ -67,6 +67,20 @@ inline Ref<Mat> diagonal_matrix(Vec entries) {
   return matrix;
 }
 
+/// An AIJ matrix from this rank's compressed rows, with so many columns on this rank and on all.
+inline Ref<Mat> matrix_of_rows(MPI_Comm comm, PetscInt own_columns, PetscInt all_columns,
+                               const std::vector<PetscInt>& starts, const std::vector<PetscInt>& columns,
+                               const std::vector<PetscScalar>& values) {
+  Ref<Mat> matrix;
+  check(MatCreate(comm, matrix.out()));
+  check(MatSetSizes(matrix, static_cast<PetscInt>(starts.size()) - 1, own_columns, PETSC_DETERMINE,
+                    all_columns));
+  check(MatSetType(matrix, MATAIJ));
+  check(MatSeqAIJSetPreallocationCSR(matrix, starts.data(), columns.data(), values.data()));
+  check(MatMPIAIJSetPreallocationCSR(matrix, starts.data(), columns.data(), values.data()));
+  return matrix;
+}
+
 /// The global indices of this rank's entries that are zero.
 inline std::vector<PetscInt> zeros_of(Vec vector) {
   const ReadView entries(vector);

@@ -1,6 +1,5 @@
 #include "petsc/memory.hpp"
 
-#include <petscblaslapack.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -10,6 +9,8 @@
 #include <string>
 #include <vector>
 
+#include "petsc/blas.hpp"
+#include "petsc/ensemble.hpp"
 #include "petsc/errors.hpp"
 
 namespace ivanov {
@@ -41,6 +42,7 @@ double group_limit(double limit) {
 }  // namespace
 
 double available_memory(MPI_Comm comm) {
+  if (const Team* team = team_of(comm)) return team->memory;
   MPI_Comm node = MPI_COMM_NULL;
   MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node);
   const int neighbours = ranks_in(node);
@@ -77,8 +79,8 @@ void reserve_blas_buffer(MPI_Comm comm) {
       throw Error("out of memory: its limit (ulimit) leaves less than the 128 MB that BLAS needs");
     munmap(room, buffer_bytes);
     const double one = 1;
-    BLASgemm_("T", "N", &order, &order, &order, &one, factor.data(), &order, factor.data(), &order, &one,
-              product.data(), &order);
+    IVANOV_DGEMM("T", "N", &order, &order, &order, &one, factor.data(), &order, factor.data(), &order, &one,
+                 product.data(), &order);
     reserved = true;
   });
 }

@@ -44,8 +44,14 @@ PetscInt local_size(Vec vector) {
 }
 
 double dot(Vec first, Vec second) {
-  double value = 0;
+  PetscScalar value = 0;
   check(VecDot(first, second, &value));
+  return PetscRealPart(value);
+}
+
+PetscScalar bilinear_dot(Vec first, Vec second) {
+  PetscScalar value = 0;
+  check(VecTDot(first, second, &value));
   return value;
 }
 
@@ -92,8 +98,8 @@ Ref<Vec> copy_of(Vec vector) {
 }
 
 void copy_entries(Vec from, Vec to) {
-  const ReadView source(from);
-  const WriteView target(to);
+  const ReadScalars source(from);
+  const WriteScalars target(to);
   std::copy(source.begin(), source.end(), target.begin());
 }
 
@@ -218,10 +224,10 @@ double asymmetry(Mat matrix) {
   fill_normal(u, 1);
   fill_normal(v, 2);
   check(MatMult(matrix, u, image));
-  const double one_way = dot(v, image);
+  const PetscScalar one_way = bilinear_dot(v, image);
   const double scale = norm(image);
   check(MatMult(matrix, v, image));
-  return std::abs(one_way - dot(u, image)) / (scale + norm(image));
+  return PetscAbsScalar(one_way - bilinear_dot(u, image)) / (scale + norm(image));
 }
 
 void require_symmetric(Mat matrix, const std::string& name) {

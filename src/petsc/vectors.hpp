@@ -40,7 +40,10 @@ bool has_type(Handle handle, const char* type) {
 
 PetscInt size(Vec vector);
 PetscInt local_size(Vec vector);
+/// The real part of the inner product.
 double dot(Vec first, Vec second);
+/// The sum of the entries' products, with no conjugate.
+PetscScalar bilinear_dot(Vec first, Vec second);
 double norm(Vec vector);
 double sum(Vec vector);
 bool equal(Vec first, Vec second);

@@ -29,12 +29,12 @@ Sparse lower_block(Mat matrix) {
   for (PetscInt row = first; row < last; ++row) {
     PetscInt count = 0;
     const PetscInt* columns = nullptr;
-    const double* values = nullptr;
+    const PetscScalar* values = nullptr;
     check(MatGetRow(matrix, row, &count, &columns, &values));
     block.startVec(row - first);
     for (PetscInt k = 0; k < count; ++k) {
-      if (columns[k] >= row && columns[k] < last && values[k] != 0)
-        block.insertBack(columns[k] - first, row - first) = values[k];
+      if (columns[k] >= row && columns[k] < last && PetscRealPart(values[k]) != 0)
+        block.insertBack(columns[k] - first, row - first) = PetscRealPart(values[k]);
     }
     check(MatRestoreRow(matrix, row, &count, &columns, &values));
   }

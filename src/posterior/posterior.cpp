@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "ball/metric_family.hpp"
+#include "model/real_form.hpp"
 #include "petsc/errors.hpp"
 #include "posterior/laplace.hpp"
 
@@ -17,7 +18,7 @@ Posterior::Posterior(const Problem& problem, Vec x, const Summary& summary, cons
                      const std::string& prefix) {
   const QuietErrors quiet;
   require(x, "error bars need the solution x");
-  Problem chosen = problem;
+  Problem chosen = real_form(problem);
   chosen.metric = chosen_member(problem.metric, summary.length, summary.smoothness);
   const auto level =
       std::make_shared<Level>(chosen, options, duplicate(x), prefix, [] { return std::nullopt; });

@@ -8,16 +8,21 @@
 namespace ivanov {
 namespace {
 
-std::optional<double> stated_level(const Problem& problem, const Options& options, Misfit* misfit) {
+std::optional<double> stated_level(const Problem& problem, const Options& options,
+                                   const Evaluator& evaluator) {
   if (options.delta) return options.delta;
-  if (options.noise_norm) return *options.noise_norm * *options.noise_norm / 2;
+  Misfit* misfit = evaluator.misfit();
+  // Unknown factors fit their share of the noise.
+  const Data& data = evaluator.data();
+  const double left = data.gains ? data.count / (data.count + data.factors) : 1;
+  if (options.noise_norm) return left * *options.noise_norm * *options.noise_norm / 2;
   if (options.noise_relative) {
     require(misfit, "-ivanov_noise_relative needs data, which an objective does not have");
     // The misfit of a zero prediction is half the data's squared norm, in the misfit's own weights.
     const double delta =
         *options.noise_relative * *options.noise_relative * misfit->value(duplicate(problem.data));
     require(delta > 0, "-ivanov_noise_relative needs data that are not all zero");
-    return delta;
+    return left * delta;
   }
   return misfit && !options.lcurve && !options.estimate_noise ? misfit->expected_value() : std::nullopt;
 }
@@ -30,7 +35,7 @@ std::optional<double> noise_level(const Problem& problem, const Options& options
   require(!misfit || misfit->quadratic() || (!options.noise_norm && !options.noise_relative),
           options.noise_norm ? "-ivanov_noise_norm" : "-ivanov_noise_relative",
           " fits only the squares misfit: state the noise level of any other with -ivanov_delta");
-  const auto delta = stated_level(problem, options, misfit);
+  const auto delta = stated_level(problem, options, evaluator);
   if (options.rho || options.multiplier || options.lcurve) return delta;
   require(
       !options.estimate_noise || evaluator.squares(),

@@ -9,6 +9,7 @@
 
 #include "io/files.hpp"
 #include "model/counts.hpp"
+#include "petsc/ensemble.hpp"
 #include "petsc/errors.hpp"
 #include "record/reasons.hpp"
 
@@ -80,6 +81,8 @@ void list(Archive& archive, FieldSummary& record) {
   FIELD(name), FIELD(count), FIELD(ball), FIELD(scale), FIELD(least), FIELD(greatest), FIELD(relative_error);
 }
 
+void list(Archive& archive, Gain& record) { FIELD(name), FIELD(real), FIELD(imaginary); }
+
 void list(Archive& archive, Summary& record) {
   int version = summary_format;
   archive("format_version", version);
@@ -94,6 +97,7 @@ void list(Archive& archive, Summary& record) {
   FIELD(data_left_out), FIELD(null_space_size), FIELD(on_lower_bound), FIELD(on_upper_bound),
       FIELD(error_bar_counts);
   FIELD(aim), FIELD(length), FIELD(smoothness), FIELD(outliers), FIELD(groups), FIELD(ball), FIELD(fields);
+  FIELD(complex_data), FIELD(gains);
 }
 
 void list(Archive& archive, Memo& record) {
@@ -165,6 +169,7 @@ void from_json(const std::string& json, const std::string& path, SavedState& sta
 }
 
 void write_summary(MPI_Comm comm, const std::string& path, const Summary& summary) {
+  if (!in_first_group(comm)) return;
   on_root(comm, [&] {
     AtomicFile file(path);
     file.write(to_json(summary));

@@ -1,10 +1,12 @@
 #include "record/report.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <iomanip>
 #include <string>
 #include <utility>
 
+#include "petsc/ensemble.hpp"
 #include "petsc/errors.hpp"
 #include "record/reasons.hpp"
 
@@ -22,10 +24,12 @@ std::string Phrasing::of(const std::string& message) {
   return rewrite_in_force ? rewrite_in_force(message) : message;
 }
 
-void print(MPI_Comm comm, const std::string& lines) { check(PetscPrintf(comm, "%s", lines.c_str())); }
+void print(MPI_Comm comm, const std::string& lines) {
+  if (in_first_group(comm)) check(PetscPrintf(comm, "%s", lines.c_str()));
+}
 
 void print_notice(MPI_Comm comm, const std::string& sentence) {
-  check(PetscFPrintf(comm, stderr, "ivanov: %s\n", Phrasing::of(sentence).c_str()));
+  if (in_first_group(comm)) check(PetscFPrintf(comm, stderr, "ivanov: %s\n", Phrasing::of(sentence).c_str()));
 }
 
 std::string monitor_heading() {
@@ -61,11 +65,19 @@ std::string result_lines(const Summary& summary) {
   if (summary.length)
     lines +=
         text("  metric   ", summary.smoothness, ", of length ", std::setprecision(3), *summary.length, "\n");
+  constexpr std::size_t most_gains = 8;
   for (const GroupSummary& group : summary.groups) {
     const auto& level = group.delta_estimate ? group.delta_estimate : group.delta;
     lines += text("  group    ", group.name, ": ", group.count, " data, misfit ", std::setprecision(4),
                   group.misfit, level ? text(std::setprecision(4), " for a level of ", *level) : "",
                   group.weight != 1 ? text(std::setprecision(3), ", weight ", group.weight) : "", "\n");
+  }
+  for (std::size_t i = 0; i < std::min(summary.gains.size(), most_gains); ++i) {
+    const Gain& gain = summary.gains[i];
+    lines += text(
+        "  gain     ", gain.name, ": ", std::setprecision(4), gain.real,
+        summary.complex_data ? text(std::showpos, std::setprecision(4), gain.imaginary, "i") : "",
+        i + 1 == most_gains && most_gains < summary.gains.size() ? "; the summary has the others\n" : "\n");
   }
   for (const FieldSummary& field : summary.fields) {
     lines +=

@@ -5,6 +5,7 @@
 #include <iomanip>
 #include <optional>
 #include <string>
+#include <utility>
 
 #include "model/residuals.hpp"
 #include "petsc/text.hpp"
@@ -15,6 +16,8 @@ namespace {
 
 /// A few data carry the misfit if at most this share of them holds over twice this share of it, or more.
 constexpr double few_share = 0.1;
+/// The data hardly tell x from the gains if these leave less than this share of a change in the prediction.
+constexpr double traded_share = 0.1;
 
 void report_outliers(Evaluator& evaluator, const Options& options, Vec prediction,
                      std::optional<double> level, DataReport& report) {
@@ -29,15 +32,15 @@ void report_outliers(Evaluator& evaluator, const Options& options, Vec predictio
   const double count = sum(report.outliers);
   if (count == 0) return;
   if (huber) {
-    report.sentences +=
-        text(" ", count, " of the ", data.count, " data ", count == 1 ? "is an outlier." : "are outliers.");
+    report.sentences += text(" ", count, " of the ", data.count + data.factors, " data ",
+                             count == 1 ? "is an outlier." : "are outliers.");
     return;
   }
   const double share = 1 - residuals.chi_squares(limit)[0] / residuals.chi_squares(infinity)[0];
   if (!level || count > std::max(1.0, few_share * data.count) || share < 2.5 * few_share) return;
   report.sentences +=
-      text(" Warning: ", count, " of the ", data.count, " data ", count == 1 ? "carries " : "carry ",
-           std::lround(100 * share),
+      text(" Warning: ", count, " of the ", data.count + data.factors, " data ",
+           count == 1 ? "carries " : "carry ", std::lround(100 * share),
            "% of the misfit. If they are outliers, use -ivanov_misfit huber, which finds them.");
 }
 
@@ -69,6 +72,22 @@ DataReport report_on_data(Evaluator& evaluator, const Options& options, Vec pred
                              : "-ivanov_balance fits each group to its own level.");
   }
   return report;
+}
+
+// A linear model scales with x, a weak scatterer's field with x - prior, and a state with a constant in the
+// logarithm of its coefficient.
+std::string warning_of_trade(Level& level, Vec offset) {
+  const std::pair<const char*, Ref<Vec>> moves[] = {{"scaling x - prior", offset},
+                                                    {"scaling x", level.point(offset)},
+                                                    {"adding a constant to x", ones_like(offset)}};
+  for (const auto& [name, direction] : moves) {
+    const double share = norm(direction) > 0 ? level.evaluator.unexplained_share(direction) : 1;
+    if (!(share < traded_share)) continue;
+    return text(" Warning: the gains and x can trade a common scale: the factors make up for all but ",
+                std::setprecision(2), 100 * share, "% of the effect of ", name,
+                ", so mostly the ball decides that. Give the data of a known source no label.");
+  }
+  return "";
 }
 
 }  // namespace ivanov

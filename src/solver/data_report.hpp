@@ -21,4 +21,8 @@ DataReport report_on_data(Evaluator& evaluator, const Options& options, Vec pred
                           std::optional<double> stated, std::optional<double> level,
                           const Coordinates& estimates);
 
+/// A warning if x can scale the predictions so that the gains make up for it, and else nothing. The model
+/// must be linearised at this offset. It takes a few products. Collective.
+std::string warning_of_trade(Level& level, Vec offset);
+
 }  // namespace ivanov

@@ -44,24 +44,27 @@ Fingerprint fingerprint(const Hierarchy& levels, const Options& options) {
   const Problem& problem = finest.problem;
   const Data& data = finest.evaluator.data();
   const std::optional<Box>& box = finest.evaluator.box();
-  Fingerprint marks = {{"data", checksum(data.values)},
-                       {"sigma", checksum(data.sigma)},
-                       {"weights", checksum(data.weights)},
-                       {"covariance", checksum(problem.covariance, data.values)},
-                       {"precision", checksum(problem.precision, data.values)},
-                       {"lower bounds", box ? checksum_bounds(box->lower) : std::vector<double>()},
-                       {"upper bounds", box ? checksum_bounds(box->upper) : std::vector<double>()},
-                       {"multiplier", {options.multiplier.value_or(0)}},
-                       {"balanced groups", checksum(options.balance ? problem.groups : nullptr)},
-                       {"prior", checksum(problem.prior)},
-                       {"metric", checksum(finest.ball.metric, finest.layout)},
-                       {"ball", {static_cast<double>(options.ball)}},
-                       {"misfit", {static_cast<double>(options.misfit)}},
-                       {"radius",
-                        {options.rho.value_or(options.multiplier       ? -3
-                                              : options.lcurve         ? -1
-                                              : options.estimate_noise ? -2
-                                                                       : 0)}}};
+  Fingerprint marks = {
+      {"data", checksum(data.values)},
+      {"sigma", checksum(data.sigma)},
+      {"weights", checksum(data.weights)},
+      {"covariance", checksum(problem.covariance, data.values)},
+      {"precision", checksum(problem.precision, data.values)},
+      {"lower bounds", box ? checksum_bounds(box->lower) : std::vector<double>()},
+      {"upper bounds", box ? checksum_bounds(box->upper) : std::vector<double>()},
+      {"multiplier", {options.multiplier.value_or(0)}},
+      {"balanced groups", checksum(options.balance ? problem.groups : nullptr)},
+      {"gains", data.gains ? checksum(data.gains->spread(Coordinates::LinSpaced(data.gains->count(), 1, 2)))
+                           : std::vector<double>()},
+      {"prior", checksum(problem.prior)},
+      {"metric", checksum(finest.ball.metric, finest.layout)},
+      {"ball", {static_cast<double>(options.ball)}},
+      {"misfit", {static_cast<double>(options.misfit)}},
+      {"radius",
+       {options.rho.value_or(options.multiplier       ? -3
+                             : options.lcurve         ? -1
+                             : options.estimate_noise ? -2
+                                                      : 0)}}};
   for (int level = 0; level < levels.size(); ++level)
     marks["unknowns"].push_back(static_cast<double>(size(levels[level].layout)));
   std::vector<double>& noise = marks["noise level"];

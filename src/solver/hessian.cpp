@@ -4,6 +4,7 @@
 
 #include "ivanov/solver.hpp"
 #include "model/evaluator.hpp"
+#include "model/real_form.hpp"
 #include "petsc/errors.hpp"
 
 namespace ivanov {
@@ -11,7 +12,7 @@ namespace ivanov {
 Ref<Mat> misfit_hessian(const Problem& problem, Vec x, const Options& options) {
   const QuietErrors quiet;
   const Ref<Vec> gradient = duplicate(x);
-  const auto kept = std::make_shared<Problem>(problem);
+  const auto kept = std::make_shared<Problem>(real_form(problem));
   const auto evaluator = std::make_shared<Evaluator>(*kept, options, x, "", [] { return std::nullopt; });
   evaluator->set_accuracy({});
   require(evaluator->value(x).has_value(), "the model or the misfit refuses the point of misfit_hessian");

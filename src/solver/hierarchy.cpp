@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "petsc/errors.hpp"
+#include "petsc/matrices.hpp"
 
 namespace ivanov {
 namespace {
@@ -19,14 +20,20 @@ constexpr double coarse_accuracy = 1e-3;
 /// derivatives by more than this, and the preconditioner then does harm.
 constexpr double most_norm_growth = 1.3;
 
-Ref<Mat> interpolation_onto(const Problem& coarse, const Problem& fine, int level) {
+Ref<Mat> interpolation_onto(const Problem& coarse, const Problem& fine, Vec like, int level) {
   if (fine.interpolation) return fine.interpolation;
+  const bool same_mesh =
+      coarse.dm ? coarse.dm.get() == fine.dm.get() : coarse.prior && same_layout(coarse.prior, like);
+  if (same_mesh) return diagonal_matrix(ones_like(like));
   require(coarse.dm && fine.dm, "level ", level,
-          " needs an interpolation, or a DM on it and on the level below");
+          " needs an interpolation, or a DM on it and on the level below, or on one mesh a prior below");
   Ref<Mat> interpolation;
   check(DMCreateInterpolation(coarse.dm, fine.dm, interpolation.out(), nullptr));
   return interpolation;
 }
+
+/// The same data may be spread over the ranks in two ways.
+bool is_near(double first, double second) { return std::abs(first - second) <= std::sqrt(epsilon) * first; }
 
 Ref<Vec> coarse_layout(const Problem& problem, Mat interpolation) {
   if (!problem.dm) return problem.prior ? problem.prior : domain_vector(interpolation);
@@ -43,18 +50,27 @@ Hierarchy::Hierarchy(const std::vector<Problem>& problems, const Options& option
   require(problems.size() == 1 || !options.lcurve || options.rho || options.multiplier,
           "-ivanov_lcurve takes one level, not a hierarchy");
   const int finest = static_cast<int>(problems.size()) - 1;
-  for (int level = 0; level < finest; ++level) {
-    interpolations_.push_back(interpolation_onto(problems[level], problems[level + 1], level + 1));
+  std::vector<Ref<Vec>> likes(problems.size(), x);
+  interpolations_.resize(finest);
+  for (int level = finest - 1; level >= 0; --level) {
+    interpolations_[level] =
+        interpolation_onto(problems[level], problems[level + 1], likes[level + 1], level + 1);
+    likes[level] = coarse_layout(problems[level], interpolations_[level]);
   }
   for (int level = 0; level <= finest; ++level) {
-    const Ref<Vec> like =
-        level == finest ? Ref<Vec>(x) : coarse_layout(problems[level], interpolations_[level]);
+    Vec like = likes[level];
     if (level > 0) {
       require_shape(interpolations_[level - 1], text("the interpolation onto level ", level), like,
                     text("x on level ", level), levels_.back()->layout, text("x on level ", level - 1));
     }
     levels_.push_back(std::make_shared<Level>(problems[level], options, like, prefix, poll));
     deltas_.push_back(noise_level(problems[level], options, levels_.back()->evaluator));
+  }
+  for (int level = 0; level < finest; ++level) {
+    Vec own = levels_[level]->evaluator.data().values;
+    Vec next = levels_[level + 1]->evaluator.data().values;
+    shares_data_.push_back(!own || !next ||
+                           (ivanov::size(own) == ivanov::size(next) && is_near(norm(own), norm(next))));
   }
   const double least = levels_.back()->ball.least_squared_norm;
   require(!options.rho || options.ball != BallType::quadratic || least <= *options.rho,
@@ -92,7 +108,7 @@ Product Hierarchy::coarse_hessian(int level) const {
        --k) {
     PetscBool transposable = PETSC_FALSE;
     check(MatHasOperation(interpolations_[k], MATOP_MULT_TRANSPOSE, &transposable));
-    if (!transposable) break;
+    if (!transposable || !shares_data_[k]) break;
     work[k] = duplicate(levels_[k]->layout);
     if (levels_[k]->holds_solution && levels_[k]->evaluator.semidefinite(Curvature::gauss_newton)) from = k;
   }

@@ -23,6 +23,8 @@ class Hierarchy {
   const std::vector<std::shared_ptr<Level>>& all() const { return levels_; }
   /// The stated noise level, if there is one.
   std::optional<double> delta(int level) const { return deltas_[level]; }
+  /// Whether the next level fits the same data, so that the two misfits differ only by the meshes.
+  bool shares_data(int level) const { return shares_data_[level]; }
   std::vector<Ref<Vec>> layouts() const;
   /// From `level` to the next.
   Mat interpolation(int level) const { return interpolations_[level]; }
@@ -39,6 +41,7 @@ class Hierarchy {
   std::vector<std::shared_ptr<Level>> levels_;
   std::vector<std::optional<double>> deltas_;
   std::vector<Ref<Mat>> interpolations_;
+  std::vector<bool> shares_data_;
 };
 
 }  // namespace ivanov

@@ -11,6 +11,7 @@
 
 #include "model/counts.hpp"
 #include "model/taylor.hpp"
+#include "petsc/ensemble.hpp"
 #include "petsc/errors.hpp"
 #include "posterior/laplace.hpp"
 #include "record/checkpoint.hpp"
@@ -135,7 +136,7 @@ void Inversion::enter(const Stage& stage, const Ending& ending) {
   summary_.window_upper = window.upper + discount;
 }
 
-void Inversion::describe_data(const Stage& stage, Ending& ending) {
+void Inversion::describe_data(Stage& stage, Ending& ending) {
   if (!ending.point.prediction) return;
   const Goal& goal = stage.run().goal;
   const Coordinates estimates = options_.estimate_noise ? stage.balance().levels() : Coordinates();
@@ -146,6 +147,14 @@ void Inversion::describe_data(const Stage& stage, Ending& ending) {
   outliers_ = report.outliers;
   summary_.outliers = outliers_ ? std::lround(sum(outliers_)) : 0;
   if (ending.regularised) ending.message += report.sentences;
+  if (!level().evaluator.gains()) return;
+  summary_.gains = level().evaluator.gains()->describe(ending.point.factors);
+  Position& position = stage.run().position;
+  const bool cut_off = ends_the_run(ending.reason) && !is_converged(ending.reason);
+  if (cut_off || &position.level != &level()) return;
+  const bool there = position.model_holds_current() && position.current().offset == ending.point.offset;
+  if (there || position.move_to(ending.point.offset))
+    ending.message += warning_of_trade(level(), ending.point.offset);
 }
 
 std::optional<Heritage> Inversion::bequeath(const Stage& stage, const Ending& ending) {
@@ -276,7 +285,8 @@ void Inversion::after_step(Stage& stage) {
   if (!solver_.on_step) return;
   const Ref<Vec> x = copy_of(level().point(run.current().offset));
   update_ghosts(x);
-  if (agree_on_flags(comm_, [&] { return solver_.on_step(step, x) ? 0U : 1U; })) throw Stop{Reason::stopped};
+  if (agree_in_ensemble(comm_, Meeting::step, [&] { return solver_.on_step(step, x) ? 0U : 1U; }))
+    throw Stop{Reason::stopped};
 }
 
 void Inversion::show_progress(const Run& run, const ModelStep& candidate) {
@@ -318,6 +328,7 @@ void Inversion::conclude(const Ending& ending) {
                  "with few lengths of step, and readings that are not linear in x.");
   }
   summary.message += notices_.sentences();
+  summary.complex_data = finest.evaluator.data().pairs;
   summary.data_left_out = finest.evaluator.data().left_out;
   summary.null_space_size = static_cast<long>(finest.ball.metric.null_space().count());
   if (!ending.point.offset) return;
@@ -351,6 +362,9 @@ Summary Inversion::solve(Vec guess, Ref<Vec>& prediction) {
   }
   update_ghosts(x_);
   prediction = ending.point.prediction;
+  for (int from = index_; from + 1 < levels_.size(); ++from) {
+    if (!levels_.shares_data(from)) prediction = outliers_ = nullptr;
+  }
   regularised_ = ending.regularised;
   watch_sharing();
   conclude(ending);

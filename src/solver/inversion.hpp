@@ -37,7 +37,7 @@ class Inversion {
   Ending solve_levels(Vec guess);
   /// Enters how the stage ended in the summary.
   void enter(const Stage& stage, const Ending& ending);
-  void describe_data(const Stage& stage, Ending& ending);
+  void describe_data(Stage& stage, Ending& ending);
   /// What the next level starts from. Nothing if there is no need to go on.
   std::optional<Heritage> bequeath(const Stage& stage, const Ending& ending);
   void save(Stage& stage);

@@ -1,4 +1,5 @@
 // The public Solver: checks before an inversion, and reports after it.
+#include <algorithm>
 #include <memory>
 #include <optional>
 #include <string>
@@ -8,7 +9,10 @@
 #include "ball/fields.hpp"
 #include "ball/metric_family.hpp"
 #include "io/files.hpp"
+#include "model/real_form.hpp"
+#include "petsc/complex.hpp"
 #include "petsc/database.hpp"
+#include "petsc/ensemble.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/memory.hpp"
 #include "petsc/spares.hpp"
@@ -46,10 +50,23 @@ const Posterior& Solver::posterior() const {
 Summary Solver::run(const std::vector<Problem>& levels, Vec x, bool from_guess) {
   const QuietErrors quiet;
   require(x, "solve needs a vector for x");
+  require(!levels.empty(), "the hierarchy has no levels");
+  Summary summary;
+  in_all_groups(comm_of(x), [&] {
+    std::vector<Problem> real(levels.size());
+    std::transform(levels.begin(), levels.end(), real.begin(), real_form);
+    summary = run_real(real, x, from_guess);
+  });
+  prediction_ = prediction_for(levels.back(), prediction_);
+  outliers_ = flags_for(levels.back(), outliers_);
+  return summary;
+}
+
+Summary Solver::run_real(const std::vector<Problem>& levels, Vec x, bool from_guess) {
   MPI_Comm comm = comm_of(x);
   const std::shared_ptr<Options> restore(&options,
                                          [given = options.ball](Options* own) { own->ball = given; });
-  if (!levels.empty() && !levels.back().fields.empty()) {
+  if (!levels.back().fields.empty()) {
     const BallType ball = ball_of(levels.back().fields);
     require(options.ball == BallType::quadratic || ball != BallType::quadratic, "-", prefix,
             "ivanov_ball does not reach several fields: each has its own kind of ball");
@@ -57,6 +74,7 @@ Summary Solver::run(const std::vector<Problem>& levels, Vec x, bool from_guess) 
   }
   validate(options, prefix);
   if (from_guess) require_finite(x, "the starting guess");
+  require(!from_guess || !has_imaginary_part(x), "the starting guess is complex, but x is real");
   const std::string start = "-" + prefix + "ivanov_";
   const NamedPath summary_file = {start + "summary", options.summary};
   require_distinct(comm, {summary_file}, {{start + "resume", options.resume}});
@@ -72,9 +90,11 @@ Summary Solver::run(const std::vector<Problem>& levels, Vec x, bool from_guess) 
   posterior_.reset();
   why_no_posterior_.clear();
   outliers_ = nullptr;
-  require(!levels.empty(), "the hierarchy has no levels");
   const std::vector<Axis> axes = axes_of(x, levels.back().axes, "x");
-  const std::vector<Axis> data_axes = axes_of(levels.back().data, levels.back().data_axes, "the data");
+  const Ref<Vec> data = levels.back().data;
+  const std::vector<Axis> data_axes =
+      axes_of(levels.back().data_type == DataType::pairs ? greater_parts(data) : data,
+              levels.back().data_axes, "the data");
   const bool learns = levels.back().metric.family != nullptr;
   Pilot pilot = learns ? learn_metric(*this, levels, x, from_guess) : Pilot();
   Summary summary = pilot.summary;

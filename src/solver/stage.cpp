@@ -71,8 +71,8 @@ Stage::Stage(const Hierarchy& levels, int index, const Options& options, const s
       balance_(run_, index + 1 == levels.size()) {
   run_.position.offer_gradient_scale(heritage.gradient_scale);
   if (heritage.multiplier) run_.newton.inherit(*heritage.multiplier);
-  run_.goal.set_eta(heritage.eta,
-                    index == 0 && levels.size() > 1 && run_.goal.has_level() && levels.delta(index));
+  run_.goal.set_eta(heritage.eta, index == 0 && levels.size() > 1 && levels.shares_data(0) &&
+                                      run_.goal.has_level() && levels.delta(index));
   use_rule(first_method(options_));
   run_.after_step = [this](const Outcome& outcome) {
     guard_.note(outcome);
@@ -97,7 +97,8 @@ Stage::Stage(const Hierarchy& levels, int index, const Options& options, const s
         level.ball, *level.subspace, [&level] { ++level.other_counts.metric_solves; }));
   }
   run_.level.recycling.start(capacities.recycled);
-  if (index > 0)
+  if (index > 0 && !levels.shares_data(index - 1)) levels[index - 1].recycling.stop();
+  if (index > 0 && levels.shares_data(index - 1))
     run_.level.recycling.inherit(levels[index - 1].recycling, levels.interpolation(index - 1),
                                  run_.newton.preconditioned());
 }
@@ -135,6 +136,7 @@ bool Stage::at_final_radius() const {
 }
 
 std::optional<double> Stage::change_on_next_level(const Iterate& point) const {
+  if (!levels_.shares_data(index_)) return std::nullopt;
   Level& next = levels_[index_ + 1];
   next.evaluator.set_accuracy(run_.level.evaluator.accuracy());
   if (Vec flags = run_.level.evaluator.outliers();

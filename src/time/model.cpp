@@ -1,8 +1,12 @@
 // From a Transient to the callbacks of a Model.
 #include <memory>
 #include <set>
+#include <tuple>
+#include <utility>
+#include <vector>
 
 #include "pde/callbacks.hpp"
+#include "pde/shared_model.hpp"
 #include "time/reduced.hpp"
 
 namespace ivanov {
@@ -36,6 +40,16 @@ void require_callbacks(const Transient& pde) {
   require(pde.linear || !pde.linear_in_x, "`linear_in_x` needs a step that is `linear`");
 }
 
+std::shared_ptr<SharedModel<TransientModel>> shared(const Transient& pde) {
+  Share share(std::vector<int>(pde.sources), pde.observation);
+  Transient own = pde;
+  own.sources = static_cast<int>(share.sources().size());
+  std::apply([&](auto&... callbacks) { (renumber(callbacks, share.sources()), ...); },
+             std::tie(own.residual, own.state_jacobian, own.parameter_product, own.parameter_transpose,
+                      own.initial_state, own.initial_product, own.initial_transpose));
+  return std::make_shared<SharedModel<TransientModel>>(std::move(share), own, transient_data_vector(pde));
+}
+
 }  // namespace
 
 Ref<Vec> transient_data_vector(const Transient& pde) {
@@ -48,8 +62,9 @@ Model transient_model(const Transient& pde) {
   const QuietErrors quiet;
   require_layout(pde);
   require_callbacks(pde);
-  const auto reduced = std::make_shared<TransientModel>(pde);
-  Model model = first_order_model(reduced);
+  Model model = team_of(comm_of(pde.observation.get()))
+                    ? first_order_model(shared(pde))
+                    : first_order_model(std::make_shared<TransientModel>(pde));
   model.linear = pde.linear_in_x;
   return model;
 }

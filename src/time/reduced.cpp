@@ -32,14 +32,15 @@ constexpr double most_missed_share = 0.3;
 
 struct OneSpace : Recycler::Basis {
   OneSpace(Vec like, Mat sensors, int capacity)
-      : space(like, false, {sensors}, capacity), for_responses(capacity / 2) {}
+      : space(like, false, {sensors}, capacity, 1), for_responses(capacity / 2) {}
   Space space;
   Index for_responses;  ///< Zero once they have been added.
 };
 
 }  // namespace
 
-TransientModel::TransientModel(Transient pde) : sweeps_(std::move(pde)) {
+TransientModel::TransientModel(Transient pde, const std::vector<int>& numbers) : sweeps_(std::move(pde)) {
+  sweeps_.record.numbers = numbers;
   // A solver says how much there is. This serves whoever evaluates the model before that.
   const std::optional<double> megabytes = find_real("-ivanov_memory");
   TransientModel::allow(megabytes ? 1e6 * *megabytes / 2 : available_memory(comm_of(layout())) / 4);
@@ -99,10 +100,11 @@ Space* TransientModel::space() {
                         return asymmetry(matrix) <= symmetric_enough;
                       }));
   }
+  const bool empty = own.size() == 0;
   own.prepare();
   const Index room = std::exchange(static_cast<OneSpace&>(*basis).for_responses, 0);
   const Index solves = sweeps_for_responses * sweeps_.readings.last_step() * sweeps_.pde.sources;
-  if (room > 0 && own.size() == 0) add_responses(sweeps_, own, std::min(room, solves));
+  if (room > 0 && empty) add_responses(sweeps_, own, std::min(room, solves));
   return &own;
 }
 
@@ -204,6 +206,8 @@ bool TransientModel::inherit(Basis& basis, const Basis& coarser, Mat interpolati
   const auto* other = dynamic_cast<const OneSpace*>(&coarser);
   return other && static_cast<OneSpace&>(basis).space.inherit(other->space, interpolation);
 }
+
+Space& TransientModel::space_in(Basis& basis, int /*source*/) { return static_cast<OneSpace&>(basis).space; }
 
 bool TransientModel::promising() {
   return missed_share_ <= most_missed_share && (sweeps_.trajectory.keeps_all() || !sweeps_.needs_states());

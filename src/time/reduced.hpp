@@ -13,7 +13,8 @@ namespace ivanov {
 
 class TransientModel : public Recycler {
  public:
-  explicit TransientModel(Transient pde);
+  /// `numbers` are as in SolveRecord.
+  explicit TransientModel(Transient pde, const std::vector<int>& numbers = {});
 
   Vec layout() const { return sweeps_.readings.data(); }
   bool evaluate(Vec x, Vec y);
@@ -30,6 +31,7 @@ class TransientModel : public Recycler {
   void use(const std::shared_ptr<Basis>& basis, Fidelity fidelity) override;
   bool inherit(Basis& basis, const Basis& coarser, Mat interpolation) override;
   bool promising() override;
+  static Space& space_in(Basis& basis, int source);
 
   Accuracy accuracy;
 

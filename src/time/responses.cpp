@@ -4,6 +4,7 @@
 #include <cmath>
 #include <vector>
 
+#include "petsc/ensemble.hpp"
 #include "petsc/matrices.hpp"
 #include "time/projected.hpp"
 
@@ -65,8 +66,10 @@ void add_responses(Sweeps& sweeps, Space& space, Index most) {
   Block loads = sensor_loads(pde.observation, count, side);
   Block sides(side);
   Block solutions(side);
+  // Each group of an ensemble takes some sensors, and hears of the others' responses.
+  const Team* team = team_of(comm_of(side.get()));
   for (Index moment = 0; moment < moments; ++moment) {
-    for (Index j = 0; j < count; ++j) {
+    for (Index j = team ? team->group : 0; j < count; j += team ? team->groups : 1) {
       loads.get(j, side);
       if (!solver.solve({{0}, {side}, {solution}, Batch::Purpose::product, true, accuracy}))
         return sweeps.record.failure.clear();

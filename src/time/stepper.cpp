@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "ball/sparse_solver.hpp"
+#include "petsc/complex.hpp"
 #include "petsc/matrices.hpp"
 
 namespace ivanov {
@@ -191,8 +192,10 @@ bool Stepper::advance(int step, Window& states, double accuracy, const Solve& in
   enter(step, {states[1], states[1], states[2]});
   if (!(pde_.linear ? advance_linear(accuracy, instead) : advance_nonlinear(accuracy))) return false;
   for (const int source : sources_) {
+    require(!has_imaginary_part(states_[0][source]), "the state is complex in step ", step,
+            ", but in time it must be real: give its two parts as two components");
     if (std::isfinite(norm(states_[0][source]))) continue;
-    record_.failure = text("The state of source ", source, " holds NaN or Inf.");
+    record_.failure = text("The state of source ", record_.number_of(source), " holds NaN or Inf.");
     return name_failure();
   }
   states[0] = states_[0];

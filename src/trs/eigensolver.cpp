@@ -2,6 +2,7 @@
 
 #include <string>
 
+#include "petsc/complex.hpp"
 #include "petsc/slepc.hpp"
 #include "petsc/vectors.hpp"
 
@@ -10,7 +11,12 @@ namespace ivanov {
 Ref<Mat> Eigensolver::guarded_shell(Vec like, const Product& product) {
   // After a failure the shell is the identity, on which any eigensolver soon ends.
   const Product guarded = [this, product](Vec in, Vec out) {
-    error_.guard([&] { product(in, out); });
+    error_.guard([&] {
+      if (!has_imaginary_part(in)) return product(in, out);
+      // On a complex PETSc, SLEPc's own random vectors are complex.
+      check(VecCopy(in, out));
+      on_both_parts(out, [&](Vec part) { product(copy_of(part), part); });
+    });
     if (error_.held()) check(VecCopy(in, out));
   };
   Ref<Mat> shell = shell_matrix(like, like, guarded, guarded);

@@ -6,14 +6,15 @@
 #include <string>
 #include <utility>
 
+#include "petsc/complex.hpp"
 #include "petsc/database.hpp"
 
 namespace ivanov {
 namespace {
 
 /// Relative to the eigenvalue, as the subproblem's residual is to lambda, but not below rounding error.
-PetscErrorCode relative_error(EPS eps, double value, double /*imaginary*/, double residual, double* error,
-                              void* /*context*/) {
+PetscErrorCode relative_error(EPS eps, PetscScalar value, PetscScalar /*imaginary*/, double residual,
+                              double* error, void* /*context*/) {
   double tolerance = 0;
   const PetscErrorCode code = EPSGetTolerances(eps, &tolerance, nullptr);
   *error = residual / (std::abs(value) + 8 * epsilon / tolerance);
@@ -102,7 +103,10 @@ std::optional<Eigenpair> Pencil::lowest(double t, const Eigenpair* guess, bool e
   PetscInt converged = 0;
   check(EPSGetConverged(solver_.eps(), &converged));
   if (converged == 0) return std::nullopt;
-  check(EPSGetEigenpair(solver_.eps(), 0, &pair.value, nullptr, whole_, nullptr));
+  PetscScalar value = 0;
+  check(EPSGetEigenpair(solver_.eps(), 0, &value, nullptr, whole_, nullptr));
+  pair.value = PetscRealPart(value);
+  turn_to_real(whole_);
   const double head = split(whole_, pair.tail);
   const double squared_tail = metric_.squared_norm(pair.tail);
   const double factor = std::copysign(1.0, head) / std::sqrt(head * head + squared_tail);

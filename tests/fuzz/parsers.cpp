@@ -35,6 +35,7 @@ Wanted wanted_by(unsigned variant) {
   wanted.size = pick(-1, 4);
   wanted.options.lines = pick("", "", "", "2:");
   wanted.options.header = pick(std::optional<bool>(), std::optional(false), std::optional(true));
+  wanted.takes_complex = pick(true, false);
   return wanted;
 }
 
@@ -47,8 +48,10 @@ void read_all(Selection& selection) {
   const int parts = selection.parallel() ? 2 : 1;
   Index entries = 0;
   for (int part = 0; part < parts; ++part) {
-    selection.read(part, parts, [&](Index row, Index column, double) {
-      if (row < 0 || row >= shape.rows || column < 0 || column >= shape.columns) std::abort();
+    selection.read(part, parts, [&](Index row, Index column, Value) {
+      if (row < 0 || row >= (selection.reading().pairs ? 2 : 1) * shape.rows || column < 0 ||
+          column >= shape.columns)
+        std::abort();
       ++entries;
     });
   }

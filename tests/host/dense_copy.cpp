@@ -12,7 +12,7 @@ static void copy(Mat matrix, const std::string& path) {
   Ref<Vec> flat;
   check(VecCreateMPI(PETSC_COMM_WORLD, (last - first) * columns, PETSC_DETERMINE, flat.out()));
   {
-    const WriteView entries(flat);
+    const WriteScalars entries(flat);
     for (PetscInt k = 0; k < entries.size(); ++k)
       check(MatGetValue(matrix, first + k / columns, k % columns, &entries[k]));
   }

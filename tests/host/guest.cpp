@@ -18,11 +18,11 @@ int main(int argc, char** argv) {
   if (rank % 2 == 0 && !solver.solve(levels, x).converged) return 1;
   MPI_Barrier(PETSC_COMM_WORLD);
 
-  double total = 0;
+  PetscScalar total = 0;
   const ivanov::Ref<Vec> own = ivanov::make_vector(PETSC_COMM_WORLD, 5);
   PetscCall(VecSet(own, 1));
   PetscCall(VecSum(own, &total));
-  if (total != 5 || PetscFinalizeCalled) return 1;
+  if (total != 5.0 || PetscFinalizeCalled) return 1;
   PetscCall(PetscFinalize());
   return SlepcInitializeCalled ? 1 : 0;
 }

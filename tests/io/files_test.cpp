@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "petsc/complex.hpp"
 #include "support/support.hpp"
 
 namespace {
@@ -129,7 +130,7 @@ TEST_F(Files, NoRowIsDroppedAndNoEmptyCellIsZero) {
         refused(missing + "\n1\n", "line 1: column 1 holds '" + missing + "', which is not a finite number"));
   }
   EXPECT_TRUE(refused("1\n1e999\n", "line 2"));
-  EXPECT_TRUE(refused("1+2i\n", "complex"));
+  EXPECT_EQ(bool(refused("1+2i\n", "complex")), !complex_build);
   EXPECT_TRUE(refused("# nothing\n", "holds no numbers"));
 }
 
@@ -149,7 +150,8 @@ TEST_F(Files, BadMatrixMarketIsRefused) {
   EXPECT_TRUE(refused(general + "2 1 1\n0 1 1\n", "line 3: the row is '0'"));
   EXPECT_TRUE(refused(general + "2 1 99999999999\n1 1 1\n", "more than a file of"));
   EXPECT_TRUE(refused(general + "99999999999999 1 1\n1 1 1\n", "99999999999999 x 1"));
-  EXPECT_TRUE(refused("%%MatrixMarket matrix array complex general\n1 1\n1 2\n", "complex"));
+  EXPECT_TRUE(refused("%%MatrixMarket matrix array complex general\n1 1\n1\n",
+                      complex_build ? "line 3" : "is complex"));
   EXPECT_TRUE(refused("%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n1 2 1\n2 1 1\n",
                       "entries in both", {"1"}));
   EXPECT_EQ(read(general + "3 1 3\n1 1 1\n3 1 2\n1 1 4\n"), (Values{5, 0, 2}));

@@ -112,7 +112,7 @@ TEST(Pde, AParallelMatrixWorksOnOneRankToo) {
       check(MatGetOwnershipRange(matrix, &first, &last));
       for (PetscInt row = first; row < last; ++row) {
         const PetscInt* columns = nullptr;
-        const double* values = nullptr;
+        const PetscScalar* values = nullptr;
         check(MatGetRow(plain.matrix, row, &count, &columns, &values));
         check(MatSetValues(matrix, 1, &row, count, columns, values, INSERT_VALUES));
         check(MatRestoreRow(plain.matrix, row, &count, &columns, &values));

@@ -58,7 +58,7 @@ TEST(Plex, ItsVectorsAndMatricesServeAsTheyAre) {
   for (PetscInt cell = first; cell < last; ++cell) {
     double h = 0;
     check(DMPlexComputeCellGeometryFVM(mesh, cell, &h, nullptr, nullptr));
-    const double springs[] = {1 / h, -1 / h, -1 / h, 1 / h}, lumps[] = {h / 2, 0, 0, h / 2};
+    const PetscScalar springs[] = {1 / h, -1 / h, -1 / h, 1 / h}, lumps[] = {h / 2, 0, 0, h / 2};
     check(DMPlexMatSetClosure(mesh, nullptr, nullptr, stiffness, cell, springs, ADD_VALUES));
     check(DMPlexMatSetClosure(mesh, nullptr, nullptr, mass, cell, lumps, ADD_VALUES));
   }

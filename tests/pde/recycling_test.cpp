@@ -59,7 +59,7 @@ TEST(Recycling, TheSpaceSolvesWhatItHasLearnedAlsoAfterItShrinks) {
       return i == j ? 4 + i : (symmetric || i > j ? 1 : -1) / (1 + i + j);
     });
     const Ref<Mat> a = mat(matrix), sensors = mat({Values(12, 1)});
-    Space space(vec(Values(12)), symmetric, {sensors}, 5);
+    Space space(vec(Values(12)), symmetric, {sensors}, 5, 1);
     space.move_to({a});
     space.prepare();
     Block block(vec(Values(12)));

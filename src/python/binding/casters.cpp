@@ -7,6 +7,7 @@
 #include <string>
 #include <utility>
 
+#include "petsc/complex.hpp"
 #include "petsc/errors.hpp"
 
 namespace ivanov::python {
@@ -33,7 +34,8 @@ void load_petsc4py() {
   if (PetscInitializeCalled) return;
   throw py::import_error(
       text("ivanov was built for PETSc ", PETSC_VERSION_MAJOR, ".", PETSC_VERSION_MINOR,
-           " with real scalars, and petsc4py runs on another: ", petsc.attr("__file__").cast<std::string>()));
+           complex_build ? " with complex" : " with real",
+           " scalars, and petsc4py runs on another: ", petsc.attr("__file__").cast<std::string>()));
 }
 
 template <class Handle>

@@ -10,10 +10,11 @@
 #include <vector>
 
 #include "ball/free_directions.hpp"
-#include "model/misfits.hpp"
+#include "model/forward.hpp"
 #include "model/recycler.hpp"
 #include "pde/array_grid.hpp"
-#include "petsc/vectors.hpp"
+#include "petsc/complex.hpp"
+#include "petsc/ensemble.hpp"
 #include "python/binding/parts.hpp"
 
 namespace ivanov::python {
@@ -109,6 +110,10 @@ Problem make_problem(const py::kwargs& given) {
   TAKE(problem.differences, components), TAKE(problem, ball_weights), TAKE(problem, fields);
   Keywords{given}("difference_weights", problem.differences.weights);
   TAKE(problem, axes), TAKE(problem, data_axes), TAKE(problem, groups), TAKE(problem, group_names);
+  TAKE(problem, gains), TAKE(problem, gain_names);
+  bool complex = false;
+  Keywords{given}("complex", complex);
+  if (complex) problem.data_type = complex_build ? DataType::complex : DataType::pairs;
   return problem;
 }
 
@@ -246,6 +251,13 @@ void bind_metrics(py::module_& module) {
 void bind_problems(py::module_& module) {
   bind_models(module);
   bind_metrics(module);
+  // mpi4py knows communicators by Fortran's handles.
+  module.def("group_of_ensemble", [](MPI_Fint comm, int groups) {
+    MPI_Comm group = MPI_COMM_NULL;
+    MPI_Comm_dup(Ensemble(MPI_Comm_f2c(comm), groups).comm(), &group);
+    return MPI_Comm_c2f(group);
+  });
+  module.def("in_first_group", [](const Vector& vector) { return in_first_group(comm_of(vector.get())); });
   py::class_<Axis>(module, "Axis").def(py::init<std::string, long>());
   py::class_<Field>(module, "Field").def(py::init(&make_field));
   py::class_<Problem>(module, "Problem").def(py::init(&make_problem));
