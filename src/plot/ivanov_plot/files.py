@@ -22,11 +22,17 @@ def load_summary(path: Path) -> Record:
     return summary
 
 
+def numbers(values: Any) -> Any:
+    return np.array(values, dtype=complex if np.iscomplexobj(values) else float)
+
+
 def load_text(path: Path) -> Any:
     kind = path.suffix.lower()
     lines = [line for line in path.read_text(encoding="utf-8-sig").splitlines() if line.strip() and line[0] not in "%#"]
     has_header = kind == ".mtx" or (kind == ".csv" and bool(lines) and lines[0][0] not in "+-.0123456789")
-    values = np.array([float(line) for line in lines[has_header:]])
+    words = [line.split() for line in lines[has_header:]]
+    values = numbers([complex(*map(float, each)) if kind == ".mtx" else complex(*each) for each in words])
+    values = values if values.imag.any() else values.real
     return values.reshape([int(size) for size in lines[0].split()], order="F") if kind == ".mtx" and lines else values
 
 
@@ -35,16 +41,18 @@ def load_array(path: Path) -> Any:
     kind = path.suffix.lower()
     try:
         if kind == ".npy":
-            return np.load(path).astype(float)
+            return numbers(np.load(path))
         if kind in (".h5", ".hdf5"):
             import h5py
 
             with h5py.File(path, "r") as file:
                 (dataset,) = file.values()
-                return np.array(dataset[()], dtype=float)
+                return numbers(dataset[()])
         if kind in (".bin", ".petsc"):
             content = path.read_bytes()
-            return np.frombuffer(content, ">f8", offset=8 if any(content[:4]) else 16)
+            width = 4 if any(content[:4]) else 8
+            pairs = len(content) - 2 * width == 16 * int.from_bytes(content[width: 2 * width], "big")
+            return np.frombuffer(content, ">c16" if pairs else ">f8", offset=2 * width)
         return load_text(path)
     except (ValueError, TypeError, EOFError) as error:
         raise ValueError(f"{path} must hold one vector, as the -output options write it: {error}") from error

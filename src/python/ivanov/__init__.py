@@ -10,6 +10,7 @@ from types import ModuleType
 
 from ._binding import core
 from ._derivatives import DerivativeReport, check_derivatives, misfit_hessian
+from ._ensemble import Ensemble
 from ._errors import ConvergenceWarning, Error, InputError, RunWarning
 from ._fields import Field
 from ._metrics import Metric, grid_metric, mesh_metric, sample_prior
@@ -26,6 +27,7 @@ __all__ = [
     "Composed",
     "ConvergenceWarning",
     "DerivativeReport",
+    "Ensemble",
     "Error",
     "Field",
     "InputError",

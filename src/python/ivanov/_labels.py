@@ -51,10 +51,18 @@ class Labels:
             self._seen[axis, name] = index
 
 
-def numbered(groups: Any) -> tuple[Any, list[str]]:
-    """Labels of any kind as numbers from 0, and the name of each number. Numbers stay as they are."""
+def numbered(groups: Any, optional: bool) -> tuple[Any, list[str]]:
+    """Labels of any kind as numbers from 0, and the name of each number. Numbers stay as they are.
+
+    If a label is `optional`, None becomes NaN.
+    """
     labels = np.asarray(groups)
     if labels.dtype.kind in "iuf":
         return labels, []
-    names, numbers = np.unique(labels.astype(str), return_inverse=True)
-    return numbers.reshape(labels.shape), names.tolist()
+    absent = np.equal(labels, np.array(None)) if optional and labels.dtype == object else np.zeros(labels.shape, bool)
+    numbers = np.full(labels.shape, np.nan)
+    if absent.any() and np.array(labels[~absent].tolist()).dtype.kind in "iuf":
+        numbers[~absent] = labels[~absent]
+        return numbers, []
+    names, numbers[~absent] = np.unique(labels[~absent].astype(str), return_inverse=True)
+    return numbers, names.tolist()

@@ -12,7 +12,8 @@ from ._errors import InputError
 from ._grids import mark
 from ._labels import indices_of
 from ._matrices import as_matrix, is_sparse, layouts
-from ._vectors import Space, communicator, real_array, without_ones
+from ._numbers import real_array
+from ._vectors import Space, communicator, without_ones
 
 
 @dataclass(frozen=True, eq=False)

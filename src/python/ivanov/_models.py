@@ -3,7 +3,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,9 +12,10 @@ from petsc4py import PETSc
 from ._binding import collectively, core
 from ._errors import InputError, RunWarning, warn
 from ._labels import indices_of
-from ._matrices import as_matrix, checked, is_function, layouts
+from ._matrices import as_matrix, checked, is_complex, is_function, layouts
+from ._numbers import COMPLEX_BUILD, holds_complex, number_array, real_array
 from ._options import petsc_options_set, unread, warn_of_unread
-from ._vectors import Space, communicator, real_array
+from ._vectors import Space, communicator
 
 
 class Forward(ABC):
@@ -29,6 +30,10 @@ class Forward(ABC):
     def _data_shape(self) -> tuple[int, ...] | None:
         """The one shape that data of several dimensions may have, if there is one."""
         return None
+
+    def _may_be_complex(self) -> bool:
+        """Whether its predictions may be, as far as that shows without one."""
+        return COMPLEX_BUILD
 
     def _state(self) -> Space | None:
         """Where a PDE's states live."""
@@ -49,9 +54,10 @@ class Forward(ABC):
     def _predict(self, x: Any, unknown: Space, name: str = "the data") -> tuple[Space, Any]:
         data = Space.of(name, x.comm, unknown.shape is None, [self._layouts()[0]], {})
         assert data
-        y = data.like.duplicate()
+        data = replace(data, complex=self._may_be_complex())
+        y = data.stored.duplicate()
         self._evaluate(self._build(data, unknown), x, y)
-        return data, y
+        return data if data.paired or holds_complex(y, name) else data.real(), y
 
     @staticmethod
     def _evaluate(model: Any, x: Any, y: Any) -> None:
@@ -69,6 +75,9 @@ class Linear(Forward):
     def _layouts(self) -> tuple[Any, Any]:
         return layouts(self.matrix, "the matrix")
 
+    def _may_be_complex(self) -> bool:
+        return COMPLEX_BUILD or is_complex(checked(self.matrix, "the matrix"))
+
     def _build(self, data: Space, unknown: Space) -> Any:
         return core.linear_model(as_matrix(self.matrix, "the matrix", data, unknown))
 
@@ -81,6 +90,8 @@ class Model(Forward):
     jacobian(x): F'(x) as any kind of matrix, always at the x of the latest `forward`. A matrix in place of this
         function says that F is affine.
     second_order(x, v, w): F''(x)[v, .]^T w. Without it the solver uses Gauss-Newton.
+
+    For complex data, a transpose is the conjugate transpose, as in SciPy's rmatvec, and its real part is taken.
     """
 
     forward: Callable[[Any], Any]
@@ -106,16 +117,18 @@ class Model(Forward):
             value = collectively(x.comm, partial(self.jacobian, unknown.copy(x)))
             return as_matrix(value, "what jacobian returned", data, unknown, finite=False)
 
-        second = unknown.returning(self.second_order, "second_order", unknown.view, unknown.view, data.view)
+        second = unknown.from_adjoint(self.second_order, data)
+        second = unknown.returning(second, "second_order", unknown.view, unknown.view, data.adjoint_view)
         lend = unknown.lend
         return core.Model(lend(jacobian), evaluate=lend(evaluate), second_order=lend(second), linear=bool(constant))
 
     def _predict(self, x: Any, unknown: Space, name: str = "the data") -> tuple[Space, Any]:
         y = self.forward(unknown.copy(x))
-        values = {"what forward returned": y if isinstance(y, PETSc.Vec) else real_array(y, "what forward returned")}
+        values = {"what forward returned": y if isinstance(y, PETSc.Vec) else number_array(y, "what forward returned")}
         data = Space.of(name, x.comm, unknown.shape is None, [], values)
         if data is None:
             raise InputError("forward must return a vector, and returned a number")
+        data = replace(data, complex=holds_complex(y, "what forward returned"))
         return data, data.vector(y, "what forward returned")
 
 
@@ -146,6 +159,7 @@ class Composed(Forward):
         outer, inner = as_forward(self.outer), as_forward(self.inner)
         told = [inner._layouts()[0], outer._layouts()[1], self.size]
         between = Space.of("the inner model's output", data.like.comm, data.shape is None, told, {}, data.lend) or data
+        between = replace(between, complex=COMPLEX_BUILD and data.complex and inner._state() is not None)
         return core.composed_model(outer._build(data, between), inner._build(between, unknown), between.like)
 
     def _predict(self, x: Any, unknown: Space, name: str = "the data") -> tuple[Space, Any]:

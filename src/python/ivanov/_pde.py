@@ -14,10 +14,11 @@ from ._binding import core
 from ._callbacks import Lend, as_it_is
 from ._errors import InputError
 from ._grids import grid_of, mark
-from ._matrices import as_matrix, layouts
+from ._matrices import as_matrix, checked, is_complex, layouts
 from ._models import Forward
+from ._numbers import COMPLEX_BUILD, real_array
 from ._options import petsc_options_set
-from ._vectors import Space, real_array
+from ._vectors import Space, make_vector
 
 
 class PdePoint(NamedTuple):
@@ -64,7 +65,7 @@ class StateEquation(Forward):
 
     def _state(self) -> Space:
         like = layouts(self._matrices()[0], "the PDE's matrix")[1]
-        return Space("the state", like, None, grid_of(like))
+        return Space("the state", like, None, grid_of(like), complex=COMPLEX_BUILD)
 
     def _state_prefixes(self) -> list[str]:
         return [self.prefix] if self.linear else [self.prefix, self.prefix + "newton_"]
@@ -76,7 +77,8 @@ class Pde(StateEquation):
 
     matrix: a preallocated Mat for dc/du, or a list with one for each source. Sources with one Mat share an operator.
     observation: any kind of matrix from a state to its readings; the data are then (sensors, sources). Or a list
-        with one for each source; the data then hold one source's readings after another's.
+        with one for each source; the data then hold one source's readings after another's. It may be complex also on a
+        real PETSc, where it joins the two parts of a wave, which are components of the state.
     residual(at, c): c = c(u, x).
     state_jacobian(at, matrix): fills and assembles dc/du.
     parameter_product(at, v, out), parameter_transpose(at, p, out): (dc/dx) v and (dc/dx)^T p.
@@ -88,6 +90,8 @@ class Pde(StateEquation):
     null_weights: a singular matrix needs its NullSpace. States are orthogonal to that, under these weights if given.
     sense(at, y): for readings C(x) u + h(x) that hold the coefficient. After each solve, it refills the source's
         observation with C(x), sets y, and returns the Mat dy/dx.
+
+    On a complex PETSc, c must be holomorphic in u. No transpose takes a conjugate, and `symmetric` means A^T = A.
     """
 
     matrix: Any
@@ -116,12 +120,17 @@ class Pde(StateEquation):
             raise InputError("the PDE's matrix must be a petsc4py Mat, or a list of them")
         return matrices
 
+    def _may_be_complex(self) -> bool:
+        given = self.observation if self._has_own_sensors() else [self.observation]
+        return COMPLEX_BUILD or any(each is not None and is_complex(checked(each, "observation")) for each in given)
+
     def _compiled(self, lend: Lend = as_it_is) -> Any:
         state = replace(self._state(), lend=lend)
 
         def sensors(observation: Any) -> Any:
             told = [layouts(observation, "observation")[0]]
             readings = Space.of("the readings", state.like.comm, True, told, {}, lend)
+            readings = readings and replace(readings, complex=self._may_be_complex())
             return readings and as_matrix(observation, "observation", readings, state)
 
         if self._has_own_sensors():
@@ -144,11 +153,13 @@ class Pde(StateEquation):
     def _states(self, x: Any, petsc_options: Mapping[str, Any] | None) -> list[Any]:
         with petsc_options_set(petsc_options):
             model = core.pde_model(self._compiled())
-            self._evaluate(model, x, self._layouts()[0])
+            self._evaluate(model, x, core.data_vector(self._compiled()))
             return list(model.states(x))
 
     def _layouts(self) -> tuple[Any, Any]:
-        return core.data_vector(self._compiled()), None
+        data = core.data_vector(self._compiled())
+        paired = self._may_be_complex() and not COMPLEX_BUILD
+        return make_vector(data.comm, data.size // 2) if paired else data, None
 
     def _data_shape(self) -> tuple[int, ...] | None:
         if self._has_own_sensors() or self.sources == 1:
@@ -156,7 +167,18 @@ class Pde(StateEquation):
         return self._layouts()[0].size // self.sources, self.sources
 
     def _build(self, data: Space, unknown: Space) -> Any:
-        return core.pde_model(self._compiled(unknown.lend))
+        if self._may_be_complex() != data.complex and not COMPLEX_BUILD:
+            raise InputError("on a real PETSc, a PDE's data are complex if its observation is, and only then")
+        compiled = self._compiled(unknown.lend)
+        if not data.paired:
+            return core.pde_model(compiled)
+        # The two parts of a reading are two sensors to the library.
+        own, places = core.data_vector(compiled), np.arange(*data.stored.owner_range, dtype=PETSc.IntType)
+        count = 1 if self._has_own_sensors() else self.sources
+        columns = (places // 2 // count * 2 + places % 2) * count + places // 2 % count
+        csr = np.arange(len(places) + 1, dtype=PETSc.IntType), columns, np.ones(len(places))
+        order = PETSc.Mat().createAIJ((data.stored.sizes, own.sizes), csr=csr, comm=own.comm)
+        return core.composed_model(core.linear_model(order), core.pde_model(compiled), own)
 
 
 def point_observations(grid: Any, points: Sequence[Sequence[float]]) -> Any:

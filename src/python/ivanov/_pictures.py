@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ._binding import collectively
+from ._ensemble import in_first_group
 
 DOTS_PER_INCH = 150
 
@@ -26,4 +27,5 @@ def picture(comm: Any, draw: Callable[[Any], Any], path: str | os.PathLike[str] 
             command.save(figure, Path(path), DOTS_PER_INCH)
             return figure
 
-    return collectively(comm, lambda: on_first_rank() if comm.rank == 0 else None)
+    draws = in_first_group(comm) and comm.rank == 0
+    return collectively(comm, lambda: on_first_rank() if draws else None)

@@ -19,8 +19,9 @@ from ._labels import indices_of, numbered
 from ._matrices import as_matrix, layouts
 from ._metrics import as_metric, build_metric, metric_on
 from ._models import Forward, Linear, Misfit, Objective, as_forward
+from ._numbers import holds_complex, number_array
 from ._options import require_known
-from ._vectors import Space, communicator, make_vector, real_array, without_ones
+from ._vectors import Space, communicator, make_vector, without_ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +32,14 @@ class Problem:
 
     model: a matrix; a function, with `jacobian` and perhaps `second_order` as in `Model`; a `Model`, `Pde`,
         `Transient` or `Composed`; or an `Objective`, which takes no data.
-    sigma: the data's standard deviations, which give the noise level. An infinite one leaves its datum out.
+    data: real or complex. x is real in any case.
+    sigma: the deviations of the data, or of each part of complex ones. They give the noise level.
+        An infinite one leaves its datum out.
     covariance, precision: for correlated noise, a matrix in place of sigma, or its inverse.
     weights: factors on the misfit's terms.
     missing: "skip" leaves out the data that are NaN or masked.
     groups: a label for each datum, such as a number or a name. The summary then has each group's misfit.
+    gains: a label for each datum. The data of one label share an unknown factor; those with None or NaN have none.
     misfit: a `Misfit`. `solve` also takes the name of one of the library's.
     prior: the ball's centre, by default zero. x takes the shape of an array.
     metric: the matrix M or a `Metric`, by default the identity.
@@ -49,7 +53,8 @@ class Problem:
     nullspace: "constant", or the columns that a singular M leaves free. They are attached to a Mat.
     lower, upper: bounds on x.
     truth: only used to report the error.
-    dm, interpolation: for levels, the DM of x, or the matrix that takes x here from the next coarser level.
+    dm, interpolation: for levels, the DM of x, or the matrix that takes x here from the next coarser level. Levels on
+        one mesh need neither.
     """
 
     model: Any
@@ -79,6 +84,7 @@ class Problem:
     difference_weights: Any = None
     ball_weights: Any = None
     fields: Sequence[Field] | None = None
+    gains: Any = None
 
     def __new__(cls, *_: Any, **keywords: Any) -> Problem:
         require_known(keywords, inspect.signature(cls.__init__).parameters, "Problem")
@@ -129,7 +135,9 @@ class Level:
         elif any(each is not None for each in (problem.length, problem.smoothness, spacing)):
             raise InputError("length makes a metric, with smoothness and spacing: they need it, and no other metric")
         data = Space.of("the data", comm, vecs, [told[0]], {"the data": problem.data}, lend)
-        self.data = replace(data, extent=self.forward._data_shape()) if data and self.forward else data
+        if data and self.forward:
+            data = replace(data, extent=self.forward._data_shape(), complex=holds_complex(problem.data, "the data"))
+        self.data = data
         if self.forward and (problem.data is None or self.data is None):
             raise InputError("a model needs data: an array or a Vec")
 
@@ -145,26 +153,29 @@ class Level:
 
     def vectors(self, *names: str) -> dict[str, Any]:
         """Those of the problem, as Vecs or None."""
-        spaces = {name: self.unknown if name in self.points else self.data for name in names}
+        of_data = self.data and self.data.real()
+        spaces = {name: self.unknown if name in self.points else of_data for name in names}
+        spaces |= {"data": self.data} if "data" in names else {}
         return {
             name: space and space.vector(getattr(self.problem, name), name, broadcast=name in BROADCAST)
             for name, space in spaces.items()
         }
 
-    def labelled(self, space: Space) -> dict[str, Any]:
-        """The groups as a Vec, with the names of its labels."""
-        groups = self.problem.groups
-        if groups is None or isinstance(groups, PETSc.Vec):
-            return {"groups": groups}
-        numbers, names = numbered(groups)
-        space.labels.meet(indices_of(groups), "groups")
-        return {"groups": space.vector(numbers, "groups", broadcast=True), "group_names": names}
+    def labelled(self, space: Space, name: str) -> dict[str, Any]:
+        """The groups or the gains as a Vec, with the names of its labels."""
+        labels = getattr(self.problem, name)
+        if labels is None or isinstance(labels, PETSc.Vec):
+            return {name: labels}
+        numbers, names = numbered(labels, optional=name == "gains")
+        space.labels.meet(indices_of(labels), name)
+        vector = space.for_both_parts(space.real().vector(numbers, name, broadcast=True))
+        return {name: vector, f"{name[:-1]}_names": names}
 
     def data_keywords(self, forward: Forward, space: Space) -> dict[str, Any]:
         problem, shape = self.problem, forward._data_shape()
         if shape and len(own := without_ones(space.shape or ())) > 1 and own != without_ones(shape):
             raise InputError(f"the data have the shape {space.shape}, and {forward._data_axes} is {shape}")
-        given = () if isinstance(problem.data, PETSc.Vec) else real_array(problem.data, "the data").shape
+        given = () if isinstance(problem.data, PETSc.Vec) else number_array(problem.data, "the data").shape
         if given and math.prod(given) != space.like.size:
             has = f"the shape {given}" if len(given) > 1 else f"{given[0]} entries"
             model = "the matrix has {} rows" if isinstance(forward, Linear) else "the model predicts {}"
@@ -175,13 +186,16 @@ class Level:
         if not isinstance(problem.misfit, (Misfit, type(None))):
             raise InputError("a Problem's misfit must be a Misfit. Give the name of the library's own to solve")
         vectors = self.vectors("data", "sigma", "weights")
-        marked = [each for each in (vectors["data"], vectors["sigma"]) if each and not math.isfinite(each.sum())]
-        masks = [~np.isfinite(space.whole(each)) for each in marked]
+        marked = [(space, vectors["data"]), (space.real(), vectors["sigma"])]
+        masks = [~np.isfinite(on.whole(each)) for on, each in marked if each and not np.isfinite(each.sum())]
         gappy = replace(space, gaps=np.any(masks, axis=0)) if masks else space
         return {
             "model": forward._build(gappy, self.unknown),
-            **vectors,
-            **self.labelled(space),
+            "data": vectors.pop("data"),
+            "complex": space.complex,
+            **{name: space.for_both_parts(each) for name, each in vectors.items()},
+            **self.labelled(space, "groups"),
+            **self.labelled(space, "gains"),
             "covariance": as_matrix(problem.covariance, "covariance", gappy),
             "precision": as_matrix(problem.precision, "precision", space),
             "skip_missing": problem.missing == "skip",
@@ -200,7 +214,7 @@ class Level:
         if self.forward and self.data:
             keywords |= self.data_keywords(self.forward, self.data)
         else:
-            for name in "data jacobian second_order sigma covariance precision weights misfit groups".split():
+            for name in "data jacobian second_order sigma covariance precision weights misfit groups gains".split():
                 if getattr(problem, name) is not None:
                     raise InputError(f"{name} goes with a model, and not with an objective")
             keywords["objective"] = problem.model._build(unknown)

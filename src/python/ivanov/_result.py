@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import importlib
+import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,6 +16,7 @@ from petsc4py import PETSc
 from ._binding import Interruption
 from ._callbacks import Callbacks
 from ._errors import Error
+from ._labels import numbered
 from ._options import petsc_options_set
 from ._pictures import picture
 from ._problem import Level
@@ -61,7 +63,8 @@ class Outcome:
         found = {name: self.found(name) for name in bars}
         groups = [(level.unknown, {"solution": self.x, **found, **level.vectors("prior", "truth")})]
         if level.data:
-            groups.append((level.data, {"fit": self.fit, "outliers": self.outliers, **level.vectors("data", "sigma")}))
+            groups.append((level.data, {"fit": self.fit, **level.vectors("data")}))
+            groups.append((level.data.real(), {"outliers": self.outliers, **level.vectors("sigma")}))
         return {
             name: space.whole(vector, everywhere=False)
             for space, vectors in groups
@@ -76,6 +79,7 @@ class Result:
     x: the solution, or the best point reached. It is an array, or a Vec if the data were one.
     prediction: F(x), of the same kind. None for an objective, or if the model refused the start.
     outliers: for the squares and huber misfits, True (in a Vec, 1) for each datum that is an outlier. Otherwise None.
+    gains: the factor of each label in `gains`.
     converged, reason: docs/reasons.md says what to do for each reason.
     rho, multiplier, misfit: the squared radius, lambda and r(x). None if the model refused the start.
     summary: all that the run reports, with the keys of its JSON file.
@@ -92,8 +96,15 @@ class Result:
         self.x = self._shown(outcome.x)
         data = outcome.level.data
         self.prediction = data.copy(outcome.fit) if data and outcome.fit is not None else None
-        flags = data.copy(outcome.outliers) if data and outcome.outliers is not None else None
+        flags = data.real().copy(outcome.outliers) if data and outcome.outliers is not None else None
         self.outliers = flags if flags is None or isinstance(flags, PETSc.Vec) else flags > 0
+        given = outcome.level.problem.gains
+        named = given is not None and not isinstance(given, PETSc.Vec) and bool(numbered(given, optional=True)[1])
+        self.gains: dict[Any, Any] = {
+            each["name"] if named else json.loads(each["name"]):
+            complex(each["real"], each["imaginary"]) if self.summary["complex_data"] else each["real"]
+            for each in self.summary["gains"]
+        }
         self.converged: bool = self.summary["converged"]
         self.reason: str = self.summary["reason"]
         self.rho: float | None = self.summary["rho"]
@@ -115,7 +126,7 @@ class Result:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format_version"] > PICKLE_VERSION:
             raise Error(f"this result was pickled in the newer format {state['format_version']}")
-        vars(self).update({"outliers": None, **state["attributes"]})
+        vars(self).update({"outliers": None, "gains": {}, **state["attributes"]})
         vars(self).update(_run=None, _report=state["report"], _arrays=state["arrays"])
 
     def __copy__(self) -> Result:
@@ -188,7 +199,7 @@ class Result:
         level, values = self._outcome.level, self.x if values is None else values
         if isinstance(values, dict) or not level.problem.fields:
             return values if isinstance(values, dict) else {"x": values}
-        entries: Any = own_entries if isinstance(values, PETSc.Vec) else np.ravel
+        entries: Any = (lambda vector: own_entries(vector).real) if isinstance(values, PETSc.Vec) else np.ravel
         masks = {
             each.name: level.unknown.copy(level.unknown.vector(each.mask, "a mask")) for each in level.problem.fields
         }

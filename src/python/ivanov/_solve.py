@@ -65,8 +65,8 @@ def solve(
         result = ivanov.solve(A, y, sigma=0.8, prior=7)
         result = ivanov.solve(forward, y, jacobian=derivative, sigma=0.8, prior=x0, lower=0, rtol=1e-4)
 
-    model, data: as in `Problem`. Or give a Problem, or a list of them from the coarsest level to the finest.
-        Data and keywords that you give here then hold for each.
+    model, data: as in `Problem`. Or give a Problem, or a list of them from the coarsest level to the finest, each
+        with the same data or its own. Data and keywords that you give here then hold for each.
     start: a first guess on one level, such as an earlier solution. It does not move the ball's centre.
     on_step(step, x): hears each entry of the summary's history. It returns False to stop the run.
     interrupt(): is asked after each product. It returns True to stop the run.
@@ -106,6 +106,7 @@ def solve(
             run = core.Run(built, x, options, prefix, earlier)
             texts = {name: str(value) for name, value in (labels or {}).items()}
             summary, report, fit, outliers = run.solve(guess is not None, after_step, requested, texts)
+            outliers = finest.data and finest.data.of_either_part(outliers)
             return Result(Outcome(run, callbacks, finest, x, fit, outliers, json.loads(summary), report, petsc_options))
 
         with Interruption(comm, interrupt) as interruption:

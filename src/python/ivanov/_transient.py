@@ -12,9 +12,10 @@ from ._binding import core
 from ._callbacks import Lend, as_it_is
 from ._errors import InputError
 from ._matrices import as_matrix, layouts
+from ._numbers import real_array
 from ._options import petsc_options_set
 from ._pde import StateEquation, filling
-from ._vectors import Space, real_array
+from ._vectors import Space
 
 CALLBACKS = (
     "residual state_jacobian parameter_product parameter_transpose initial_state initial_product initial_transpose "
@@ -124,7 +125,7 @@ class Transient(StateEquation):
         return [time_list(each, "reading_times") for each in lists]
 
     def _compiled(self, lend: Lend = as_it_is) -> Any:
-        state = replace(self._state(), lend=lend)
+        state = replace(self._state(), lend=lend, complex=False)
         readings = Space.of("the readings", state.like.comm, True, [layouts(self.observation, "observation")[0]], {})
         if readings is None:
             raise InputError("the PDE needs an observation")

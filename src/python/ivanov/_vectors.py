@@ -14,27 +14,7 @@ from ._callbacks import Lend, as_it_is
 from ._errors import InputError
 from ._grids import grid_of, natural_indices, natural_shape
 from ._labels import Labels, indices_of
-
-
-def real_array(value: Any, name: str) -> Any:
-    """An array of doubles, which is `value` itself if it is one. A masked entry, or pandas' NA, becomes NaN."""
-    try:
-        array = np.asarray(value)
-        if array.dtype == object and hasattr(value, "isna"):
-            array = np.where(value.isna(), np.nan, array)
-        if array.dtype.kind not in "cSUMm" and value is not None:
-            array = array.astype(float, copy=False)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold real numbers: {error}") from None
-    require_real(array.dtype, name)
-    if array.dtype != float:
-        raise InputError(f"{name} must hold real numbers, and is {value!r:.60}")
-    return np.where(value.mask, np.nan, array) if isinstance(value, np.ma.MaskedArray) else array
-
-
-def require_real(dtype: Any, name: str) -> None:
-    if np.dtype(dtype).kind == "c":
-        raise InputError(f"{name} is complex, and Ivanov takes real numbers: stack the real and imaginary parts")
+from ._numbers import COMPLEX_BUILD, number_array, real_array
 
 
 def own_entries(vector: Any) -> Any:
@@ -89,6 +69,7 @@ class Space:
     extent: the shape that a sigma or a bound broadcasts to, if it is not `shape`.
     lend: makes from a function what the compiled module may keep.
     gaps: a flat mask of the data that are left out, if there are any.
+    complex: whether its entries are. On a real PETSc its Vecs then hold pairs, and are twice as long as `like`.
     """
 
     name: str
@@ -99,6 +80,7 @@ class Space:
     lend: Lend = as_it_is
     labels: Labels = field(default_factory=Labels)
     gaps: Any = None
+    complex: bool = False
 
     @staticmethod
     def of(
@@ -108,7 +90,7 @@ class Space:
         free_dropped_objects(comm)  # Every call starts here, also one whose input is then refused.
         given = {key: value for key, value in values.items() if value is not None}
         likes = [value for value in (*given.values(), *layouts) if isinstance(value, PETSc.Vec)]
-        shapes = [real_array(value, key).shape for key, value in given.items() if not isinstance(value, PETSc.Vec)]
+        shapes = [number_array(value, key).shape for key, value in given.items() if not isinstance(value, PETSc.Vec)]
         sizes = [each for each in layouts if isinstance(each, int)] + [int(np.prod(each)) for each in shapes if each]
         if not likes and not sizes:
             return None
@@ -127,6 +109,27 @@ class Space:
     def flat(self) -> Space:
         return replace(self, shape=(self.like.size,))
 
+    @property
+    def paired(self) -> bool:
+        return self.complex and not COMPLEX_BUILD
+
+    @cached_property
+    def stored(self) -> Any:
+        """Lays out the library's Vecs."""
+        return make_vector(self.like.comm, [2 * each for each in self.like.sizes]) if self.paired else self.like
+
+    def numbers(self, entries: Any) -> Any:
+        """Those that a Vec's entries stand for."""
+        return entries.view(complex) if self.paired else entries if self.complex else entries.real
+
+    def array(self, value: Any, name: str) -> Any:
+        return (number_array if self.complex else real_array)(value, name)
+
+    def set_own(self, out: Any, values: Any) -> None:
+        self.numbers(out.array)[:] = values
+        if COMPLEX_BUILD and not self.complex:
+            out.array.imag[:] = 0
+
     @cached_property
     def order(self) -> Any:
         """Picks the entries of a Vec, on all ranks, from a whole array. None if they are in the same order."""
@@ -139,7 +142,7 @@ class Space:
 
     def whole(self, vector: Any, everywhere: bool = True) -> Any:
         """A flat copy of all entries, on every rank or on the first."""
-        entries = gathered(vector, everywhere)
+        entries = np.ascontiguousarray(self.numbers(gathered(vector, everywhere)))
         if len(entries) and self.order is not None:
             entries[self.order] = entries.copy()
         return entries
@@ -158,29 +161,29 @@ class Space:
             if value.sizes != out.sizes:
                 raise InputError(f"{name} has the sizes {value.sizes}, and {self.name} has {out.sizes}")
             return set_own_entries(out, own_entries(value))
-        array = real_array(value, name)
-        if array.size == out.size:
+        array = self.array(value, name)
+        if array.size == self.like.size:
             self.require_orientation(array.shape, name)
             self.labels.meet(indices_of(value), name)
-            set_own_entries(out, array.reshape(-1)[self.own_places()])
+            self.set_own(out, array.reshape(-1)[self.own_places()])
         elif array.size == out.local_size and self.shape is None:
-            set_own_entries(out, array.reshape(-1))
+            self.set_own(out, array.reshape(-1))
         else:
             self.require_orientation(array.shape, name)
             has = f"the shape {array.shape}" if array.ndim > 1 else f"{array.size} entries"
-            raise InputError(f"{name} has {has}, and {self.name} has {out.size}")
+            raise InputError(f"{name} has {has}, and {self.name} has {self.like.size}")
 
     def vector(self, value: Any, name: str, broadcast: bool = False) -> Any:
         """A Vec or None as it is, or a new Vec from a number or an array."""
         if value is None or isinstance(value, PETSc.Vec):
             return value
-        out = self.like.duplicate()
+        out = self.stored.duplicate()
 
         def fill() -> None:
-            array, shape = real_array(value, name), self.extent or self.shape or (out.size,)
-            fits = array.size == out.size or array.size == out.local_size and self.shape is None
+            array, shape = self.array(value, name), self.extent or self.shape or (self.like.size,)
+            fits = array.size == self.like.size or array.size == out.local_size and self.shape is None
             if array.ndim == 0:
-                set_own_entries(out, array)
+                self.set_own(out, array)
             elif broadcast and not fits and broadcasts(array.shape, shape):
                 indices = indices_of(value)
                 self.labels.meet([each if size > 1 else None for each, size in zip(indices, array.shape)], name)
@@ -191,6 +194,25 @@ class Space:
         collectively(out.comm, fill)
         return out
 
+    def real(self) -> Space:
+        return replace(self, complex=False)
+
+    def for_both_parts(self, vector: Any) -> Any:
+        """From a Vec of `real()`, or None, to the library's."""
+        if vector is None or not self.paired:
+            return vector
+        out = self.stored.duplicate()
+        out.array[:] = own_entries(vector).repeat(2)
+        return out
+
+    def of_either_part(self, vector: Any) -> Any:
+        """The way back, for flags."""
+        if vector is None or not self.paired:
+            return vector
+        out = self.like.duplicate()
+        out.array[:] = own_entries(vector).reshape(-1, 2).max(axis=1)
+        return out
+
     def copy(self, vector: Any) -> Any:
         """What a user may keep and change."""
         return vector.copy() if self.shape is None else self.whole(vector).reshape(self.shape)
@@ -199,7 +221,28 @@ class Space:
         """What a user may read until the callback returns."""
         if self.shape is None:
             return vector
-        return (own_entries(vector) if vector.comm.size == 1 else self.whole(vector)).reshape(self.shape)
+        return (self.numbers(own_entries(vector)) if vector.comm.size == 1 else self.whole(vector)).reshape(self.shape)
+
+    # On a complex PETSc, the library's transposes take no conjugate. Those of users do, as SciPy's rmatvec does.
+
+    def adjoint_view(self, vector: Any) -> Any:
+        if self.complex and COMPLEX_BUILD:
+            vector = vector.copy()
+            vector.conjugate()
+        return self.view(vector)
+
+    def from_adjoint(self, function: Callable[..., Any] | None, of: Space) -> Any:
+        """For a function that takes vectors of `of` back to this space."""
+        if function is None or not of.complex:
+            return function
+        given = function
+
+        def converted(*arguments: Any) -> Any:
+            value = given(*arguments)
+            value = own_entries(value) if isinstance(value, PETSc.Vec) else value
+            return np.conj(value) if self.complex else np.real(value)
+
+        return converted
 
     def returning(self, function: Callable[..., Any] | None, name: str, *shown: Callable[[Any], Any]) -> Any:
         """From a function that returns a vector of this space to a callback that fills its last argument."""

@@ -7,9 +7,10 @@ import ivanov
 import numpy as np
 import ufl
 from dolfinx import fem, mesh
-from test_forms import SQUARE, space
+from test_forms import COMPLEX, SQUARE, constant, space
 
 CURRENT = importlib.util.find_spec("basix.ufl") is not None
+REAL = "real_" if COMPLEX else ""  # DOLFINx puts it before the names in a file.
 RELEASE = tuple(map(int, dolfinx.__version__.split(".")[:2]))
 
 
@@ -46,7 +47,7 @@ def marked(name, where, on=SQUARE):
 
 def held(part, where, value=0.0):
     facets = mesh.locate_entities_boundary(SQUARE, 1, where)
-    return fem.dirichletbc(value, fem.locate_dofs_topological(part, 1, facets), part)
+    return fem.dirichletbc(constant(SQUARE, value), fem.locate_dofs_topological(part, 1, facets), part)
 
 
 def with_noise(exact, sigma):

@@ -12,9 +12,11 @@ pytest.importorskip("dolfinx")
 import ufl  # noqa: E402
 from dolfinx import fem, mesh  # noqa: E402
 from ivanov import fenicsx  # noqa: E402
+from petsc4py import PETSc  # noqa: E402
 from ufl import dx, exp, grad, inner  # noqa: E402
 
 COMM = MPI.COMM_WORLD
+COMPLEX = np.dtype(PETSc.ScalarType).kind == "c"
 POINTS = np.random.default_rng(1).uniform(0.1, 0.9, (25, 2))
 SQUARE = mesh.create_unit_square(COMM, 10, 10, ghost_mode=mesh.GhostMode.shared_facet)
 X = ufl.SpatialCoordinate(SQUARE)
@@ -24,6 +26,10 @@ def space(degree=1, family="Lagrange", on=SQUARE, vector=False):
     if hasattr(fem, "functionspace"):
         return fem.functionspace(on, (family, degree, (2,)) if vector else (family, degree))
     return (fem.VectorFunctionSpace if vector else fem.FunctionSpace)(on, (family, degree))
+
+
+def constant(on, value):
+    return fem.Constant(on, np.asarray(value, PETSc.ScalarType))
 
 
 def function(where, values):
@@ -37,7 +43,7 @@ def fixed(where, values, at=lambda x: np.isclose(x[:2] * (1 - x[:2]), 0).any(axi
 
 
 def integral(form):
-    return COMM.allreduce(fem.assemble_scalar(fem.form(form)))
+    return COMM.allreduce(fem.assemble_scalar(fem.form(form))).real
 
 
 def bump(x):
@@ -45,7 +51,7 @@ def bump(x):
 
 
 def waves(count):
-    return [20 * ufl.sin(fem.Constant(SQUARE, 3.0 * number) * X[0] + 3 * X[1]) for number in range(count)]
+    return [20 * ufl.sin(constant(SQUARE, 3.0 * number) * X[0] + 3 * X[1]) for number in range(count)]
 
 
 def diffusion(coefficients=None, conductivity=lambda u: 1, **keywords):
@@ -61,7 +67,7 @@ def elasticity():
     u, m, v = fem.Function(V), fem.Function(space()), ufl.TestFunction(V)
     strain = ufl.sym(grad(u))
     residual = 1e9 * exp(m) * inner(2 * strain + ufl.tr(strain) * ufl.Identity(2), grad(v)) * dx
-    loads = [fem.Constant(SQUARE, 1e9 * np.array(load, float)) for load in ([3, 0], [0, 1], [2, -1])]
+    loads = [constant(SQUARE, 1e9 * np.array(load, float)) for load in ([3, 0], [0, 1], [2, -1])]
     clamped = fixed(V, lambda x: 0 * x[:2], lambda x: np.isclose(x[0], 0))
     return fenicsx.Equation(residual, u, m, bcs=clamped, sources=loads, sensors=POINTS), m.function_space
 

@@ -8,7 +8,7 @@ import ufl  # noqa: E402
 from common import assert_derivatives, held, taylor_hood, with_noise  # noqa: E402
 from dolfinx import fem  # noqa: E402
 from ivanov import fenicsx  # noqa: E402
-from test_forms import POINTS, SQUARE, X, bump, diffusion, fixed, integral, space  # noqa: E402
+from test_forms import POINTS, SQUARE, X, bump, constant, diffusion, fixed, integral, space  # noqa: E402
 from ufl import div, ds, dx, exp, grad, inner, sym  # noqa: E402
 
 NORMAL = ufl.FacetNormal(SQUARE)
@@ -25,7 +25,7 @@ def test_an_insulated_body(options):
     u, m, v = fem.Function(V), fem.Function(V), ufl.TestFunction(V)
     residual = exp(m) * inner(grad(u), grad(v)) * dx
     currents = np.array([[1.0, 0], [0, 1], [1, 2]])
-    sources = [inner(fem.Constant(SQUARE, each), NORMAL) * v * ds for each in currents]
+    sources = [inner(constant(SQUARE, each), NORMAL) * v * ds for each in currents]
     sources += [fenicsx.Points([[0.05, 0.3 * k], [0.95, 0.5]], strengths=[1, -1]) for k in range(3)]
     equation = fenicsx.Equation(residual, u, m, sources=sources, sensors=POINTS, nullspace="constant")
     assert equation.predict(np.log(2), options)[:, :3] == pytest.approx((POINTS - 0.5) @ currents.T / 2, abs=1e-8)

@@ -9,10 +9,10 @@ import h5py  # noqa: E402
 import ivanov  # noqa: E402
 import numpy as np  # noqa: E402
 import ufl  # noqa: E402
-from common import assert_derivatives, with_noise  # noqa: E402
+from common import REAL, assert_derivatives, with_noise  # noqa: E402
 from dolfinx import fem, mesh  # noqa: E402
 from ivanov import fenicsx  # noqa: E402
-from test_forms import COMM, function, integral, space  # noqa: E402
+from test_forms import COMM, constant, function, integral, space  # noqa: E402
 from ufl import dx, exp, grad, inner  # noqa: E402
 
 DATA = Path(os.environ.get("IVANOV_DATA", Path(__file__).resolve().parents[4] / "shared" / "data"))
@@ -26,7 +26,7 @@ class Rod:
         self.mesh = line = mesh.create_unit_interval(COMM, cells)
         self.V = V = space(on=line)
         self.u, self.previous, self.m, self.v = fem.Function(V), fem.Function(V), fem.Function(V), ufl.TestFunction(V)
-        self.dt, self.time, self.value = (fem.Constant(line, 0.0) for _ in range(3))
+        self.dt, self.time, self.value = (constant(line, 0.0) for _ in range(3))
         conductivity = exp(self.m) * (1 + self.u**2 if growth else 1)
         rate = (self.u - self.previous) / self.dt
         self.form = (rate * self.v + conductivity * inner(grad(self.u), grad(self.v))) * dx
@@ -84,7 +84,7 @@ def test_it_finds_which_promises_hold():
 @pytest.mark.parametrize("growth", [0, 1])
 def test_derivatives_by_a_coefficient_an_initial_state_and_two_histories(growth):
     rod = Rod(growth=growth)
-    start, rate = fem.Function(rod.V), fem.Constant(rod.mesh, 0.0)
+    start, rate = fem.Function(rod.V), constant(rod.mesh, 0.0)
     histories = dict(left=fenicsx.History(rod.value), rate=fenicsx.History(rate, [0, 0.1, 0.2, 0.3]))
     equation = rod.equation(
         dict(m=rod.m, start=start, **histories), bcs=[rod.left], sources=[rate * rod.v * dx, None],
@@ -111,8 +111,8 @@ def test_a_boundary_history_is_found_with_its_edge_and_goes_to_paraview(tmp_path
     result.write(folder / "run.xdmf")
     if COMM.rank == 0:
         with h5py.File(folder / "run.h5") as file:
-            assert len(file["Function/state_0"]) == 25
-            assert sum(each[0, 0] > 0.5 for each in file["Function/coefficient"].values()) == 13
+            assert len(file[f"Function/{REAL}state_0"]) == 25
+            assert sum(each[0, 0] > 0.5 for each in file[f"Function/{REAL}coefficient"].values()) == 13
 
 
 def test_levels_with_a_whole_field_as_data():
@@ -132,7 +132,7 @@ def test_a_wave_speed_is_found_from_traces():
     line = mesh.create_unit_interval(COMM, 40)
     V = space(on=line)
     u, previous, earlier, m, v = *(fem.Function(V) for _ in range(4)), ufl.TestFunction(V)
-    dt, time = fem.Constant(line, 0.0), fem.Constant(line, 0.0)
+    dt, time = constant(line, 0.0), constant(line, 0.0)
     mean = (u + 2 * previous + earlier) / 4
     form = ((u - 2 * previous + earlier) / dt**2 * v + exp(2 * m) * inner(grad(mean), grad(v))) * dx
     pulse = 5 * exp(-(((time - 0.3) / 0.1) ** 2)) * (1 - ufl.SpatialCoordinate(line)[0]) * v * ufl.ds
@@ -156,7 +156,7 @@ def test_the_pumping_test_at_oude_korendijk_gives_the_published_aquifer():
     line = mesh.create_interval(COMM, 80, np.log([0.2, 2e4]))
     V, s = space(2, on=line), ufl.SpatialCoordinate(line)[0]
     head, previous, earlier, v = fem.Function(V), fem.Function(V), fem.Function(V), ufl.TestFunction(V)
-    log_k, log_storage, dt, before = (fem.Constant(line, 0.0) for _ in range(4))
+    log_k, log_storage, dt, before = (constant(line, 0.0) for _ in range(4))
     rate = (head - previous) / dt + dt / (dt + before) * ((head - previous) / dt - (previous - earlier) / before)
     form = (exp(log_storage + 2 * s) * rate * v + exp(log_k) * inner(grad(head), grad(v))) * dx
     equation = fenicsx.Transient(

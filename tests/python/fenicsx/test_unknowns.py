@@ -11,10 +11,12 @@ import pytest
 pytest.importorskip("dolfinx")
 import h5py  # noqa: E402
 import ufl  # noqa: E402
-from common import RELEASE, assert_derivatives, marked, with_noise  # noqa: E402
+from common import REAL, RELEASE, assert_derivatives, marked, with_noise  # noqa: E402
 from dolfinx import fem, mesh  # noqa: E402
 from ivanov import fenicsx  # noqa: E402
-from test_forms import COMM, POINTS, SQUARE, bump, diffusion, fixed, function, integral, space, waves  # noqa: E402
+from test_forms import (  # noqa: E402
+    COMM, POINTS, SQUARE, bump, constant, diffusion, fixed, function, integral, space, waves,
+)
 from ufl import dx, exp, grad, inner  # noqa: E402
 
 V = space()
@@ -68,7 +70,7 @@ def test_a_coefficient_in_a_subdomain_keeps_its_values_elsewhere(family, degree)
 
 
 def test_constants_and_their_classical_deviations():
-    rate, drift = fem.Constant(SQUARE, 1.0), fem.Constant(SQUARE, np.zeros(2))
+    rate, drift = constant(SQUARE, 1.0), constant(SQUARE, np.zeros(2))
     residual = (inner(grad(u), grad(v)) + rate * u * v + inner(drift, grad(u)) * v) * dx
     equation, truth = fenicsx.Equation(residual, u, [rate, drift], **KNOWN), np.array([2, 0.5, -0.3])
     result = inverted(equation, [2, truth[1:]], rho=100)
@@ -91,7 +93,7 @@ def test_a_real_element():
 
 @pytest.mark.parametrize("power", [0, 2])
 def test_a_dirichlet_value(power):
-    side, value, other = marked("ds", lambda x: np.isclose(x[0], 0)), fem.Function(V), fem.Constant(SQUARE, 0.0)
+    side, value, other = marked("ds", lambda x: np.isclose(x[0], 0)), fem.Function(V), constant(SQUARE, 0.0)
     places = [fem.locate_dofs_geometrical(V, lambda x: np.isclose(x[0], at)) for at in (0, 1)]
     bcs = [fem.dirichletbc(value, places[0]), fem.dirichletbc(other, places[1], V)]
     unknowns = {"left": fenicsx.On(value, side), "right": other}
@@ -107,8 +109,8 @@ def test_a_dirichlet_value(power):
 def two_fields(units, on=SQUARE):
     V = space(on=on)
     u, v, m, heat = fem.Function(V), ufl.TestFunction(V), fem.Function(V), fem.Function(space(0, "DG", on))
-    residual = (exp(m) * inner(grad(u), grad(v)) + heat / fem.Constant(on, units) * u * v) * dx
-    loads = [20 * ufl.sin(inner(fem.Constant(on, np.array([3.0 * k, 3])), ufl.SpatialCoordinate(on))) for k in range(4)]
+    residual = (exp(m) * inner(grad(u), grad(v)) + heat / constant(on, units) * u * v) * dx
+    loads = [20 * ufl.sin(inner(constant(on, np.array([3.0 * k, 3])), ufl.SpatialCoordinate(on))) for k in range(4)]
     bcs = [fixed(V, lambda x: x[0])]
     return fenicsx.Equation(residual, u, {"m": m, "heat": heat}, bcs=bcs, sources=loads, sensors=POINTS)
 
@@ -123,15 +125,19 @@ def both_in(units, ball, equation=None, **keywords):
 @pytest.mark.parametrize("ball", ["quadratic", {"heat": "tv"}, {"m": "tv", "heat": "l1"}])
 def test_two_fields_do_not_depend_on_their_units(ball):
     plain, large = both_in(1.0, ball, rtol=2e-4), both_in(1e9, ball, rtol=2e-4)
-    assert plain.converged and large.converged and large.rho == pytest.approx(plain.rho, rel=2e-3)
-    assert integral((large.x["heat"] / 1e9 - plain.x["heat"]) ** 2 * dx) < 1e-4 * integral(plain.x["heat"] ** 2 * dx)
+    # An aim fixes the misfit only to a percent or two, so x is compared in one ball.
+    same = both_in(1e9, ball, rtol=2e-4, rho=plain.rho)
+    assert plain.converged and large.converged and same.converged
+    assert large.misfit == pytest.approx(plain.misfit, rel=0.05)
+    assert same.misfit == pytest.approx(plain.misfit, rel=2e-3)
+    assert integral((same.x["heat"] / 1e9 - plain.x["heat"]) ** 2 * dx) < 1e-4 * integral(plain.x["heat"] ** 2 * dx)
     assert large.summary["counts"]["products"] < 1.5 * plain.summary["counts"]["products"]
     first, second = plain.summary["fields"]
     assert (first["name"], first["count"], second["count"], second["scale"]) == ("m", 121, 200, 5)
     assert first["relative_error"] < 0.4 and (second["ball"] == "l1" or second["relative_error"] < 0.5)
     if ball == {"heat": "tv"}:
         m, edges = plain.x["m"], abs(ufl.jump(plain.x["heat"])) * ufl.dS
-        mean_jump = integral(edges) / integral(fem.Constant(SQUARE, 1.0) * ufl.dS)
+        mean_jump = integral(edges) / integral(constant(SQUARE, 1.0) * ufl.dS)
         assert plain.rho == pytest.approx(integral((m**2 + 0.09 * inner(grad(m), grad(m))) * dx) + 0.2 * mean_jump / 5)
 
 
@@ -144,10 +150,11 @@ def test_the_bars_the_picture_and_the_file_have_each_field():
     assert pickle.loads(pickle.dumps(result)).x.keys() == copy.deepcopy(result).x.keys() == {"m", "heat"}
     result.write("both.xdmf")
     COMM.barrier()
-    names = {each.get("Name") for each in ElementTree.parse("both.xdmf").iter("Attribute")}
+    attributes = ElementTree.parse("both.xdmf").iter("Attribute")
+    names = {each.get("Name").removeprefix(REAL).removeprefix("imag_") for each in attributes}
     assert names == {"m", "m_error", "heat", "heat_error", *(f"state_{source}" for source in range(4))}
     with h5py.File("both.h5", locking=False) as file:
-        assert np.max(file["Function/heat/0"]) == pytest.approx(result.summary["fields"][1]["greatest"])
+        assert np.max(file[f"Function/{REAL}heat/0"]) == pytest.approx(result.summary["fields"][1]["greatest"])
     for message, call in {
         "folder is missing": lambda: result.write("none/both.xdmf"),
         "names the field 'hat'": lambda: both_in(1.0, {"hat": "tv"}),

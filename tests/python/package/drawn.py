@@ -11,7 +11,7 @@ import scipy.optimize
 import scipy.sparse
 from cones import least_variation
 from petsc4py import PETSc
-from problems import COMM, mat, vec, whole
+from problems import COMM, mat, on_ranks, vec, whole
 from stepped import derivative, fill, fill_matrix
 
 HUBER = 1.345
@@ -44,6 +44,9 @@ class Features:
     split: bool = (False, True)  # Into two fields, where the metric couples no entries.
     singular: bool = (False, True)  # Of a PDE's operator.
     timed: bool = (False, True)  # Whether a PDE takes steps in time.
+    paired: bool = (False, False, True)  # Whether two data in turn are given as one complex datum.
+    gains: bool = (False, False, False, True)
+    ensemble: bool = (False, True)  # Whether each rank is a group.
 
 
 def draw(seed):
@@ -61,6 +64,9 @@ def draw(seed):
         picked["metric"] = "seminorm" if picked["ball"] == "tv" else "plain"
     picked["split"] &= picked["metric"] in ("plain", "diagonal")
     picked["timed"] &= picked["model"] == "pde"
+    picked["ensemble"] &= picked["model"] == "pde"
+    picked["paired"] &= picked["model"] in ("matrix", "function") and picked["noise"] != "covariance"
+    picked["gains"] &= picked["model"] != "objective" and (picked["noise"], picked["misfit"]) == ("sigmas", "squares")
     return Features(**picked)
 
 
@@ -87,15 +93,18 @@ class Drawn:
         self.loads = self.centre @ self.loads[:, [0, 2, 4] if has.timed else slice(None)]
         self.mass = has.timed * self.centre / STEP
 
-        clean = self.forward(self.truth)
-        count = len(clean)
+        clean = self.unscaled(self.truth)
+        count, self.parts = len(clean), 1 + has.paired
+        number = np.arange(count) // self.parts
+        self.groups, self.labels = number % 2, np.where(has.gains & (number % 5 > 2), number % 5, np.nan)
+        clean = np.nan_to_num(self.labels - 2.5, nan=1) * clean
         self.sigma = has.level * np.linalg.norm(clean) / np.sqrt(count) * np.ones(count)
         if has.noise != "sigma":
-            self.sigma *= generator.uniform(0.5, 2, count)
+            self.sigma *= generator.uniform(0.5, 2, count)[number]
         lag = abs(np.subtract.outer(range(count), range(count)))
         self.covariance = np.outer(self.sigma, self.sigma) * (0.5 if has.noise == "covariance" else 0.0) ** lag
         self.data = clean + np.linalg.cholesky(self.covariance) @ generator.normal(size=count)
-        self.kept = np.arange(count) % 6 != 2 if has.gaps else np.ones(count, bool)
+        self.kept = number % 6 != 2 if has.gaps else np.ones(count, bool)
         self.weights = np.ones(count)
         self.whiten = np.linalg.inv(np.linalg.cholesky(self.covariance[np.ix_(self.kept, self.kept)]))
 
@@ -127,14 +136,39 @@ class Drawn:
             states.append(self.solved(z, self.loads + self.mass @ states[-1]))
         return np.einsum("ri,tk,kis->rts", self.kernel, READ, states[1:]).ravel()
 
+    def by_factors(self, unscaled):
+        """The derivative of the prediction by the real numbers in the gains."""
+        turned = [(1j * unscaled.view(complex)).view(float)] if self.features.paired else []
+        return np.transpose([(self.labels == label) * each for label in (3, 4) for each in (unscaled, *turned)])
+
+    def explained(self, unscaled, vectors):
+        """The best fit of the factors to these."""
+        columns, root = self.by_factors(unscaled), self.kept * np.sqrt(self.weights) / self.sigma
+        return np.linalg.lstsq(root[:, None] * columns, (root * vectors.T).T, rcond=None)[0]
+
+    def scaled(self, vector, factors):
+        return np.isnan(self.labels) * vector + self.by_factors(np.ascontiguousarray(vector)) @ factors
+
     def forward(self, z):
+        unscaled = self.unscaled(z)
+        return self.scaled(unscaled, self.explained(unscaled, self.data)) if self.features.gains else unscaled
+
+    def jacobian(self, z):
+        if not self.features.gains:
+            return self.unscaled_jacobian(z)
+        unscaled = self.unscaled(z)
+        factors = self.explained(unscaled, self.data)
+        whole_change = np.transpose([self.scaled(column, factors) for column in self.unscaled_jacobian(z).T])
+        return whole_change - self.by_factors(unscaled) @ self.explained(unscaled, whole_change)
+
+    def unscaled(self, z):
         if self.features.timed:
             return self.in_time(z)
         if self.features.model == "pde":
             return (self.kernel @ self.solved(z, self.loads)).ravel()
         return self.kernel @ (np.sinh(z) if self.features.model == "function" else z)
 
-    def jacobian(self, z):
+    def unscaled_jacobian(self, z):
         if self.features.timed:
             return derivative(self.in_time, z)
         if self.features.model != "pde":
@@ -202,7 +236,7 @@ class Drawn:
 
         matrix = mat(self.operator(self.truth))
         if self.features.singular:
-            matrix.setNullSpace(PETSc.NullSpace().create(constant=True))
+            matrix.setNullSpace(PETSc.NullSpace().create(constant=True, comm=matrix.comm))
         common = dict(
             observation=self.kernel, sources=self.loads.shape[1], symmetric=True,
             residual=residual, parameter_product=product,
@@ -252,14 +286,24 @@ class Drawn:
         if has.model == "objective":
             return ivanov.Problem(self.objective(to_z), **keywords)
 
+        def given(rows):
+            return rows[::2] + 1j * rows[1::2] if has.paired else rows
+
+        def forward(x):
+            values = self.unscaled(to_z @ whole(x))
+            return given(values) if has.paired else vec(values)
+
         if has.model == "function":
-            keywords["jacobian"] = lambda x: self.jacobian(to_z @ whole(x)) @ to_z
-        models = dict(matrix=lambda: mat(self.kernel @ to_z), pde=lambda: self.pde(to_z))
-        model = models[has.model]() if has.model in models else lambda x: vec(self.forward(to_z @ whole(x)))
+            keywords["jacobian"] = lambda x: given(self.unscaled_jacobian(to_z @ whole(x)) @ to_z)
+        matrix = given if has.paired else mat
+        models = dict(matrix=lambda: matrix(self.kernel @ to_z), pde=lambda: self.pde(to_z))
+        model = models[has.model]() if has.model in models else forward
         data = ivanov.predict(model, keywords["prior"]) if has.model == "pde" else vec(self.data)
         fill(data, np.where(self.kept, self.data, np.nan))
-        keywords |= dict(covariance=self.covariance) if has.noise == "covariance" else dict(sigma=self.sigma)
-        return ivanov.Problem(model, data, missing="skip", groups=np.arange(len(self.data)) % 2, **keywords)
+        data, each = given(whole(data)) if has.paired else data, slice(None, None, self.parts)
+        keywords |= dict(covariance=self.covariance) if has.noise == "covariance" else dict(sigma=self.sigma[each])
+        gains = self.labels[each] if has.gains else None
+        return ivanov.Problem(model, data, missing="skip", groups=self.groups[each], gains=gains, **keywords)
 
     def problems(self):
         fine, coarse = np.eye(len(self.nodes)), self.nodes[::2]
@@ -269,6 +313,10 @@ class Drawn:
         return [self.problem(hats, slice(None, None, 2)), self.problem(fine, slice(None), interpolation=hats)]
 
     def solve(self, folder):
+        with on_ranks(ivanov.Ensemble(COMM.size).comm if self.features.ensemble else COMM):
+            return self.solve_here(folder)
+
+    def solve_here(self, folder):
         has = self.features
         options = dict(misfit=has.misfit, cache_size=has.cache, ball=has.ball)
         if has.radius == "given":

@@ -1,10 +1,14 @@
 """A small blur, its dense answers, and its parts as PETSc's objects."""
+from contextlib import contextmanager
+
 import numpy as np
 import pytest
 from mpi4py import MPI
 from petsc4py import PETSc
 
 COMM = MPI.COMM_WORLD
+COMPLEX = np.dtype(PETSc.ScalarType).kind == "c"
+RANKS = [COMM]
 SIGMA = 0.1
 A = np.exp(-(((np.arange(30)[:, None] / 30 - np.arange(20) / 20) / 0.1) ** 2))
 TRUTH = 1 + np.sin(np.arange(20) / 3)
@@ -18,14 +22,24 @@ H1 = np.eye(20) + 4 * STIFFNESS
 alone = pytest.mark.skipif(COMM.size > 1, reason="arrays alone are the same on any number of ranks")
 
 
+@contextmanager
+def on_ranks(comm):
+    """New vectors and matrices live there."""
+    RANKS.append(comm)
+    try:
+        yield
+    finally:
+        RANKS.pop()
+
+
 def vec(array):
-    vector = PETSc.Vec().createMPI(len(array))
+    vector = PETSc.Vec().createMPI(len(array), comm=RANKS[-1])
     vector.array[:] = array[slice(*vector.owner_range)]
     return vector
 
 
 def mat(array):
-    matrix = PETSc.Mat().createAIJ(array.shape, nnz=(array.shape[1], array.shape[1]))
+    matrix = PETSc.Mat().createAIJ(array.shape, nnz=(array.shape[1], array.shape[1]), comm=RANKS[-1])
     for row in range(*matrix.owner_range):
         matrix.setValues(row, range(array.shape[1]), array[row])
     matrix.assemble()
@@ -43,7 +57,11 @@ def aij(matrix):
 
 
 def whole(vector):
-    return np.concatenate(COMM.allgather(vector.array_r)) if isinstance(vector, PETSc.Vec) else vector
+    """Real, unless it has an imaginary part."""
+    if not isinstance(vector, PETSc.Vec):
+        return vector
+    entries = np.concatenate(vector.comm.tompi4py().allgather(vector.array_r))
+    return entries if entries.imag.any() else entries.real
 
 
 def assert_tikhonov(result, matrix=A, data=Y, prior=0, metric=np.eye(20), precision=np.eye(30) / SIGMA**2):

@@ -19,7 +19,8 @@ def test_one_rank_meets_each_pair_of_features():
     for other in "box", "history", "levels", "aim", "model":
         assert {each[other] for each in drawn if each["ball"] != "quadratic"} == set(getattr(Features, other))
     for other in "box", "history", "levels", "ball", "bars", "singular":
-        assert len({each[other] for each in drawn if each["timed"]}) > 1
+        for feature in "timed", "paired", "gains", "ensemble":
+            assert len({each[other] for each in drawn if each[feature]}) > 1
 
 
 @pytest.mark.filterwarnings("ignore::ivanov.ConvergenceWarning", "ignore::ivanov.RunWarning")
@@ -33,7 +34,7 @@ def test_the_answer_is_the_dense_one(seed, tmp_path):
     # A draw of so few data may well have a misfit that is out of reach.
     assert result.converged or (has.aim, result.reason) == ("auto", "noise_unreachable"), summary["message"]
     if has.aim == "balance":
-        drawn.weights = np.resize([group["weight"] for group in summary["groups"]], len(drawn.data))
+        drawn.weights = np.array([group["weight"] for group in summary["groups"]])[drawn.groups]
     assert (has.units * drawn.lower <= x).all() and (x <= has.units * drawn.upper).all()
     z = np.clip(x / has.units, drawn.lower, drawn.upper)
     assert result.misfit == pytest.approx(drawn.misfit(z), rel=1e-3 if has.model == "pde" else 1e-6)

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 import scipy.sparse
 from petsc4py import PETSc
-from problems import H1, SIGMA, A, Y, alone, assert_stationary, assert_tikhonov, derivative, exponential, mat, vec
+from problems import (
+    COMPLEX, H1, SIGMA, A, Y, alone, assert_stationary, assert_tikhonov, derivative, exponential, mat, vec,
+)
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 
@@ -98,6 +100,7 @@ def test_x_keeps_the_shape_of_its_prior():
 
 
 @alone
+@pytest.mark.skipif(COMPLEX, reason="a complex PETSc cannot hold real entries in place")
 @pytest.mark.parametrize("kind", [np.array, np.asfortranarray, scipy.sparse.csr_matrix, scipy.sparse.csc_matrix])
 def test_a_matrix_is_not_copied(kind):
     dense = np.random.default_rng(2).normal(size=(500, 400))
@@ -122,11 +125,11 @@ def with_nan(array):
 @pytest.mark.parametrize(
     "change, message",
     [
-        ({"model": A + 0j}, "the matrix is complex"),
-        ({"model": scipy.sparse.csr_matrix(A + 0j)}, "complex"),
-        ({"model": aslinearoperator(A + 0j)}, "complex"),
+        ({"model": A + 1j}, "the matrix is complex"),
+        ({"model": scipy.sparse.csr_matrix(A + 1j)}, "complex"),
+        ({"model": aslinearoperator(A + 1j)}, "complex"),
         ({"prior": [1j] * 20}, "prior is complex"),
-        ({"model": lambda x: Y + 0j, "jacobian": A}, "what forward returned is complex"),
+        ({"model": lambda x: Y + 1j, "jacobian": A}, "what forward returned is complex"),
         ({"model": lambda x: None, "jacobian": A}, "what forward returned must hold real numbers, and is None"),
         ({"model": lambda x: Y[:29], "jacobian": A}, "has 29 entries, and the data has 30"),
         ({"model": exponential, "prior": np.zeros(20)}, "needs jacobian"),

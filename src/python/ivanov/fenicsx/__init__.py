@@ -7,6 +7,7 @@ Every call is collective on the mesh's communicator.
 """
 from ._equation import Equation
 from ._history import History
+from ._level import ByLevel
 from ._metric import metric
 from ._result import Result
 from ._sensors import Points
@@ -15,4 +16,4 @@ from ._transient import Transient
 from ._unknowns import On
 from ._variation import variation
 
-__all__ = ["Equation", "History", "On", "Points", "Result", "Transient", "metric", "solve", "variation"]
+__all__ = ["ByLevel", "Equation", "History", "On", "Points", "Result", "Transient", "metric", "solve", "variation"]

@@ -28,7 +28,7 @@ class Conditions:
         plain, marked = (self.read(conditions, at, marker) for marker in (0, 1))
         self.fixed = np.flatnonzero(~np.isnan(plain))
         self.constants, self.work = plain[self.fixed], vector_like(at.space)
-        columns = (marked - plain)[self.fixed] - 1
+        columns = (marked - plain).real[self.fixed] - 1
         rows = self.work.owner_range[0] + self.fixed
         self.matrix = None
         if comm.allreduce((columns >= 0).any(), MPI.LOR):

@@ -32,7 +32,7 @@ def at_corners(fields: dict[str, Any], mesh: Any) -> tuple[Any, dict[str, Any]]:
     def values_of(field: Any) -> Any:
         linear = fem.Function(space)
         linear.interpolate(field)
-        return collected(linear.x.array)
+        return collected(linear.x.array.real)
 
     return collected(space.tabulate_dof_coordinates()), {name: values_of(field) for name, field in fields.items()}
 
@@ -93,7 +93,7 @@ def rows_of(field: Unknown, vectors: dict[str, Any], sensors: Any) -> Iterator[t
         return np.concatenate(mesh.comm.gather(part) or [part])
 
     if field.constant or is_real(field.space):
-        numbers = {name: whole(own_entries(each)[field.place]) for name, each in vectors.items()}
+        numbers = {name: whole(own_entries(each).real[field.place]) for name, each in vectors.items()}
         yield field.name, lambda figure: draw_numbers(figure, numbers)
         return
     if mesh.geometry.dim == 3 or mesh.geometry.dim != mesh.topology.dim or is_mixed(field.space):
@@ -105,7 +105,7 @@ def rows_of(field: Unknown, vectors: dict[str, Any], sensors: Any) -> Iterator[t
         if field.measure is not None and field.measure.integral_type() != "cell":
             entries = field.entries[component::block]
             places = whole(field.space.tabulate_dof_coordinates()[entries // block])
-            nodal = {key: whole(each.x.array[entries]) for key, each in functions.items()}
+            nodal = {key: whole(each.x.array.real[entries]) for key, each in functions.items()}
             yield name, functools.partial(draw_nodes, places=places, values=nodal)
             continue
         parts = {key: each.sub(component).collapse() if block > 1 else each for key, each in functions.items()}

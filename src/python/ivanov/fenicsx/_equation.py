@@ -9,6 +9,7 @@ from dolfinx import fem
 
 from .._errors import InputError
 from .._models import predict
+from .._numbers import plain
 from .._pde import Pde
 from .._vectors import gathered
 from ._forms import Term, Variables
@@ -27,7 +28,8 @@ def listed(value: Any) -> list[Any]:
 class Equation:
     """The equation residual(state, coefficient; v) = source(v) for each source, and how its states are read.
 
-    residual: a form that is linear in a test function v of the state's space.
+    residual: a form that is linear in a test function v of the state's space. Or a list with one for each source, as
+        for several frequencies: sources with the same form share its operator.
     state: its Function. It is never changed. Its values are the first guess of Newton's method, if that is needed.
     coefficient: a Function, a Constant or `On` a measure; or a dictionary or a list of these. They are never changed.
         One may be the value of a Dirichlet condition.
@@ -41,7 +43,7 @@ class Equation:
         Function, a function of the coordinates, or a list of these. Only what the conditions allow of it counts.
     configure(ksp): sets up each of the state's linear solvers, before it reads the options -state_*.
 
-    UFL gives all derivatives.
+    UFL gives all derivatives. On a complex PETSc, states and data may be complex, and the coefficient is real.
     """
 
     _past: Sequence[Any] = ()  # In time, the Functions of the states before a step.
@@ -82,13 +84,16 @@ class Equation:
 
         conditions = listed(bcs)
         each_its_own = any(isinstance(each, (list, tuple)) for each in conditions)
-        count = len(conditions) if each_its_own else len(sensors_by_source or [None])
+        count = len(conditions) if each_its_own else len(sensors_by_source or listed(residual))
         sources = [None] * count if sources is None else listed(sources)
         self._conditions = [listed(each) for each in conditions] if each_its_own else [conditions] * len(sources)
         if not sources or len(self._conditions) != len(sources):
             raise InputError(f"there are {len(sources)} sources, and conditions for {len(self._conditions) or 'some'}")
-        common = term(residual, "the residual")
-        self._terms = [[common, *right_side(source)] for source in sources]
+        residuals = list(residual) if isinstance(residual, (list, tuple)) else [residual] * len(sources)
+        if len(residuals) != len(sources):
+            raise InputError(f"there are {len(sources)} sources, and residuals for {len(residuals)}")
+        shared = {key: term(form, "the residual") for key, form in {id(each): each for each in residuals}.items()}
+        self._terms = [[shared[id(form)], *right_side(source)] for form, source in zip(residuals, sources)]
         self._loads = [point_load(each, space) if isinstance(each, Points) else 0 for each in sources]
         if (sensors is None) == (sensors_by_source is None):
             raise InputError("give either sensors or sensors_by_source")
@@ -145,4 +150,4 @@ class Equation:
                 each.load(each.value, x, each.array())
         readings = sensors.like.duplicate()
         sensors.read(u, readings)
-        return self._survey.function(readings.array) if sensors.field else gathered(readings)
+        return self._survey.function(readings.array) if sensors.field else plain(gathered(readings))

@@ -9,6 +9,7 @@ import ufl
 from dolfinx import fem
 from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
 
+from ._conjugates import compiled_form, without_conjugates
 from ._functions import differentiate
 from ._unknowns import Unknowns
 
@@ -21,11 +22,15 @@ class Variables:
         self.space = state.function_space
         self.u, self.du, self.p, self.by_u = (fem.Function(self.space) for _ in range(4))
         self.given_past, self.past = past, [fem.Function(self.space) for _ in past]
+        self.holomorphic = True  # Whether all forms so far are, in the state.
 
     def adopt(self, form: Any) -> Any:
         """The form in these Functions."""
         own = {self.state: self.u, **{each.given: each.value for each in self.fields}}
-        return ufl.replace(with_fixed_quadrature(form), own | dict(zip(self.given_past, self.past)))
+        own |= dict(zip(self.given_past, self.past))
+        form, changed = without_conjugates(ufl.replace(with_fixed_quadrature(form), own), set(own.values()))
+        self.holomorphic = self.holomorphic and self.u not in changed
+        return form
 
     def held_by(self, form: Any) -> list[bool]:
         """Whether the form holds each field."""
@@ -48,7 +53,7 @@ def with_fixed_quadrature(form: Any) -> Any:
 def compiled(*forms: Any) -> list[Any]:
     """Their sum, in a list that is empty if they all vanish."""
     present = [form for form in forms if form is not None]
-    return [fem.form(sum(present[1:], present[0]))] if present else []
+    return [compiled_form(sum(present[1:], present[0]))] if present else []
 
 
 class Term:

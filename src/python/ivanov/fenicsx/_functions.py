@@ -10,6 +10,7 @@ from petsc4py import PETSc
 from ufl.algorithms import expand_derivatives
 
 from .._vectors import make_vector, own_entries
+from ._conjugates import compiled_form
 from ._versions import add_ghosts_to_owners
 
 
@@ -55,7 +56,7 @@ def assemble_into(work: Any, forms: list[Any]) -> Any:
 
 
 def assembled_matrix(form: Any) -> Any:
-    matrix = petsc.assemble_matrix(fem.form(form))
+    matrix = petsc.assemble_matrix(compiled_form(form))
     matrix.assemble()
     return matrix
 

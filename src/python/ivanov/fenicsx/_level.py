@@ -19,6 +19,20 @@ from ._versions import is_real
 OF_A_BALL = "ball", "length", "smoothness", "scale", "metric", "nullspace", "differences", "difference_weights"
 
 
+class ByLevel:
+    """The data, or any keyword of a level's problem, with its own value on each level, from the first to the last."""
+
+    def __init__(self, *values: Any) -> None:
+        self.values = values
+
+
+def on_level(given: dict[str, Any], level: int, levels: int) -> dict[str, Any]:
+    for name, value in given.items():
+        if isinstance(value, ByLevel) and len(value.values) != levels:
+            raise InputError(f"{name} has values for {len(value.values)} levels, and there are {levels}")
+    return {name: value.values[level] if isinstance(value, ByLevel) else value for name, value in given.items()}
+
+
 def ball_of(field: Unknown, given: dict[str, Any], alone: bool) -> dict[str, Any]:
     """The keywords of a Problem or of a Field that give this field's measure."""
     own = {name: given[name] for name in ("metric", "nullspace", "differences", "difference_weights")}
@@ -65,7 +79,8 @@ def problem_on(
         own[name] = unknowns.vector(own.get(name), name, otherwise)
     for name in "data", "sigma", "weights":
         own[name] = survey.vector(own.get(name), name)
-    own["groups"] = survey.labels(own.get("groups"))
+    for name in "groups", "gains":
+        own[name] = survey.labels(own.get(name), name)
     if coarser:
         own["interpolation"] = unknowns.interpolation_from(coarser._unknowns)
     near = own["prior"] if start is None else unknowns.vector(start, "start", own["prior"])

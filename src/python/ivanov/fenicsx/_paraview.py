@@ -9,6 +9,7 @@ from typing import Any
 from dolfinx import fem, io
 
 from .._binding import collectively
+from .._ensemble import in_first_group
 from .._errors import InputError
 from ._versions import geometry_of, is_continuous, is_mixed, is_real, make_space
 
@@ -32,6 +33,8 @@ def write_functions(path: str | os.PathLike[str], mesh: Any, moments: Iterable[t
             raise InputError(f"{path} cannot be written: its folder is missing or read-only")
 
     collectively(mesh.comm, require_folder)
+    if not in_first_group(mesh.comm):
+        return
     degree, spaces = geometry_of(mesh)[0].degree, {}
     with io.XDMFFile(mesh.comm, str(path), "w") as file:
         file.write_mesh(mesh)

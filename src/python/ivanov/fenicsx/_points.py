@@ -8,7 +8,7 @@ import numpy as np
 from dolfinx import fem
 
 from .._errors import InputError
-from .._vectors import real_array
+from .._numbers import real_array
 from ._sparse import Entries, global_numbers
 from ._versions import boxes_at, cell_entries, component_path, geometry_of, value_size
 
@@ -95,7 +95,7 @@ def basis_values(whole: Any, leaf: Any, cells: Any, reference: Any, points: Any)
     values = np.zeros((*entries.shape, value_size(leaf)))
     for (row, column), entry in np.ndenumerate(entries):
         probe.x.array[entry] = 1
-        values[row, column] = np.ravel(part.eval(points[row][None], cells[row][None].astype(np.int32)))
+        values[row, column] = np.ravel(part.eval(points[row][None], cells[row][None].astype(np.int32))).real
         probe.x.array[entry] = 0
     return [(numbers, component) for component in np.moveaxis(values, 2, 0)]
 

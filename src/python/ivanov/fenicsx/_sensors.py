@@ -10,11 +10,14 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from .._errors import InputError
+from .._numbers import COMPLEX_BUILD
 from .._vectors import make_vector, own_entries
+from ._conjugates import without_conjugates
 from ._forms import Variables, compiled
 from ._functions import assemble_into, differentiate, vector_like
 from ._points import as_points, rows_at
 from ._sparse import Entries, global_numbers, matrix_of
+from ._unknowns import is_same
 from ._versions import is_space
 
 
@@ -43,6 +46,8 @@ def point_load(source: Points, space: Any) -> Any:
     points = as_points(source.points, space.mesh, "point source")
     (rows, columns, values), count = rows_at(space, subspace(source.of, space), points, "point source")
     strengths = np.ravel(source.strengths)
+    if np.iscomplexobj(strengths) and not COMPLEX_BUILD:
+        raise InputError("complex strengths need a complex PETSc")
     if strengths.size not in (1, count):
         raise InputError(f"the source has {strengths.size} strengths, and its points have {count} components")
     one = make_vector(space.mesh.comm, 1)
@@ -61,7 +66,7 @@ class Reading:
 
     def __init__(self, form: Any, at: Variables) -> None:
         arguments = form.arguments()
-        self.form = at.adopt(ufl.action(form, at.state) if len(arguments) == 1 else form)
+        self.form = at.adopt(ufl.action(without_conjugates(form)[0], at.state) if len(arguments) == 1 else form)
         by_state = differentiate(self.form, at.u)
         own = all(each.ufl_function_space() == at.space for each in arguments) and len(arguments) < 2
         if not own or by_state is None or at.u in by_state.coefficients():
@@ -73,8 +78,8 @@ class Reading:
             self.value = self.value or fem.form(self.form)
             self.by_coefficient = [compiled(differentiate(self.form, each.value)) for each in at.fields]
 
-    def total(self, at: Variables) -> float:
-        return float(at.space.mesh.comm.allreduce(fem.assemble_scalar(self.value)))
+    def total(self, at: Variables) -> Any:
+        return at.space.mesh.comm.allreduce(fem.assemble_scalar(self.value))
 
 
 class Sensors:
@@ -85,6 +90,7 @@ class Sensors:
         self.points = np.zeros((0, 3))
         self.varying: dict[int, Reading] = {}
         self.entries: list[Entries] = []
+        self.filled_for: Any = None
         whole = is_space(given) or isinstance(given, fem.Function)
         self.like = self.take_field(subspace(given, at.space)) if whole else self.take_list(given)
         self.matrix = matrix_of(self.entries, self.like, self.state)
@@ -125,8 +131,11 @@ class Sensors:
             raise InputError("there are no sensors")
         return make_vector(space.mesh.comm, count)
 
-    def refill(self) -> None:
-        """For the coefficient that the forms hold."""
+    def refill(self, x: Any) -> None:
+        """For the coefficient that the forms hold, which has these entries."""
+        if is_same(self.filled_for, [x], self.at.space.mesh.comm):
+            return
+        self.filled_for = [x.copy()]
         work = self.at.by_u
         rows = [nonzero(row, assemble_into(work, each.by_state), self.state) for row, each in self.varying.items()]
         if rows:

@@ -7,7 +7,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from .._errors import InputError
-from .._vectors import gathered, make_vector
+from .._vectors import broadcasts, gathered, make_vector
 from ._sensors import Sensors
 from ._survey import Survey
 
@@ -35,15 +35,15 @@ class Series(Survey):
             raise InputError(f"{name} needs a Function for each of the {self.times} times{each_source}")
         return [each for at_a_time in zip(*lists) for each in at_a_time]
 
-    def labels(self, groups: Any) -> Any:
-        """A label for each reading stands for one for each datum."""
+    def labels(self, groups: Any, name: str) -> Any:
+        """A label for each reading, or for each source, stands for one for each datum."""
         if groups is None or isinstance(groups, PETSc.Vec):
             return groups
         labels = np.asarray(groups)
         assert self.shape
         if labels.shape == self.shape[:1]:
             labels = labels.reshape(-1, *[1] * (len(self.shape) - 1))
-        return np.broadcast_to(labels, self.shape).ravel() if labels.ndim == len(self.shape) else labels
+        return np.broadcast_to(labels, self.shape).ravel() if broadcasts(labels.shape, self.shape) else labels
 
     def shown(self, vector: Any, flags: bool = False) -> Any:
         values = super().shown(vector, flags)

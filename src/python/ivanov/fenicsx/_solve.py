@@ -11,7 +11,7 @@ from .._errors import InputError
 from .._options import petsc_options_set, require_known, settings
 from .._problem import KEYWORDS
 from ._equation import Equation, listed
-from ._level import problem_on
+from ._level import ByLevel, on_level, problem_on
 from ._result import Result
 
 
@@ -26,6 +26,8 @@ def solve(
     **keywords: Any,
 ) -> Result:
     """Finds the equation's coefficient from its data. A list of equations gives levels, from coarse to fine.
+
+    `ByLevel` gives each level its own data, sigma or other keyword, as in a climb from low frequencies to high.
 
     length, smoothness: those of `metric`, unless the keyword metric gives your own.
     scale: for each of several fields, a typical size of its change from the prior. By default it is 1.
@@ -42,15 +44,18 @@ def solve(
     if not equations or not all(isinstance(each, Equation) for each in equations):
         raise InputError("solve needs an Equation, or a list of them")
     for name in "metric", "differences", "difference_weights", "interpolation":
-        if len(equations) > 1 and keywords.get(name) is not None:
-            raise InputError(f"{name} belongs to one mesh: for levels, give each its own in an ivanov.Problem")
+        if len(equations) > 1 and not isinstance(keywords.get(name), (ByLevel, type(None))):
+            raise InputError(f"{name} belongs to one mesh: for levels, give each its own, in a ByLevel")
     names = [name for name in keywords if name in (*KEYWORDS, "ball") and not isinstance(keywords[name], str)]
     own = {name: keywords.pop(name) for name in {*names, *keywords.keys() & {"missing", "nullspace"}}}
     own |= {"data": data, "length": length, "smoothness": smoothness, "scale": scale}
     with petsc_options_set(keywords.get("petsc_options")):
         ball = core.Options(settings({"ball": keywords.get("ball")}), keywords.get("prefix", "")).ball
     start, finest = keywords.pop("start", None), equations[-1]
-    problems = [problem_on(each, below, own, start, ball) for below, each in zip([None, *equations], equations)]
+    problems = [
+        problem_on(each, below, on_level(own, level, len(equations)), start, ball)
+        for level, (below, each) in enumerate(zip([None, *equations], equations))
+    ]
     guess = finest._unknowns.vector(start, "start", problems[-1].prior)
 
     def after_step(step: dict[str, Any], x: Any) -> bool | None:

@@ -9,7 +9,8 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from .._errors import InputError
-from .._vectors import Space, broadcasts, gathered, make_vector, own_entries, real_array, without_ones
+from .._numbers import COMPLEX_BUILD, number_array, plain, real_array
+from .._vectors import Space, broadcasts, gathered, make_vector, own_entries, without_ones
 from ._functions import load
 from ._sensors import Sensors
 from ._transfer import function_in
@@ -65,26 +66,28 @@ class Survey:
             out = self.like.duplicate()
             out.array[:] = np.transpose([one.x.array[: self.sensors[0].like.local_size] for one in functions]).ravel()
             return out
-        array = real_array(self.joined(value, name), name)
+        array = (number_array if name == "data" else real_array)(self.joined(value, name), name)
+        if np.iscomplexobj(array) and not COMPLEX_BUILD:
+            raise InputError("the data are complex, and FEniCSx takes such only on a complex PETSc")
         given, own = without_ones(array.shape), without_ones(self.shape or ())
         if min(len(given), len(own)) > 1 and given != own and not broadcasts(array.shape, self.shape or ()):
             raise InputError(f"{name} has the shape {array.shape}, and {self.axes} is {self.shape}")
         extent = self.shape if len(self.sensors) > 1 else None
-        survey = Space("the survey", self.like, None, extent=extent)
+        survey = Space("the survey", self.like, None, extent=extent, complex=np.iscomplexobj(array))
         return survey.vector(value if self.shared else array, name, broadcast=name != "data")
 
-    def labels(self, groups: Any) -> Any:
+    def labels(self, groups: Any, name: str) -> Any:
         """A label for each reading, or for each source, stands for one for each datum."""
         if groups is None or isinstance(groups, PETSc.Vec):
             return groups
-        labels = np.asarray(self.joined(groups, "groups"))
+        labels = np.asarray(self.joined(groups, name))
         return labels[:, None] if self.shape and labels.shape == self.shape[:1] != self.shape[1:] else labels
 
     def shown(self, vector: Any, flags: bool = False) -> Any:
         if self.field:
             columns = own_entries(vector).reshape(-1, len(self.sensors)).T
             return [self.function(column) for column in columns]
-        whole = gathered(vector) > 0 if flags else gathered(vector)
+        whole = gathered(vector).real > 0 if flags else plain(gathered(vector))
         return whole.reshape(self.shape) if self.shape else np.split(whole, np.cumsum(self.sizes)[:-1])
 
     def function(self, entries: Any) -> Any:

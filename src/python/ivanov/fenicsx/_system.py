@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 import ufl
-from dolfinx import fem
 from dolfinx.fem import petsc
 from mpi4py import MPI
 from petsc4py import PETSc
 
 from .._errors import InputError
+from .._numbers import holds_complex
 from .._pde import Pde, PdePoint
 from .._vectors import own_entries
 from ._conditions import Conditions
@@ -55,6 +55,8 @@ class System:
         self.first_state, self.zero = as_vector(at.state), vector_like(at.space)
         self.known = [each.array().copy() for each in at.fields]
         self.scale = 1.0
+        for each in survey.sensors:
+            each.filled_for = None  # What the forms hold beside x may have changed.
         self.linear = all(term.linear for each in terms for term in each)
         self.values: dict[Term, tuple[Any, Any]] = {}
         self.sources: list[Source] = []
@@ -97,7 +99,16 @@ class System:
         """A nonlinear form's first guess does: to impose them alone could invert cells."""
         return not self.linear and is_same([own_entries(self.first_state)], [own_entries(u)], self.comm)
 
+    def require_holomorphic(self, vector: Any) -> None:
+        """Unless all is real, as a state, a residual or the operator's diagonal shows."""
+        if not self.at.holomorphic and holds_complex(vector, "the state"):
+            raise InputError(
+                "the state is complex, but a form holds its conjugate, its modulus or a part: it must be holomorphic "
+                "in the state. Note that inner(a, b) takes the conjugate of b, and dot(a, b) does not"
+            )
+
     def move_to(self, at: PdePoint) -> Source:
+        self.require_holomorphic(at.u)
         source = self.sources[at.source]
         values, fixed = source.conditions.values(at.x), source.conditions.fixed
         first = self.keeps_boundary_values(at.u)
@@ -140,6 +151,7 @@ class System:
             self.load_state(self.at.du, self.zero, source, lag)
             out.array += self.by_state(source, "state_product")
         out.array[fixed] = self.scale * (own_entries(at.u)[fixed] - values)
+        self.require_holomorphic(out)
 
     def state_jacobian(self, at: PdePoint, matrix: Any) -> None:
         source = self.move_to(at)
@@ -153,6 +165,7 @@ class System:
         matrix.getDiagonal(entries)
         entries.array[source.conditions.fixed] = self.scale
         matrix.setDiagonal(entries)
+        self.require_holomorphic(entries)
         entries.destroy()
 
     def derivative_at(self, at: PdePoint) -> Derivative:
@@ -203,8 +216,7 @@ class System:
     def sense(self, at: PdePoint, readings: Any) -> Any:
         sensors = self.survey.sensors[at.source]
         self.move_to(at)
-        if self.survey.sensors.index(sensors) == at.source:
-            sensors.refill()
+        sensors.refill(own_entries(at.x))
         sensors.read(at.u, readings)
         return sensors.derivative()
 
@@ -257,7 +269,7 @@ class System:
             return None
         test, weights = ufl.TestFunction(space), vector_like(space)
         integral = sum(test[index] for index in np.ndindex(test.ufl_shape)) if test.ufl_shape else test
-        weights.array[:] = assemble_into(self.at.by_u, [fem.form(integral * ufl.dx)])
+        weights.array[:] = assemble_into(self.at.by_u, compiled(integral * ufl.dx))
         return weights
 
     def pde(self, x: Any, nullspace: list[Any], configure: Callable[[Any], Any] | None) -> Pde:

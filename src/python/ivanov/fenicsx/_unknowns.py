@@ -32,7 +32,7 @@ def entries_on(space: Any, measure: Any) -> Any:
     """The local numbers of the owned entries whose basis functions do not vanish on the measure."""
     square = ufl.inner(ufl.TrialFunction(space), ufl.TestFunction(space))
     masses = assembled_matrix(one_sided(square, measure) * measure).getDiagonal()
-    return np.flatnonzero(masses.array > 1e-18 * masses.max()[1])
+    return np.flatnonzero(masses.array.real > 1e-18 * masses.max()[1])
 
 
 class Unknown:
@@ -68,7 +68,7 @@ class Unknown:
             self.work.x.array[:] = -1
             self.work.x.array[self.entries] = numbers
             self.work.x.scatter_forward()
-            self.columns = self.work.x.array.astype(np.int64)
+            self.columns = self.work.x.array.real.astype(np.int64)
         self.whole = vector_like(self.space)
         columns = np.resize(self.columns, self.whole.local_size)
         self.embedding = matrix_of([(np.arange(*self.whole.owner_range), columns.clip(0), columns >= 0)], self.whole, x)
@@ -105,7 +105,7 @@ class Unknown:
     def shown(self, x: Any, offset: bool) -> Any:
         """A Function, or for a Constant its value. An offset, such as an error, is zero outside the measure."""
         if self.constant:
-            return self.space.mesh.comm.bcast(own_entries(x)[self.place].copy()).reshape(self.given.ufl_shape)[()]
+            return self.space.mesh.comm.bcast(own_entries(x)[self.place].real.copy()).reshape(self.given.ufl_shape)[()]
         return self.load(fem.Function(self.space, name=self.name), x, None if offset else self.array())
 
 
@@ -171,7 +171,7 @@ class Unknowns:
             matrix = interpolation(coarse.space, fine.space).matMult(coarse.embedding)
             starts, columns, values = matrix.getValuesCSR()
             local = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-            sums = np.bincount(local, values, len(starts) - 1)
+            sums = np.bincount(local, values.real, len(starts) - 1)
             kept = (fine.columns[local] >= 0) & (sums[local] > 0)
             entries.append((fine.columns[local[kept]], columns[kept], values[kept] / sums[local[kept]]))
         return matrix_of(entries, self.like, coarser.like)
