@@ -19,6 +19,7 @@ def cached(name):
 
 
 ON_DEBIAN = cached("IVANOV_PETSC_PREFIX")[0].startswith("/usr/lib/petscdir")
+COMPLEX = cached("IVANOV_SCALARS") == ["complex"]
 # Open MPI frames its own words in dashes, or starts them with [host:process]. Version 5 cannot be kept quiet.
 LAUNCHER_NOTICE = re.compile(r"^-{70,}\n.*?^-{70,}\n|^\[[^]\s]+:\d+\] [^\n]*\n", re.MULTILINE | re.DOTALL)
 SWITCH = ["-dll_append", BUILD / "lib/libivanov.so", "-tao_type", "ivanov"]

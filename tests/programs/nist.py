@@ -39,15 +39,15 @@ def fit(residual, start):
     x.setArray(start)
 
     def fill(tao, point, result, _):
-        result.getDenseArray()[:] = jacobian(residual, point.array_r)
+        result.getDenseArray()[:] = jacobian(residual, point.array_r.real)
         result.assemble()
 
     tao = PETSc.TAO().create()
-    tao.setResidual(lambda tao, point, result: result.setArray(residual(point.array_r)), out)
+    tao.setResidual(lambda tao, point, result: result.setArray(residual(point.array_r.real)), out)
     tao.setJacobianResidual(fill, matrix, matrix)
     tao.setFromOptions()
     tao.solve(x)
-    return x.array.copy(), tao.getConvergedReason(), tao.getIterationNumber()
+    return x.array.real.copy(), tao.getConvergedReason(), tao.getIterationNumber()
 
 
 def gain_nearby(residual, b):

@@ -26,7 +26,6 @@ def virtual_environment(*options):
 @pytest.mark.parametrize(
     "petsc, slepc, defines, reason",
     [
-        ("3.18.0", "3.18.0", ["USE_COMPLEX", DOUBLE], "needs real scalars"),
         ("3.18.0", "3.18.0", ["USE_REAL_SINGLE"], "needs double precision"),
         ("3.15.5", "3.15.5", [DOUBLE], "PETSc 3.15.5 is too old"),
         ("3.20.1", "3.19.2", [DOUBLE], "is not for PETSc 3.20.1"),

@@ -19,6 +19,22 @@ SMALL = [
 ]
 
 
+@pytest.mark.parametrize("options", ["-levels 2", "-ivanov_ball tv -ivanov_recycle false", "-ivanov_error_bars"])
+def test_groups_of_ranks_share_the_sources(options):
+    options = f"-cells 16 -sources 6 -ivanov_rtol 1e-4 {options}"
+    one = solve("diffusion", options)
+    for groups, ranks in (3, 3), (2, 4):
+        shared = solve("diffusion", options, "-ensemble", groups, ranks=ranks)
+        assert in_window(shared) and shared["x"] == pytest.approx(one["x"], abs=0.02)
+        assert shared["counts"]["pde_solves"] <= 1.3 * one["counts"]["pde_solves"]
+
+
+def test_groups_that_do_not_fit_are_refused():
+    assert "must divide" in refused("diffusion", "-cells 8 -ensemble 2", ranks=3)
+    assert "only 2 sources" in refused("diffusion", "-cells 8 -sources 2 -ensemble 3", ranks=3)
+    assert "missing/x.txt" in refused("diffusion", "-cells 8 -ensemble 2 -output missing/x.txt", ranks=2)
+
+
 @pytest.mark.parametrize("example", SMALL)
 def test_an_example_passes_the_check_and_agrees_on_any_ranks(example):
     program, _, options = example.partition(" ")

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from conftest import assert_matrices, refused, run, shell
+from conftest import COMPLEX, assert_matrices, refused, run, shell
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
@@ -75,7 +75,7 @@ def test_other_programs_read_every_output(small):
         "csv": lambda name: np.loadtxt(name, skiprows=1),
         "npy": np.load,
         "mtx": lambda name: scipy.io.mmread(name).ravel(),
-        "bin": lambda name: np.fromfile(name, ">f8", offset=8),
+        "bin": lambda name: np.fromfile(name, ">c16" if COMPLEX else ">f8", offset=8),
         "h5": lambda name: next(iter(h5py.File(name).values()))[()],
     }
     for kind, reader in readers.items():
@@ -88,7 +88,8 @@ def test_complex_and_damaged_binary_files_are_refused():
     np.save("complex", np.ones(3) * 1j)
     np.save("whole", np.ones(100))
     Path("short.npy").write_bytes(Path("whole.npy").read_bytes()[:-8])
-    Path("complex.bin").write_bytes(struct.pack(">2i4d", 1211214, 2, 1, 0, 2, 0))
+    Path("complex.bin").write_bytes(struct.pack(">2i4d", 1211214, 2, 1, 0, 2, 3))
+    Path("real.bin").write_bytes(struct.pack(">2i4d", 1211214, 2, 1, 0, 2, 0))
     Path("index.bin").write_bytes(struct.pack(">6id", 1211216, 1, 1, 1, 1, 7, 1))
     with h5py.File("complex.h5", "w") as file:
         file["z"] = np.ones(3) * 1j
@@ -98,6 +99,7 @@ def test_complex_and_damaged_binary_files_are_refused():
         "complex.npy": "is complex",
         "complex.bin": "is complex",
         "complex.h5": "is complex",
+        "real.bin": [[1], [2]],
         "short.npy": "header promises",
         "unwritten.h5": "header promises",
         "index.bin": "outside",

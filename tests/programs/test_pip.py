@@ -17,7 +17,9 @@ WHEEL = [sys.executable, "-m", "pip", "wheel", "--no-build-isolation", "--no-ind
 
 
 def test_a_wheel_from_a_git_url_serves_the_package_and_both_programs(small):
-    done = shell(*WHEEL, f"git+{repository()}", env=CLEAN)
+    # Optimising would be most of the time.
+    unoptimised = "--config-settings=cmake.define.CMAKE_CXX_FLAGS_RELEASE=-O0 -DNDEBUG"
+    done = shell(*WHEEL, unoptimised, f"git+{repository()}", env=CLEAN)
     compiled = set(re.findall(r"Building \w+ object \S*?(\w+)\.dir", done.stdout + done.stderr))
     assert compiled == {"ivanov_objects", "ivanov_program", "ivanov_python"}
     (wheel,) = Path().glob("*.whl")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import ROOT, page, shell, solve
+from conftest import COMPLEX, ROOT, page, shell, solve
 
 EXAMPLE = ROOT / "examples/fenicsx/conductivity.py"
 pytestmark = pytest.mark.usefixtures("package")
@@ -29,13 +29,15 @@ def test_the_readme_gives_the_answer_of_the_program(small):
     assert np.load("p.npy") == pytest.approx(expected, rel=1e-6)
 
 
-@pytest.mark.parametrize("name", ["python", "edges"])
+@pytest.mark.parametrize("name", ["python", "edges", "waves"])
 def test_the_manuals_examples_run(name):
     assert "Converged" in python("-W", "error::RuntimeWarning", "-c", page(f"docs/{name}.md")).stdout
 
 
 def for_this_dolfinx(program):
-    """The manual has today's calls. Debian 12's DOLFINx 0.5.2 knew some of them by other names."""
+    """The manual has today's calls and real constants. Debian 12's DOLFINx 0.5.2 knew some of them by other names."""
+    if COMPLEX:
+        program = re.sub(r"fem\.Constant\(\w+, |fem\.dirichletbc\(", r"\g<0>(1 + 0j) * ", program)
     if importlib.util.find_spec("basix.ufl"):
         return program
     element = 'x=nodes, e=basix.ufl.element("Lagrange", "triangle", 1, shape=(2,))'
@@ -92,6 +94,16 @@ def test_the_examples_find_their_truths(name, cells, errors, suffix, ranks):
     found = [each["relative_error"] for each in summary["fields"] or [summary]]
     assert summary["converged"] and len(found) == len(errors) and np.less(found, errors).all(), found
     assert Path(f"{name}.{suffix}").exists() and len(program.splitlines()) <= 60
+
+
+@with_dolfinx
+@pytest.mark.skipif(not COMPLEX, reason="the example needs a complex PETSc")
+def test_the_lens_from_sources_of_unknown_strength():
+    program = EXAMPLE.with_stem("helmholtz").read_text()
+    output = python("-c", for_this_dolfinx(program), 24, 2, ranks=2).stdout
+    summary = json.loads(Path("helmholtz.json").read_text())
+    assert summary["converged"] and summary["relative_error"] < 0.15 and float(output.split()[-1]) < 0.1
+    assert Path("helmholtz.png").exists() and len(program.splitlines()) <= 60
 
 
 def test_ctrl_c_ends_a_program_that_never_returns_to_python():

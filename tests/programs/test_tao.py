@@ -49,7 +49,7 @@ def objective(tao, x, gradient):
         raise KeyError("mine")
     x.copy(gradient)
     gradient.pointwiseMult(gradient, x)
-    return x.dot(gradient) / 3
+    return x.dot(gradient).real / 3
 x = PETSc.Vec().createSeq(4)
 x.set(1)
 tao = PETSc.TAO().create()
@@ -61,7 +61,7 @@ try:
 except (KeyError, PETSc.Error) as error:  # Newer versions of petsc4py wrap it, under any TAO type.
     print("caught", error.__cause__ or error)
 tao.solve(x)
-print(*x.array)
+print(*x.array.real)
 """
 
 
