@@ -111,6 +111,31 @@ def traffic(programs, full):
     )
 
 
+def groups(programs, full):
+    cells = 256 if full else 64
+    usual = f"-cells {cells} -sources 32 -seed 101 -ivanov_rtol 1e-2 -state_ksp_type preonly -state_pc_type cholesky"
+    usual += " -state_pc_factor_mat_solver_type cholmod"
+
+    def timed(recycle):
+        options = [*usual.split(), "-ivanov_recycle", recycle]
+        runs = [programs.summary("diffusion", *options, "-ensemble", count, ranks=count) for count in (1, 2)]
+        seconds = [run["seconds"] for run in runs]
+        return [recycle, *(run["counts"]["pde_solves"] for run in runs), *seconds, seconds[0] / seconds[1]]
+
+    heading = ["recycling", "solves of 1 rank", "of 2 groups", "seconds of 1 rank", "of 2 groups", "speed-up"]
+    table(f"32 sources at {cells}^2, with a direct solver", heading, map(timed, ("auto", "false")))
+    keys = ["products", "solves", "exchanges", "exchanged_bytes", "library_reductions", "model_reductions", "flops"]
+
+    def counted(count, side):
+        options = ["-cells", 64 * side, "-sources", 32, "-ensemble", count]
+        (line,) = programs.lines("bench_scaling", *options, ranks=count * side * side)
+        return [count, side * side, *(line[key] for key in keys)]
+
+    cases = [(1, 1), (4, 1), (8, 1), (16, 1), (1, 2), (2, 2), (4, 2)] if full else [(1, 1), (4, 1)]
+    title = "For each product with 32 sources, with 64^2 cells a rank"
+    table(title, ["groups", "ranks each", *keys], (counted(*case) for case in cases))
+
+
 def reading(programs, full):
     def write(path, rows):
         """A matrix of ten entries a row."""

@@ -33,11 +33,11 @@ class Programs:
             line = next(json.loads(line) for line in process.stdout.readlines() if line.startswith("{"))
             return line, os.wait4(process.pid, 0)[2].ru_maxrss / 1024
 
-    def summary(self, name, *arguments):
-        """The summary of a run on one rank, with its process's peak memory in MB."""
+    def summary(self, name, *arguments, ranks=1):
+        """The summary of a run, and on one rank its process's peak memory in MB."""
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "summary.json"
-            command = [self.folder / name, *map(str, arguments), "-ivanov_summary", path]
+            command = self.command(name, [*arguments, "-ivanov_summary", path], ranks)
             process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
             megabytes = os.wait4(process.pid, 0)[2].ru_maxrss / 1024
             return {**json.loads(path.read_text()), "megabytes": megabytes}

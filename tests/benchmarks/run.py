@@ -39,6 +39,7 @@ SECTIONS = [
     growth.budget,
     growth.reductions,
     growth.traffic,
+    growth.groups,
     growth.reading,
     heuristics.lcurve,
     heuristics.unknown_noise,

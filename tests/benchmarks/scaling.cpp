@@ -6,6 +6,7 @@
 #include <string>
 // PETSc's logging macros would rename the wrappers below.
 #undef MPI_Allreduce
+#undef MPI_Bcast
 #undef MPI_Iallreduce
 
 #include <malloc.h>
@@ -23,13 +24,28 @@ struct Traffic {
   double reductions = 0;
   double bytes = 0;
 };
-Traffic by_library, by_model;
+Traffic by_library, by_model, between_groups;
 int inside_model = 0;
+int ranks_a_group = 0;
 
-void note(int count, MPI_Datatype type) {
+bool spans_groups(MPI_Comm comm) {
+  if (ranks_a_group == 0) return false;
+  MPI_Group own = MPI_GROUP_NULL, world = MPI_GROUP_NULL;
+  PMPI_Comm_group(comm, &own);
+  PMPI_Comm_group(MPI_COMM_WORLD, &world);
+  int ends[2] = {}, places[2] = {};
+  PMPI_Comm_size(comm, &ends[1]);
+  --ends[1];
+  PMPI_Group_translate_ranks(own, 2, ends, world, places);
+  PMPI_Group_free(&own);
+  PMPI_Group_free(&world);
+  return places[0] / ranks_a_group != places[1] / ranks_a_group;
+}
+
+void note(int count, MPI_Datatype type, MPI_Comm comm) {
   int size = 0;
   PMPI_Type_size(type, &size);
-  Traffic& traffic = inside_model ? by_model : by_library;
+  Traffic& traffic = spans_groups(comm) ? between_groups : inside_model ? by_model : by_library;
   traffic.reductions += 1;
   traffic.bytes += count * size;
 }
@@ -38,13 +54,18 @@ void note(int count, MPI_Datatype type) {
 
 extern "C" int MPI_Allreduce(const void* in, void* out, int count, MPI_Datatype type, MPI_Op operation,
                              MPI_Comm comm) {
-  note(count, type);
+  note(count, type, comm);
   return PMPI_Allreduce(in, out, count, type, operation, comm);
+}
+
+extern "C" int MPI_Bcast(void* values, int count, MPI_Datatype type, int root, MPI_Comm comm) {
+  if (spans_groups(comm)) note(count, type, comm);
+  return PMPI_Bcast(values, count, type, root, comm);
 }
 
 extern "C" int MPI_Iallreduce(const void* in, void* out, int count, MPI_Datatype type, MPI_Op operation,
                               MPI_Comm comm, MPI_Request* request) {
-  note(count, type);
+  note(count, type, comm);
   return PMPI_Iallreduce(in, out, count, type, operation, comm, request);
 }
 
@@ -102,27 +123,31 @@ void forget_peak() {
   std::ofstream("/proc/self/clear_refs") << "5";
 }
 
-void count_traffic(PetscInt cells) {
+void count_traffic(PetscInt cells, int sources, int groups) {
   diffusion::Settings settings;
   settings.cells = cells;
-  settings.sources = 4;
-  auto [levels, noise_norm] = diffusion::make(PETSC_COMM_WORLD, settings);
+  settings.sources = sources;
+  const Ensemble ensemble(PETSC_COMM_WORLD, groups);
+  MPI_Comm_size(ensemble.comm(), &ranks_a_group);
+  auto [levels, noise_norm] = diffusion::make(ensemble.comm(), settings);
   instrument(levels[0]);
   Solver solver;
   solver.options.noise_norm = noise_norm;
   solver.options.rtol = 1e-2;
-  by_library = by_model = {};
+  by_library = by_model = between_groups = {};
   const double sent = petsc_isend_len + petsc_send_len;
   const double messages = petsc_isend_ct + petsc_send_ct;
   const double flops = petsc_TotalFlops;
   const Summary summary = solver.solve(levels, duplicate(levels[0].truth));
-  const Traffic library = by_library, model = by_model;
+  const Traffic library = by_library, model = by_model, between = between_groups;
   const auto products = static_cast<double>(summary.counts.products);
   report("traffic", {{"products", products},
                      {"solves", summary.counts.pde_solves},
                      {"library_reductions", library.reductions / products},
                      {"library_bytes", library.bytes / products},
                      {"model_reductions", model.reductions / products},
+                     {"exchanges", between.reductions / products},
+                     {"exchanged_bytes", between.bytes / products},
                      {"messages", most(petsc_isend_ct + petsc_send_ct - messages) / products},
                      {"message_bytes", most(petsc_isend_len + petsc_send_len - sent) / products},
                      {"flops", most(petsc_TotalFlops - flops) / products},
@@ -217,7 +242,8 @@ int run(Program& program) {
   } else if (program.integer("-added_memory", 0, 0) > 0) {
     count_added_memory(cells);
   } else {
-    count_traffic(cells);
+    count_traffic(cells, static_cast<int>(program.integer("-sources", 4, 1)),
+                  static_cast<int>(program.integer("-ensemble", 1, 1)));
   }
   return 0;
 }
