@@ -68,9 +68,10 @@ Estimate estimate_noise(Scan& scan, double data_count, double least_level) {
     const bool last = !step.converged || multiplier < descent * least_ratio * step.highest;
     if (!last && known.paid(multiplier) > worst_undercount * spent) continue;
     // A linearisation is not worth following to the likeliest multiplier once the level no longer depends on
-    // it.
+    // it. Before any fall, that only shows that the data lack the first few directions.
     const double fall = 1 - known.shown(multiplier) / known.shown(descent * multiplier);
-    if (!scan.exact() && fall < level_share && spent < level_share * data_count &&
+    const bool fallen = 2 * known.shown(multiplier) < known.misfit(step.highest / epsilon);
+    if (!scan.exact() && fallen && fall < level_share && spent < level_share * data_count &&
         known.paid(multiplier) < descent * spent)
       return {known.shown(multiplier), spent, true};
 

@@ -167,8 +167,11 @@ void Guard::adopt(double level, const Path& path) {
   // A closer fit sees more of the path. Where one has called for a far higher level, there is no going back.
   if (run_.goal.redirected() && level > close_enough * run_.window().lower) refuted_ = run_.window().lower;
   const bool circles = std::max(level, least_trusted()) < 2 * refuted_;
-  if (settled || circles) return aim(present, run_.window(), true);
-  if (++moves_ > 2 * patience) return aim(within_sight ? present : Stance::undetermined, run_.window(), true);
+  // A search that is cut off has found no level if the data, seen from its window, show a far lower one.
+  const bool contradicted = run_.options.estimate_noise && close_enough * level < run_.window().lower;
+  const Stance last = contradicted ? Stance::undetermined : present;
+  if (settled || circles) return aim(last, run_.window(), true);
+  if (++moves_ > 2 * patience) return aim(within_sight ? last : Stance::undetermined, run_.window(), true);
   shown_ = std::max(level, least_trusted());
   Window window{shown_, run_.options.tau * shown_};
   // The prior did not fit the stated level, so the answer is a minimiser, however near to the prior.

@@ -237,6 +237,20 @@ TEST(Noise, AnEstimateThatWouldInterpolateSaysSo) {
   EXPECT_TRUE(says(summary, "interpolates")) << summary.message;
 }
 
+TEST(Noise, ASignalThatLacksTheFirstDirectionIsNoNoise) {
+  const Dense matrix = table(60, 4, [](double i, double j) { return i != j ? 0 : j == 0 ? 1 : 0.02 / j; });
+  const Values noise = normal(60, 1);
+  Values data = times(matrix, Values{0.3, 50, 50, 50});
+  for (std::size_t i = 0; i < data.size(); ++i) data[i] += 0.01 * noise[i];
+  Problem problem;
+  problem.model = linear_model(mat(matrix));
+  problem.model.linear = false;
+  problem.data = vec(data);
+  const Summary summary = solve(problem, vec(Values(4)), "-ivanov_estimate_noise");
+  ASSERT_EQ(summary.reason, Reason::noise_estimated) << summary.message;
+  EXPECT_NEAR(*summary.delta_estimate / (1e-4 * dot(noise, noise) / 2), 1, 0.15);
+}
+
 TEST(Noise, TheEstimateNeedsTheSquaresMisfitAndNoOtherLevel) {
   const Blur blur;
   EXPECT_TRUE(
