@@ -105,6 +105,14 @@ def test_predictions_come_back_complex(files, kind, reader):
     assert Path("p.png").exists()
 
 
+def test_a_solution_that_a_complex_petsc_has_stored_is_drawn():
+    x = solve("diffusion", "-cells 8")["x"]
+    as_petsc_binary("x.bin", x)
+    for kind in "bin", "npy":
+        shell(sys.executable, BUILD / "bin/ivanov-plot", "s.json", "--solution", f"x.{kind}", "-o", f"{kind}.png")
+    assert Path("bin.png").read_bytes() == Path("npy.png").read_bytes()
+
+
 def test_gaps_and_a_real_matrix(files):
     kept = np.arange(17) % 5 > 0
     np.save("y", np.where(kept, Y, complex(1, np.nan)))

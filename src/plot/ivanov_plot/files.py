@@ -23,7 +23,9 @@ def load_summary(path: Path) -> Record:
 
 
 def numbers(values: Any) -> Any:
-    return np.array(values, dtype=complex if np.iscomplexobj(values) else float)
+    """Real, unless they have an imaginary part. A complex PETSc stores real ones as complex."""
+    array = np.asarray(values)
+    return array.astype(complex) if array.imag.any() else array.real.astype(float)
 
 
 def load_text(path: Path) -> Any:
@@ -32,7 +34,6 @@ def load_text(path: Path) -> Any:
     has_header = kind == ".mtx" or (kind == ".csv" and bool(lines) and lines[0][0] not in "+-.0123456789")
     words = [line.split() for line in lines[has_header:]]
     values = numbers([complex(*map(float, each)) if kind == ".mtx" else complex(*each) for each in words])
-    values = values if values.imag.any() else values.real
     return values.reshape([int(size) for size in lines[0].split()], order="F") if kind == ".mtx" and lines else values
 
 
@@ -52,7 +53,7 @@ def load_array(path: Path) -> Any:
             content = path.read_bytes()
             width = 4 if any(content[:4]) else 8
             pairs = len(content) - 2 * width == 16 * int.from_bytes(content[width: 2 * width], "big")
-            return np.frombuffer(content, ">c16" if pairs else ">f8", offset=2 * width)
+            return numbers(np.frombuffer(content, ">c16" if pairs else ">f8", offset=2 * width))
         return load_text(path)
     except (ValueError, TypeError, EOFError) as error:
         raise ValueError(f"{path} must hold one vector, as the -output options write it: {error}") from error
