@@ -48,15 +48,52 @@ Ref<Vec> Box::moved(Vec origin, double length, Vec direction) const {
       origin, direction, lower, upper);
 }
 
-double Box::first_hit(Vec origin, Vec direction) const {
-  const Ref<Vec> lengths = entrywise(
-      [](double x, double v, double low, double high) {
-        return v == 0 ? infinity : (1 + 4 * epsilon) * ((v < 0 ? low : high) - x) / v;
-      },
-      origin, direction, lower, upper);
-  double least = 0;
-  check(VecMin(lengths, nullptr, &least));
-  return least;
+// The dual method of Goldfarb and Idnani. It takes in the worst broken bound, and lets go of those whose
+// multipliers that would make negative. Unlike a primal method, it does not cycle where many bounds meet.
+Coordinates Box::nearest_weights(Vec origin, const Block& directions, Coordinates weights) const {
+  constexpr int most_turns = 200;  // Rounding alone could keep it going.
+  const double slack = 64 * epsilon * norm(directions.expanded(weights));
+  Matrix normals(weights.size(), 0);
+  Coordinates multipliers;
+  for (int turn = 0; turn < most_turns; ++turn) {
+    const Ref<Vec> excess = entrywise(
+        [](double x, double v, double low, double high) { return v - std::clamp(v, low - x, high - x); }, origin,
+        directions.expanded(weights), lower, upper);
+    PetscInt worst = 0;
+    double broken = 0;
+    check(VecMax(entrywise([](double by) { return std::abs(by); }, excess), &worst, &broken));
+    if (!(broken > slack)) break;
+    const Ref<Vec> unit = duplicate(origin);
+    add_to_entry(unit, worst, 1);
+    Coordinates normal = directions.dots(unit);
+    broken /= normal.norm();
+    normal *= std::copysign(1 / normal.norm(), -dot(unit, excess));
+    for (double own = 0;;) {
+      const Coordinates shares = Lu(cross(normals, normals)).solve(normals.transpose() * normal);
+      const Coordinates way = normal - normals * shares;
+      double length = way.squaredNorm() > 64 * epsilon ? broken / way.squaredNorm() : infinity;
+      Index released = -1;
+      for (Index j = 0; j < shares.size(); ++j) {
+        if (shares[j] > 0 && multipliers[j] < length * shares[j]) length = multipliers[released = j] / shares[j];
+      }
+      if (!(length < infinity)) return weights;
+      weights += length * way;
+      multipliers -= length * shares;
+      broken -= length * way.squaredNorm();
+      own += length;
+      const Index last = normals.cols() - 1;
+      if (released < 0) {
+        append(normals, normal);
+        (multipliers = resized(multipliers, last + 2))[last + 1] = own;
+        break;
+      }
+      normals.col(released) = normals.col(last);
+      multipliers[released] = multipliers[last];
+      normals = resized(normals, normals.rows(), last);
+      multipliers = resized(multipliers, last);
+    }
+  }
+  return weights;
 }
 
 Ref<Vec> Box::inside(Vec point) const {

@@ -47,16 +47,16 @@ Ref<Vec> fit_null_space(Level& level, Ref<Vec> offset) {
     const NullFit fit(hessian, ball.metric);
     if (step == 0 && seen_share(hessian, fit) <= unseen_share) break;
     const Coordinates slope = fit.directions.dots(gradient);
-    if (!(slope.squaredNorm() > 100 * level.evaluator.value_error())) break;
-    const Ref<Vec> direction = fit.directions.expanded(-slope);
-    double length = ball.box ? std::min(1.0, ball.box->first_hit(offset, direction)) : 1;
-    const bool exact = length == 1 && level.evaluator.quadratic();
-    int halvings = length > 0 ? 0 : most_steps;
+    const Coordinates weights = ball.box ? ball.box->nearest_weights(offset, fit.directions, -slope) : -slope;
+    if (!(-slope.dot(weights) > 100 * level.evaluator.value_error())) break;
+    const Ref<Vec> direction = fit.directions.expanded(weights);
+    double length = 1;
+    int halvings = 0;
     for (; halvings < most_steps && !(value_at(ball.moved(offset, length, direction)) < misfit); ++halvings)
       length /= 2;
     if (halvings == most_steps) break;
     offset = ball.moved(offset, length, direction);
-    if (exact) break;
+    if (level.evaluator.quadratic()) break;
   }
   return offset;
 }

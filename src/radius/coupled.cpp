@@ -184,12 +184,6 @@ Finding CoupledRule::solve() {
     if (run_.level.ball.regulariser && whole && !exact && outcome.length <= starting_rtol * point.norm())
       run_.position.mark_optimal({model.multiplier, 0, outcome.length / point.norm()});
     if (point.misfit <= run_.window().lower && !model.on_target && run_.prior_fits()) return {Found::prior};
-    // In a box, the centre need not be the best point that the null space holds.
-    const bool at_a_centre =
-        outcome.moved && outcome.fraction == 1 && model.multiplier >= ample_ratio * model.highest / 2;
-    if (at_a_centre && goal.multiplier() == 0 && !run_.position.ball.plain() &&
-        point.misfit <= run_.window().upper)
-      return {Found::prior};
 
     // An exact model that is on its way to the target only lacks products.
     const bool under_way = exact && (model.on_target || goal.multiplier() > 0) && !model.converged;

@@ -14,8 +14,7 @@ namespace {
 Reason reason_in_window(const Run& run, Stance stance, Found found) {
   if (stance == Stance::unreachable) return Reason::noise_unreachable;
   if (stance == Stance::undetermined || found == Found::nothing) return Reason::stalled;
-  if (found == Found::prior)
-    return stance == Stance::estimated && run.goal.stated() ? Reason::noise_estimated : Reason::prior_fits;
+  if (found == Found::prior) return Reason::prior_fits;
   if (run.window().contains(run.current().misfit))
     return stance == Stance::estimated ? Reason::noise_estimated : Reason::discrepancy;
   const bool never_reached = run.least_misfit() > run.goal.stated_window().upper && run.goal.stated();

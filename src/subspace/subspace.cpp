@@ -216,13 +216,15 @@ Coordinates Subspace::absorb_product(Vec product, Index first) {
   const Coordinates known = basis_.dots(hessian_.solved ? metric_->ball_image(product) : product, first);
   if (!known.allFinite()) throw NotFinite("a product holds NaN or Inf");
   Ref<Vec> rest = product;
-  if (hessian_.solved || metric_->identity()) {
-    basis_.accumulate(-1, known, rest);
-  } else {
+  if (solves_metric()) {
     check(VecAXPY(product, -1, metric_->ball_image(basis_.expanded(known))));
     rest = metric_->solved(product, hessian_.metric_tolerance);
+  } else {
+    basis_.accumulate(-1, known, rest);
   }
-  const Coordinates more = absorb(rest, epsilon * known.norm());
+  Coordinates more = absorb(rest, epsilon * known.norm());
+  // Along the columns that were taken out, it holds only the solve's error.
+  if (solves_metric()) more.segment(first, known.size() - first).setZero();
   return resized(known, size()) + more;
 }
 
@@ -231,12 +233,13 @@ void Subspace::apply_whole(Vec direction) {
   hessian_.product(direction, product);
   if (!hessian_.solved) null_fit_.project_dual(product);
   if (hessian_.tangent) append(triangle_, absorb_image(copy_of(hessian_.tangent), 0));
-  // By symmetry, only columns whose own images reach the new one take part.
+  // By symmetry, only columns whose own images reach the new one take part. But those images have the errors of
+  // any metric solves, which in V^T A V would read as negative curvature.
   Index first = 0;
-  while (first < applied_ && pulled_(applied_, first) == 0) ++first;
+  while (!solves_metric() && first < applied_ && pulled_(applied_, first) == 0) ++first;
   Coordinates image = absorb_product(product, first);
   // Inexact products make V^T A V slightly unsymmetric.
-  image.head(applied_) = (image.head(applied_) + pulled_.row(applied_).transpose()) / 2;
+  if (!solves_metric()) image.head(applied_) = (image.head(applied_) + pulled_.row(applied_).transpose()) / 2;
   pulled_.row(applied_) = image.head(applied_);
   append(pulled_, image);
 }

@@ -118,6 +118,7 @@ class Subspace {
  private:
   void clear();
   MPI_Comm comm() const { return comm_of(like_.get()); }
+  bool solves_metric() const { return !hessian_.solved && !metric_->identity(); }
   Coordinates absorb(Vec vector, double negligible);
   Coordinates absorb_product(Vec product, Index first);
   /// The coordinates in U of an image J v, which it overwrites.

@@ -220,15 +220,15 @@ ModelStep BoxSolver::solve(const Request& asked) {
     return step;
   }
 
-  const long first = subspace_.products();
   double least_residual = infinity;
-  for (int idle = 0;;) {
+  // A turn takes one product, or none if it does not move.
+  for (long turn = 0, idle = 0;; ++turn) {
     const Face face = model_.face(known_);
     free_count_ = sum(face.mask);
     const Request next = limited(request, face.norm);
     ModelStep step = search_.propose(known_, face, next);
     step.converged = solves(request, face, step);
-    const bool spent = subspace_.products() - first >= request.max_products || request.interrupted();
+    const bool spent = turn >= request.max_products || request.interrupted();
     if (step.converged || spent || idle >= most_idle) {
       answer_ = straight_ = known_;
       return step;
