@@ -57,8 +57,8 @@ Coordinates Box::nearest_weights(Vec origin, const Block& directions, Coordinate
   Coordinates multipliers;
   for (int turn = 0; turn < most_turns; ++turn) {
     const Ref<Vec> excess = entrywise(
-        [](double x, double v, double low, double high) { return v - std::clamp(v, low - x, high - x); }, origin,
-        directions.expanded(weights), lower, upper);
+        [](double x, double v, double low, double high) { return v - std::clamp(v, low - x, high - x); },
+        origin, directions.expanded(weights), lower, upper);
     PetscInt worst = 0;
     double broken = 0;
     check(VecMax(entrywise([](double by) { return std::abs(by); }, excess), &worst, &broken));
@@ -66,7 +66,8 @@ Coordinates Box::nearest_weights(Vec origin, const Block& directions, Coordinate
     const Ref<Vec> unit = duplicate(origin);
     add_to_entry(unit, worst, 1);
     Coordinates normal = directions.dots(unit);
-    broken /= normal.norm();
+    // It stops just beyond the bound, so that clamping puts the entry exactly there.
+    broken = (broken - slack / 2) / normal.norm();
     normal *= std::copysign(1 / normal.norm(), -dot(unit, excess));
     for (double own = 0;;) {
       const Coordinates shares = Lu(cross(normals, normals)).solve(normals.transpose() * normal);
@@ -74,7 +75,8 @@ Coordinates Box::nearest_weights(Vec origin, const Block& directions, Coordinate
       double length = way.squaredNorm() > 64 * epsilon ? broken / way.squaredNorm() : infinity;
       Index released = -1;
       for (Index j = 0; j < shares.size(); ++j) {
-        if (shares[j] > 0 && multipliers[j] < length * shares[j]) length = multipliers[released = j] / shares[j];
+        if (shares[j] > 0 && multipliers[j] < length * shares[j])
+          length = multipliers[released = j] / shares[j];
       }
       if (!(length < infinity)) return weights;
       weights += length * way;

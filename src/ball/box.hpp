@@ -19,8 +19,8 @@ struct Box {
   Ref<Vec> clamped(Vec point) const;
   /// origin + length direction, clamped. A move to a bound of `relative_to(origin)` lands exactly on it.
   Ref<Vec> moved(Vec origin, double length, Vec direction) const;
-  /// The weights nearest to these that keep origin + directions weights in the box, as the origin is. For a few
-  /// directions. Collective.
+  /// The weights nearest to these that keep origin + directions weights in the box, as the origin is. For a
+  /// few directions. Collective.
   Coordinates nearest_weights(Vec origin, const Block& directions, Coordinates weights) const;
 
   /// The mask of the entries that are on no bound.

@@ -273,17 +273,20 @@ Vec InnerProduct::ball_image(Vec in) {
 }
 
 double InnerProduct::squared_norm(Vec vector) {
-  const double value = dot(vector, image(vector));
-  if (value < 0) refuse();
-  return value;
+  const double held = ball_squared_norm(vector);
+  return null_space_.empty()
+             ? held
+             : held + (null_root_.transpose() * null_space_.columns().dots(vector)).squaredNorm();
 }
 
-// What rounding leaves of a part in the null space must not meet K, which may be huge.
+// What rounding leaves of a part in the null space is no length, and must not meet K, which may be huge.
 double InnerProduct::ball_squared_norm(Vec vector) {
-  if (null_space_.empty()) return squared_norm(vector);
   const Ref<Vec> held = ball_part(vector);
-  const double value = dot(held, ball_image(held));
-  return value >= 0 ? value : squared_norm(held);
+  if (!null_space_.empty() && norm(held) <= 64 * epsilon * norm(vector)) return 0;
+  double value = dot(held, ball_image(held));
+  if (value < 0) value = dot(held, image(held));
+  if (value < 0) refuse();
+  return value;
 }
 
 // Only a diagonal matrix takes a random vector to its entrywise product with the image of a constant one.

@@ -1,61 +1,61 @@
 #include "linalg/dense.hpp"
 
-#include <slepcds.h>
-
 #include <Eigen/LU>
 #include <algorithm>
 #include <cmath>
 #include <functional>
-#include <string>
 #include <vector>
 
+#include "petsc/blas.hpp"
 #include "petsc/errors.hpp"
-#include "petsc/slepc.hpp"
+#include "petsc/text.hpp"
 #include "petsc/vectors.hpp"
 
 namespace ivanov {
 namespace {
 
-/// Returns LAPACK's eigenvectors or right singular vectors, with the values as one more column.
-Matrix decompose_here(DSType type, const Matrix& matrix) {
-  const bool svd = std::string(type) == DSSVD;
-  const auto rows = static_cast<PetscInt>(matrix.rows());
-  const auto order = static_cast<PetscInt>(matrix.cols());
-  ensure_slepc();
-  Ref<DS> solver;
-  check(DSCreate(PETSC_COMM_SELF, solver.out()));
-  check(DSSetType(solver, type));
-  check(DSAllocate(solver, rows));
-  check(DSSetDimensions(solver, rows, 0, rows));
-  const PetscInt divide_and_conquer = 2;
-  check(svd ? DSSVDSetDimensions(solver, order) : DSSetMethod(solver, divide_and_conquer));
-  PetscScalar* entries = nullptr;
-  check(DSGetArray(solver, DS_MAT_A, &entries));
-  std::copy_n(matrix.data(), matrix.size(), entries);
-  check(DSRestoreArray(solver, DS_MAT_A, &entries));
-  check(DSSetState(solver, DS_STATE_RAW));
+// Each returns LAPACK's vectors, with the values as one more column. SLEPc's DS takes longer to set up than a
+// matrix of order 20 takes to decompose.
 
-  std::vector<PetscScalar> values(rows);
-  check(DSSolve(solver, values.data(), nullptr));
-  Matrix result(order, order + 1);
-  check(DSGetArray(solver, svd ? DS_MAT_V : DS_MAT_Q, &entries));
-  for (PetscInt j = 0; j < order; ++j) {
-    // Complex arithmetic on a real matrix leaves its vectors real.
-    for (PetscInt i = 0; i < order; ++i) result(i, j) = PetscRealPart(entries[i + j * Index{rows}]);
-    result(j, order) = PetscRealPart(values[j]);
-  }
-  check(DSRestoreArray(solver, svd ? DS_MAT_V : DS_MAT_Q, &entries));
+Matrix eigenpairs(const Matrix& matrix) {
+  const auto order = static_cast<PetscBLASInt>(matrix.cols());
+  Matrix result = resized(matrix, order, order + 1);
+  const PetscBLASInt room = 1 + 6 * order + 2 * order * order;
+  const PetscBLASInt integer_room = 3 + 5 * order;
+  Coordinates work(room);
+  std::vector<PetscBLASInt> integers(integer_room);
+  PetscBLASInt failure = 0;
+  IVANOV_DSYEVD("V", "L", &order, result.data(), &order, result.col(order).data(), work.data(), &room,
+                integers.data(), &integer_room, &failure);
+  if (failure != 0) throw Error(text("LAPACK's dsyevd has failed with code ", failure));
   return result;
 }
 
-Spectrum decompose(MPI_Comm comm, DSType type, const Matrix& matrix) {
+/// The right singular vectors of a matrix that has no more columns than rows.
+Matrix singular_pairs(const Matrix& matrix) {
+  const auto rows = static_cast<PetscBLASInt>(matrix.rows());
+  const auto order = static_cast<PetscBLASInt>(matrix.cols());
+  Matrix left = matrix;
+  Matrix result(order, order + 1);
+  const PetscBLASInt room = rows + order * (5 * order + 7);
+  Coordinates work(room);
+  std::vector<PetscBLASInt> integers(8 * matrix.cols());
+  PetscBLASInt failure = 0;
+  IVANOV_DGESDD("O", &rows, &order, left.data(), &rows, result.col(order).data(), nullptr, &rows,
+                result.data(), &order, work.data(), &room, integers.data(), &failure);
+  if (failure != 0) throw Error(text("LAPACK's dgesdd has failed with code ", failure));
+  result.leftCols(order).transposeInPlace();
+  return result;
+}
+
+Spectrum decompose(MPI_Comm comm, Matrix (*method)(const Matrix&), const Matrix& matrix) {
   const Index order = matrix.cols();
   const double resolution = 4 * epsilon;
   if (!matrix.allFinite()) throw NotFinite("a product holds NaN or Inf");
   if (matrix.size() <= 1) return {matrix.diagonal(), Matrix::Identity(order, order), resolution};
   Matrix result = Matrix::Constant(order, order + 1, NAN);
   DeferredError error;
-  if (rank_in(comm) == 0) error.guard([&] { result = decompose_here(type, matrix); });
+  if (rank_in(comm) == 0) error.guard([&] { result = method(matrix); });
   MPI_Bcast(result.data(), static_cast<int>(result.size()), MPI_DOUBLE, 0, comm);
   if (std::isnan(result(0, order))) collectively(comm, [&] { error.rethrow(); });
   return {result.col(order), result.leftCols(order), resolution};
@@ -118,11 +118,12 @@ void add_over_ranks(MPI_Comm comm, Eigen::Ref<Matrix> part) {
   MPI_Allreduce(MPI_IN_PLACE, part.data(), static_cast<int>(part.size()), MPI_DOUBLE, MPI_SUM, comm);
 }
 
-Spectrum spectrum_of(MPI_Comm comm, const Matrix& matrix) { return decompose(comm, DSHEP, matrix); }
+Spectrum spectrum_of(MPI_Comm comm, const Matrix& matrix) { return decompose(comm, eigenpairs, matrix); }
 
 Spectrum spectrum_of_square(MPI_Comm comm, const Matrix& factor) {
   const Index order = factor.cols();
-  const Spectrum singular = decompose(comm, DSSVD, resized(factor, std::max(factor.rows(), order), order));
+  const Spectrum singular =
+      decompose(comm, singular_pairs, resized(factor, std::max(factor.rows(), order), order));
   return {singular.values.reverse().cwiseAbs2(), singular.vectors.rowwise().reverse(),
           singular.resolution * singular.resolution};
 }

@@ -53,6 +53,8 @@ struct Poisson {
   }
 };
 
+/// Beyond the threshold it keeps a trace of curvature, so that a direction which only such data see has a
+/// step.
 struct Huber {
   double threshold;
   double value(double y, double d) const {
@@ -62,7 +64,7 @@ struct Huber {
   double slope(double y, double d) const { return std::clamp(y - d, -threshold, threshold); }
   double curvature(double y, double d, bool safe, double /*typical*/) const {
     const double error = std::abs(y - d);
-    return error <= threshold ? 1 : safe ? threshold / error : 0;
+    return error <= threshold ? 1 : (safe ? 1 : 1e-8) * threshold / error;
   }
   double mean() const {
     const double tails = std::erfc(threshold / std::sqrt(2.0));

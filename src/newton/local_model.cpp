@@ -120,6 +120,8 @@ double LocalModel::forcing(const ModelStep& step, double looseness, double squar
     if (-step.change > gain_tolerance(position_)) return progress;
     return residual_is_rounding(position_, step, gauge(squared_radius)) ? proof : std::min(progress, proof);
   }
+  // In a box, `first` may overstate the residual so much that no step at all would do.
+  if (step.length == 0) return final / 2;
   // A residual along the largest curvatures must not stand for what is left to do along the smallest.
   if (step.damping == 0 && residual_misleads(position_, step, gauge(squared_radius))) return final / 2;
   if (recycled_)

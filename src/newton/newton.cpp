@@ -150,15 +150,16 @@ bool Newton::passes_test(LocalModel& model, const ModelStep& step, double square
 }
 
 /// The end of the model's step, for the merit r + weight/2 |d|^2.
-Newton::Trial Newton::evaluate(LocalModel& model, double squared_radius, double weight) {
+Newton::Trial Newton::evaluate(Vec step, double squared_radius, double weight) {
   const Ball& ball = position_.ball;
   const Iterate& point = position_.current();
-  Trial trial{ball.moved(point.offset, 1, model.step())};
+  Trial trial{ball.moved(point.offset, 1, step)};
   // Only the scaled model, and a bend in a box, can leave the ball.
   if (equal(trial.offset, point.offset) || !(ball.squared_norm(trial.offset) <= squared_radius * (1 + 1e-9)))
     return trial;
   trial.misfit = position_.value_at(trial.offset).value_or(infinity);
   trial.rise = trial.misfit - point.misfit;
+  if (point.prediction) trial.prediction = copy_of(level_.evaluator.prediction());
   if (weight == 0) return trial;
   trial.rise += weight * ball.penalty_rise(point.offset, trial.offset);
   return trial;
@@ -169,7 +170,7 @@ Newton::Trial Newton::bent_trial(LocalModel& model, const ModelStep& step, doubl
                                  double weight) {
   const Iterate& point = position_.current();
   const double predicted = step.change + weight * step.growth / 2;
-  Trial trial = evaluate(model, squared_radius, weight);
+  Trial trial = evaluate(model.step(), squared_radius, weight);
   if (!point.prediction || level_.problem.model.linear) return trial;
   // With recycled products, a new step costs little more than a bend.
   const double expected = level_.recycling.active() ? sufficient : 1 - poor_agreement;
@@ -179,12 +180,36 @@ Newton::Trial Newton::bent_trial(LocalModel& model, const ModelStep& step, doubl
     level_.evaluator.clear_gaps(change);
     // A bend of half the step is no small correction.
     if (!(2 * model.subproblem.bend(change).value_or(infinity) <= step.length)) break;
-    const Trial next = evaluate(model, squared_radius, weight);
+    const Trial next = evaluate(model.step(), squared_radius, weight);
     if (!(next.rise < trial.rise)) break;
     trial = next;
     trial.contracts = true;
   }
   return trial;
+}
+
+// A robust misfit has kinks, which a quadratic model does not see and a shorter step would stop short of. The
+// predictions at the two ends of a trial show where they lie. Returns zero where that is no help.
+double Newton::best_share(const Trial& trial, double weight) {
+  const Evaluator& evaluator = level_.evaluator;
+  if (!evaluator.sum_of_terms() || evaluator.squares() || position_.ball.sharp() ||
+      evaluator.stop_request() || !std::isfinite(trial.rise))
+    return 0;
+  const Iterate& point = position_.current();
+  const Ref<Vec> change = displaced(trial.prediction, -1, point.prediction);
+  const Ref<Vec> move = displaced(trial.offset, -1, point.offset);
+  const double slope = weight * dot(move, position_.ball.normal(point.offset));
+  const double curvature = weight * position_.ball.squared_norm(move);
+  const Ref<Vec> slopes = duplicate(change);
+  evaluator.clear_gaps(change);
+  double low = 0;
+  double high = 1;
+  for (int halving = 0; halving < most_trials; ++halving) {
+    const double share = (low + high) / 2;
+    evaluator.misfit()->gradient(displaced(point.prediction, share, change), slopes);
+    (dot(slopes, change) + slope + share * curvature < 0 ? low : high) = share;
+  }
+  return low;
 }
 
 void Newton::take(const Trial& trial, Outcome& outcome) {
@@ -226,6 +251,17 @@ void Newton::search(LocalModel& model, double squared_radius, Outcome& outcome) 
       take(trial, outcome);
       break;
     }
+    if (const double share = best_share(trial, weight); share > 0) {
+      const Trial part =
+          evaluate(scaled(share, displaced(trial.offset, -1, point.offset)), squared_radius, weight);
+      if (part.rise < poor_agreement * share * predicted - outcome.noise) {
+        trusted = step.length / 2;
+        if (in_ball) outcome.model = step;
+        outcome.fraction = share * step.length / first_length;
+        take(part, outcome);
+        break;
+      }
+    }
     if (level_.evaluator.stop_request() || step.length <= epsilon * model.gauge(squared_radius).offset) break;
     // A step that is still too long after many trials is off by decades, as where the Jacobian nearly
     // vanishes.
@@ -236,7 +272,7 @@ void Newton::search(LocalModel& model, double squared_radius, Outcome& outcome) 
 }
 
 Outcome Newton::step(const Request& request, double looseness, bool may_settle) {
-  if (quasi_newton_ && !position_.ball.sharp()) {
+  if (quasi_newton_ && !quasi_newton_->spent() && !position_.ball.sharp()) {
     const Outcome outcome = quasi_newton_->step(request, looseness, multiplier());
     if (outcome.moved) return model_.expected_multiplier = outcome.model.multiplier, outcome;
   }

@@ -57,6 +57,7 @@ class Newton {
     double misfit = infinity;
     double rise = infinity;  ///< Of the merit.
     bool contracts = false;  ///< Whether a bend was short beside the step, and brought the merit down.
+    Ref<Vec> prediction = nullptr;
   };
 
   Curvature choose_curvature() const;
@@ -65,8 +66,9 @@ class Newton {
   Outcome propose(LocalModel& model, const Request& request, double looseness);
   bool passes_test(LocalModel& model, const ModelStep& step, double squared_radius, bool stuck);
   double slack(const LocalModel& model, const ModelStep& step) const;
-  Trial evaluate(LocalModel& model, double squared_radius, double weight);
+  Trial evaluate(Vec step, double squared_radius, double weight);
   Trial bent_trial(LocalModel& model, const ModelStep& step, double squared_radius, double weight);
+  double best_share(const Trial& trial, double weight);
   void search(LocalModel& model, double squared_radius, Outcome& outcome);
   void take(const Trial& trial, Outcome& outcome);
 

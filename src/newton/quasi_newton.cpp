@@ -65,6 +65,7 @@ Outcome QuasiNewton::step(Request request, double looseness, double expected_mul
     position_.offer_gradient_scale(point.gradient_norm);
     const ModelStep step = model_.solve(position_.anchor(expected_multiplier), request);
     ++position_.level.other_counts.subproblems;
+    ++trials_;
     const bool free = step.multiplier == 0;
     if (step.length <= epsilon * point.extent || (free && -step.change <= gain_tolerance(position_))) break;
     if (!attempt(step, in_ball)) continue;

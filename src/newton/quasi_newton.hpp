@@ -22,6 +22,8 @@ class QuasiNewton {
 
   /// It has not moved if its model promises nothing. That proves nothing, as the model is only a guess.
   Outcome step(Request request, double looseness, double expected_multiplier);
+  /// Whether the run has far outlasted the model's memory. Newton's steps by differences then cost less.
+  bool spent() const { return trials_ >= 2 * SecantModel::most_columns; }
 
  private:
   /// Tries the proposal, and returns whether it has become the current point.
@@ -30,6 +32,7 @@ class QuasiNewton {
   Position& position_;
   SecantModel model_;
   double trusted_length_ = infinity;
+  int trials_ = 0;
 };
 
 }  // namespace ivanov

@@ -9,8 +9,6 @@
 namespace ivanov {
 namespace {
 
-/// Each step decomposes the whole matrix, which beyond this order takes as long as a small model's gradient.
-constexpr int most_columns = 120;
 /// A step that has less than this share outside the earlier ones tells more of nonlinearity than of that
 /// part.
 constexpr double novel_share = 0.1;

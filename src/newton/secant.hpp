@@ -13,6 +13,10 @@ namespace ivanov {
 /// the subproblem is small and dense. It takes no products.
 class SecantModel {
  public:
+  /// Each step decomposes the whole matrix, which beyond this order takes as long as a small model's
+  /// gradient.
+  static constexpr int most_columns = 120;
+
   SecantModel(const Ball& ball, int capacity);
 
   /// The anchor's `misfit_norm` sets the length of the very first step.

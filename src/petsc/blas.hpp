@@ -1,4 +1,4 @@
-// The BLAS for real numbers. PETSc declares only that of its own scalars.
+// BLAS and LAPACK for real numbers. PETSc declares only those of its own scalars, and not all of them.
 #pragma once
 
 #include <petscblaslapack.h>
@@ -14,6 +14,8 @@
 #define IVANOV_DGEMV IVANOV_BLAS(dgemv, DGEMV)
 #define IVANOV_DSYRK IVANOV_BLAS(dsyrk, DSYRK)
 #define IVANOV_DASUM IVANOV_BLAS(dasum, DASUM)
+#define IVANOV_DSYEVD IVANOV_BLAS(dsyevd, DSYEVD)
+#define IVANOV_DGESDD IVANOV_BLAS(dgesdd, DGESDD)
 
 extern "C" {
 void IVANOV_SGEMM(const char*, const char*, const PetscBLASInt*, const PetscBLASInt*, const PetscBLASInt*,
@@ -22,6 +24,11 @@ void IVANOV_SGEMM(const char*, const char*, const PetscBLASInt*, const PetscBLAS
 void IVANOV_SGEMV(const char*, const PetscBLASInt*, const PetscBLASInt*, const float*, const float*,
                   const PetscBLASInt*, const float*, const PetscBLASInt*, const float*, float*,
                   const PetscBLASInt*);
+void IVANOV_DSYEVD(const char*, const char*, const PetscBLASInt*, double*, const PetscBLASInt*, double*,
+                   double*, const PetscBLASInt*, PetscBLASInt*, const PetscBLASInt*, PetscBLASInt*);
+void IVANOV_DGESDD(const char*, const PetscBLASInt*, const PetscBLASInt*, double*, const PetscBLASInt*,
+                   double*, double*, const PetscBLASInt*, double*, const PetscBLASInt*, double*,
+                   const PetscBLASInt*, PetscBLASInt*, PetscBLASInt*);
 #ifdef PETSC_USE_COMPLEX
 void IVANOV_DGEMM(const char*, const char*, const PetscBLASInt*, const PetscBLASInt*, const PetscBLASInt*,
                   const double*, const double*, const PetscBLASInt*, const double*, const PetscBLASInt*,

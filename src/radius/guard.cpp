@@ -72,6 +72,12 @@ void Guard::stand_down() {
   final_ = true;
 }
 
+bool Guard::narrow(double floor) {
+  if (run_.goal.redirected()) return false;
+  aim(Stance::stated, Window{floor, run_.window().upper}, true);
+  return true;
+}
+
 void Guard::note(const Outcome& outcome) {
   if (!outcome.moved) return;
   spent_ = std::min(std::max(spent_, outcome.model.spent), data_count_);

@@ -41,6 +41,8 @@ class Guard {
 
   /// Hears that the model has failed. Returns whether that only ends a try for a window that the data doubt.
   bool excuses_failure();
+  /// Aims between the least misfit and the top of the stated window. False if the window has moved before.
+  bool narrow(double floor);
   /// Keeps the window as it stands.
   void conclude() { final_ = true; }
 

@@ -163,7 +163,9 @@ Finding NestedRule::solve() {
   if (point.central && run_.prior_fits()) return {Found::prior};
   if (run_.wants_pause()) return {Found::pause};
   if (radius_ == 0) radius_ = first_radius();
-  while (true) {
+  // The limit on steps does not end balls that take none.
+  for (int stepless = 0, steps = run_.steps(); stepless < 2 * most_trials;
+       stepless = std::exchange(steps, run_.steps()) == run_.steps() ? stepless + 1 : 0) {
     if (std::isnan(before_)) before_ = point.misfit;
     const auto ending = minimise_in_ball(run_, radius_, Enough(run_));
     if (!ending && run_.wants_pause()) return {Found::pause};
@@ -195,6 +197,7 @@ Finding NestedRule::solve() {
       run_.start(below_);
     run_.newton.set_max_length(2 * run_.newton.max_length());
   }
+  return {Found::nothing, "No radius leads to a step."};
 }
 
 }  // namespace

@@ -284,6 +284,16 @@ bool Stage::gives_up_window(const Finding& finding) {
   return stuck() && last_resort && consult_guard(true);
 }
 
+/// The misfit's least value lies in the window, above its middle. A regularised x lies higher still.
+bool Stage::narrows_window(const Finding& finding) {
+  const double misfit = run_.current().misfit;
+  if (finding.what != Found::inside || !run_.goal.has_window() || !run_.window().contains(misfit) ||
+      !guard_.narrow(misfit))
+    return false;
+  use_rule(first_method(options_));
+  return true;
+}
+
 bool Stage::falls_back(const Finding& finding) {
   if (finding.what != Found::nothing || method_ != Method::coupled || !run_.goal.has_window()) return false;
   use_rule(Method::nested);
@@ -320,7 +330,8 @@ Finding Stage::search() {
     const Scrutiny scrutiny = scrutinise(run_, finding.what, rule_->squared_radius(), index_ == 0);
     if (leaves_saddle(scrutiny)) continue;
     if (scrutiny.objection) return {Found::nothing, *scrutiny.objection};
-    if (leaves_plateau(finding) || gives_up_window(finding) || falls_back(finding)) continue;
+    if (leaves_plateau(finding) || gives_up_window(finding) || narrows_window(finding) || falls_back(finding))
+      continue;
     if (!reweighs_groups(finding) && !sharpens_ball(finding)) return finding;
   }
 }

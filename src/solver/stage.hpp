@@ -73,6 +73,7 @@ class Stage {
   bool leaves_saddle(const Scrutiny& scrutiny);
   bool leaves_plateau(const Finding& finding);
   bool gives_up_window(const Finding& finding);
+  bool narrows_window(const Finding& finding);
   bool falls_back(const Finding& finding);
   bool sharpens_ball(Finding& finding);
 

@@ -174,9 +174,8 @@ Coordinates Subspace::absorb(Vec vector, double negligible) {
   return coordinates;
 }
 
-// What rounding leaves of a vector in the null space is no direction.
 Coordinates Subspace::add(Vec vector, double negligible) {
-  const bool free = !null_fit_.empty() && norm(metric_->ball_part(vector)) <= 64 * epsilon * norm(vector);
+  const bool free = !null_fit_.empty() && metric_->ball_squared_norm(vector) == 0;
   return free ? Coordinates::Zero(size()) : absorb(copy_of(vector), negligible);
 }
 
@@ -233,8 +232,8 @@ void Subspace::apply_whole(Vec direction) {
   hessian_.product(direction, product);
   if (!hessian_.solved) null_fit_.project_dual(product);
   if (hessian_.tangent) append(triangle_, absorb_image(copy_of(hessian_.tangent), 0));
-  // By symmetry, only columns whose own images reach the new one take part. But those images have the errors of
-  // any metric solves, which in V^T A V would read as negative curvature.
+  // By symmetry, only columns whose own images reach the new one take part. But those images have the errors
+  // of any metric solves, which in V^T A V would read as negative curvature.
   Index first = 0;
   while (!solves_metric() && first < applied_ && pulled_(applied_, first) == 0) ++first;
   Coordinates image = absorb_product(product, first);

@@ -87,7 +87,6 @@ ModelStep BoxModel::describe(const BoxPoint& point) const {
   step.slope = dot(origin_.gradient, point.step);
   step.anchor_slope = dot(origin_.normal, point.step);
   step.growth = 2 * step.anchor_slope + point.squared_length;
-  step.rounding = rounding_;
   return step;
 }
 

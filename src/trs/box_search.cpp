@@ -97,7 +97,7 @@ void BoxSearch::extend(const Request& request) {
   proposal_ = project(point_, face_.mask, request);
 }
 
-BoxSearch::Proposal BoxSearch::project(const BoxPoint& point, Vec mask, Request request) const {
+BoxSearch::Proposal BoxSearch::project(const BoxPoint& point, Vec mask, Request request, bool bounded) const {
   const double highest = model_.highest();
   const SearchSpace::Modes modes = space_.modes(highest);
   Coordinates along = Coordinates::Zero(modes.spectrum.values.size());
@@ -105,15 +105,32 @@ BoxSearch::Proposal BoxSearch::project(const BoxPoint& point, Vec mask, Request 
                                            request.max_length < infinity ? &along : nullptr);
   // The held entries alone may fill the ball. A larger multiplier then frees some.
   const Coordinates inside = form.anchor + along;
-  request.squared_radius = std::max(request.squared_radius, form.outside + inside.squaredNorm() / 4);
+  if (const double least = form.outside + inside.squaredNorm() / 4; least > request.squared_radius) {
+    request.squared_radius = least;
+    request.min_multiplier = std::max(request.min_multiplier, 2 * point_.choice.multiplier);
+  }
   const ProjectedStep solution = solve_projected(form, request);
   const ModelStep& choice = solution.summary;
   const double free_share = highest / (highest + caution_);
-  const Coordinates weights =
-      modes.spectrum.vectors * (solution.step - along) - free_share * modes.free * form.probe;
-  const Coordinates slope =
-      -(form.anchor + solution.step).array() / (form.curvature.array() + choice.multiplier + choice.damping);
-  return {choice, masked(space_.directions().expanded(weights), mask), modes.spectrum.vectors * slope};
+  const Eigen::ArrayXd curvature = form.curvature.array() + choice.multiplier + choice.damping;
+  Ref<Vec> move;
+  if (bounded && (curvature > 0).all()) {
+    // In directions that are orthonormal for the merit's Hessian, the minimiser in the box is the nearest
+    // point.
+    Matrix basis(modes.free.rows(), curvature.size() + modes.free.cols());
+    basis << modes.spectrum.vectors * curvature.rsqrt().matrix().asDiagonal(),
+        std::sqrt(free_share) * modes.free;
+    Coordinates unbounded(basis.cols());
+    unbounded << curvature.sqrt() * (solution.step - along).array(), -std::sqrt(free_share) * form.probe;
+    Block directions = space_.directions();
+    directions.transform(basis);
+    move = directions.expanded(model_.box().nearest_weights(point.step, directions, unbounded));
+  } else {
+    move = space_.directions().expanded(modes.spectrum.vectors * (solution.step - along) -
+                                        free_share * modes.free * form.probe);
+  }
+  const Coordinates slope = -(form.anchor + solution.step).array() / curvature;
+  return {choice, masked(move, mask), modes.spectrum.vectors * slope};
 }
 
 // Moves towards the proposal, and returns what the merit gains. Older directions may reach into entries that
@@ -130,6 +147,7 @@ double BoxSearch::advance(const Request& request) {
     best.choice = proposal_.choice;
     double best_gain = 0;
     Ref<Vec> mask = face_.mask;
+    bool bounded = false;
     for (int turn = 0; turn < most_iterations; ++turn) {
       BoxPoint trial = model_.moved(held, box.moved(held.step, 1, proposal_.direction));
       trial.choice = proposal_.choice;
@@ -140,13 +158,14 @@ double BoxSearch::advance(const Request& request) {
       }
       if (gain >= kept_share * promised && (turn > 0 || kept_share * gain <= promised)) break;
       const Ref<Vec> smaller = masked(mask, box.unblocked(trial.step, 1, proposal_.direction));
-      if (turn > 0 && equal(smaller, mask)) break;
+      if (bounded || (turn > 0 && equal(smaller, mask))) break;
+      bounded = turn == 0 && sum(mask) - sum(smaller) <= static_cast<double>(space_.directions().count());
       const auto stopped = [](double before, double after, double was_free, double is_free) {
         return was_free > is_free ? after : before;
       };
-      held = model_.moved(held, entrywise(stopped, held.step, trial.step, mask, smaller));
-      space_.restrict_to(mask = smaller);
-      proposal_ = project(held, mask, request);
+      if (!bounded) held = model_.moved(held, entrywise(stopped, held.step, trial.step, mask, smaller));
+      space_.restrict_to(mask = bounded ? mask : smaller);
+      proposal_ = project(held, mask, request, bounded);
     }
     const double length =
         best_gain > 0 ? 0 : std::sqrt(model_.metric().squared_norm(space_.entries().spread(first_direction)));
@@ -182,12 +201,12 @@ long BoxSearch::minimise(const Request& request, long iterations, double toleran
     }
     extend(request);
   }
-  land(request.squared_radius);
+  land(request.squared_radius, total);
   return taken;
 }
 
 /// Mends what clamping has done to the norm of a point that belongs on the sphere.
-void BoxSearch::land(double squared_radius) {
+void BoxSearch::land(double squared_radius, double gain) {
   if (!point_.choice.on_sphere || proposal_.tangent.size() != space_.directions().count()) return;
   const Box& box = model_.box();
   const Ref<Vec> tangent = masked(space_.directions().expanded(proposal_.tangent), box.inside(point_.step));
@@ -197,8 +216,11 @@ void BoxSearch::land(double squared_radius) {
   const double root = std::sqrt(slope * slope - excess * dot(tangent, space_.entries().normal(tangent)));
   const double change = -excess / (slope + std::copysign(root, slope));
   if (!(std::abs(change) < point_.choice.multiplier / 2)) return;
-  point_ = model_.moved(point_, box.moved(point_.step, change, tangent));
-  point_.choice.multiplier += change;
+  BoxPoint landed = model_.moved(point_, box.moved(point_.step, change, tangent));
+  landed.choice.multiplier += change;
+  // The tangent is that of the last face, and may be far from the present one's.
+  if (-fall(point_, landed) <= kept_share * gain + point_.choice.multiplier * std::abs(excess))
+    point_ = landed;
 }
 
 BoxPoint BoxSearch::solve(const BoxPoint& point, const Request& request) {

@@ -7,8 +7,8 @@ namespace ivanov {
 
 /// An iteration adds the preconditioned residual of the free entries to a small search space, solves the
 /// subproblem on that space, and clamps the result to the box. Clamping upsets the balance along large
-/// curvatures. If that loses much of the gain, the entries that it stopped are held, and the others are
-/// solved for again.
+/// curvatures. If that loses much of the gain, it solves again: within the bounds if it stopped fewer entries
+/// than the space has directions, and otherwise with those entries held.
 class BoxSearch {
  public:
   /// A minimisation takes no more, even where its solves cost nothing beside a product.
@@ -45,9 +45,9 @@ class BoxSearch {
 
   void choose_entries(const BoxPoint& point, const Face& face);
   void extend(const Request& request);
-  Proposal project(const BoxPoint& point, Vec mask, Request request) const;
+  Proposal project(const BoxPoint& point, Vec mask, Request request, bool bounded = false) const;
   double advance(const Request& request);
-  void land(double squared_radius);
+  void land(double squared_radius, double gain);
 
   const BoxModel& whole_;
   Ref<Vec> start_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <optional>
+#include <utility>
 #include <vector>
 
 namespace ivanov {
@@ -14,7 +15,7 @@ constexpr long iterations_of_a_product = 3;
 /// right.
 constexpr double path_share = 0.1;
 /// The multiplier moves by at most this factor for each product.
-constexpr double stride = 1e3;
+constexpr double first_stride = 1e3;
 /// A solve ends after this many products in a row that have neither halved the residual, nor found a
 /// curvature of this share of lambda.
 constexpr int most_idle = 24;
@@ -38,8 +39,7 @@ void BoxSolver::start(const Anchor& anchor) {
 }
 
 void BoxSolver::update_model() {
-  model_.set_matrix(*subspace_.low_rank(), floor_, subspace_.highest(),
-                    subspace_.rounding() * anchor_.misfit_norm);
+  model_.set_matrix(*subspace_.low_rank(), floor_, subspace_.scale(), rounding());
   model_.set_shift(sigma_);
 }
 
@@ -108,23 +108,22 @@ void BoxSolver::take_over(const Anchor& anchor, const ModelStep& unbounded,
 }
 
 double BoxSolver::least_multiplier(const Request& request) const {
-  const double highest = std::max(subspace_.highest(), highest_);
+  const double highest = std::max(subspace_.scale(), highest_);
   return std::max({request.min_multiplier, request.min_multiplier_ratio * highest, 1e-100});
 }
 
 /// The request for the next move.
-Request BoxSolver::limited(Request request, double residual) const {
+Request BoxSolver::limited(Request request, double residual, double stride) const {
   request.target = request.target_for(at_centre_);
   request.least_share = 0;
   if (request.min_multiplier_ratio > 0) request.min_multiplier = least_multiplier(request);
   request.min_multiplier_ratio = 0;
   if (request.target == -infinity) return request;
   const double multiplier = known_.choice.multiplier;
-  const double rounding = subspace_.rounding() * anchor_.misfit_norm;
   const double length = std::sqrt(known_.squared_norm);
   double least = multiplier / stride;
   if (length > 0) least = std::clamp(path_share * residual / length, least, multiplier);
-  if (std::max(residual, multiplier * length) <= rounding) least = 0;
+  if (std::max(residual, multiplier * length) <= rounding()) least = 0;
   request.min_multiplier = std::max(request.min_multiplier, std::min(least, request.max_multiplier));
   request.max_multiplier =
       std::min(request.max_multiplier, stride * std::max(multiplier, least_multiplier(request)));
@@ -135,6 +134,8 @@ ModelStep BoxSolver::describe(const BoxPoint& point) const {
   ModelStep step = model_.describe(point);
   const LowRank& matrix = *subspace_.low_rank();
   step.centre_gradient = centre_gradient_;
+  // The search resolves gradients on the face. Its rounding error grows with them in the whole norm.
+  step.rounding = std::max(norm_ratio_, 1.0) * rounding();
   step.highest = std::max(step.highest, subspace_.scale());
   step.nonconvex = step.nonconvex || subspace_.null_fit().flaw_curvature < 0;
   // The search space holds the largest curvatures. Each further column spends one parameter at most.
@@ -210,22 +211,24 @@ ModelStep BoxSolver::solve(const Request& asked) {
   }
   const bool fixed = request.target == -infinity && request.squared_radius == infinity;
   double& multiplier = known_.choice.multiplier;
-  if (multiplier == 0 && request.target > -infinity) multiplier = subspace_.highest();
+  if (multiplier == 0 && request.target > -infinity) multiplier = subspace_.scale();
   if (request.squared_radius == infinity)
     multiplier = std::max(fixed ? 0 : multiplier, least_multiplier(request));
   const bool trusted = request.rough && recent_floor_ <= least_news * multiplier;
   if (request.max_products == 0 || trusted) {
-    ModelStep step = describe(answer_ = straight_ = search_.solve(known_, limited(request, 0)));
+    ModelStep step = describe(answer_ = straight_ = search_.solve(known_, limited(request, 0, first_stride)));
     step.converged = trusted;
     return step;
   }
 
   double least_residual = infinity;
+  double stride = first_stride;
+  double last_leap = 0;
   // A turn takes one product, or none if it does not move.
   for (long turn = 0, idle = 0;; ++turn) {
     const Face face = model_.face(known_);
     free_count_ = sum(face.mask);
-    const Request next = limited(request, face.norm);
+    const Request next = limited(request, face.norm, stride);
     ModelStep step = search_.propose(known_, face, next);
     step.converged = solves(request, face, step);
     const bool spent = turn >= request.max_products || request.interrupted();
@@ -240,6 +243,10 @@ ModelStep BoxSolver::solve(const Request& asked) {
     verify(trial, search_.choice());
     const bool learned = floor_ > least_news * multiplier && !equal(trial, before.step);
     const bool elsewhere = std::abs(multiplier - before.choice.multiplier) > multiplier / 2;
+    // Each face has its own multiplier for the target, and two may send it to and fro.
+    if (const double leap = multiplier - before.choice.multiplier;
+        elsewhere && std::exchange(last_leap, leap) * leap < 0)
+      stride = std::sqrt(stride);
     const bool closer = face.norm < least_residual / 2;
     if (closer || elsewhere) least_residual = elsewhere ? infinity : face.norm;
     idle = learned || elsewhere || closer ? 0 : idle + (equal(known_.step, before.step) ? most_idle / 2 : 1);

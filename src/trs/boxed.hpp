@@ -33,10 +33,11 @@ class BoxSolver : public SubproblemSolver {
  private:
   void start(const Anchor& anchor);
   bool flat() const;
+  double rounding() const { return subspace_.rounding() * anchor_.misfit_norm; }
   Ref<Vec> learn(Vec direction);
   void update_model();
   double least_multiplier(const Request& request) const;
-  Request limited(Request request, double residual) const;
+  Request limited(Request request, double residual, double stride) const;
   ModelStep describe(const BoxPoint& point) const;
   bool solves(const Request& request, const Face& face, ModelStep& step);
   void verify(Vec step, const ModelStep& choice);
