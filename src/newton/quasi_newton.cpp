@@ -62,7 +62,6 @@ Outcome QuasiNewton::step(Request request, double looseness, double expected_mul
     request.target = goal - point.misfit;
     request.max_length =
         point.extent > 0 ? std::min(trusted_length_, longest_share * point.extent) : trusted_length_;
-    position_.offer_gradient_scale(point.gradient_norm);
     const ModelStep step = model_.solve(position_.anchor(expected_multiplier), request);
     ++position_.level.other_counts.subproblems;
     ++trials_;

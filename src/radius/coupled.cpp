@@ -2,7 +2,9 @@
 #include <algorithm>
 #include <memory>
 #include <utility>
+#include <vector>
 
+#include "petsc/text.hpp"
 #include "radius/rule.hpp"
 #include "radius/scan.hpp"
 
@@ -22,7 +24,8 @@ constexpr double rough = 0.5;
 /// An aim is met within this share of its multiplier.
 constexpr double aim_share = 0.1;
 
-/// Counts the steps since the run last came closer to the window, or near it to a stationary or smaller x.
+/// Counts the steps since the run last came closer to the window, or near it to a stationary or smaller x. Along a
+/// curved valley, steps trade misfit for norm, so any point that no earlier one beats in both also counts.
 class Headway {
  public:
   int idle() const { return idle_; }
@@ -41,16 +44,34 @@ class Headway {
     if (closer) distance_ = distance;
     if (smaller) radius_ = radius;
     if (closer || smaller || steadier) residual_ = residual;
-    idle_ = closer || smaller || steadier ? 0 : idle_ + 1;
+    const bool unbeaten = goal.has_window() && admits(std::max(point.misfit, window.upper), point.squared_norm, rtol);
+    idle_ = closer || smaller || steadier || unbeaten ? 0 : idle_ + 1;
   }
   void transfer(Memo& state) {
     state("headway_distance", distance_);
     state("headway_residual", residual_);
     state("headway_radius", radius_);
+    auto count = static_cast<int>(filter_.size());
+    state("headway_points", count);
+    filter_.resize(std::clamp(count, 0, static_cast<int>(state.values.size() + filter_.size())));
+    for (std::size_t i = 0; i < filter_.size(); ++i) {
+      state(text("headway_misfit_", i), filter_[i].first);
+      state(text("headway_norm_", i), filter_[i].second);
+    }
     state("idle_steps", idle_);
   }
 
  private:
+  /// Fletcher and Leyffer's filter.
+  bool admits(double misfit, double squared_norm, double rtol) {
+    for (const auto& [other_misfit, other_norm] : filter_) {
+      if (misfit >= (1 - 2 * slight_share) * other_misfit && squared_norm >= (1 - rtol) * other_norm) return false;
+    }
+    filter_.emplace_back(misfit, squared_norm);
+    return true;
+  }
+
+  std::vector<std::pair<double, double>> filter_;
   double distance_ = infinity;
   double residual_ = infinity;
   double radius_ = infinity;

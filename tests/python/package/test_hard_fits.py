@@ -1,0 +1,140 @@
+"""Small problems whose conditioning, kinks or bounds defeat a plain Newton step, judged by SciPy."""
+import ivanov
+import numpy as np
+import pytest
+import scipy.optimize
+import scipy.sparse as sparse
+from problems import alone
+
+pytestmark = [alone, pytest.mark.filterwarnings("ignore::ivanov.RunWarning")]
+
+
+def decaying(seed, data, unknowns, decades):
+    """A matrix with smooth singular vectors, a smooth x, and unit noise."""
+    random = np.random.default_rng(seed)
+    line, rank = (np.arange(unknowns) + 0.5) / unknowns, min(data, unknowns)
+    left = np.linalg.qr(random.normal(size=(data, rank)))[0]
+    right = np.linalg.qr(np.cos(np.pi * np.outer(line, np.arange(rank))))[0]
+    return left * np.logspace(0, -decades, rank) @ right.T, np.sin(7 * line + seed) / 2, random.normal(size=data)
+
+
+def differences(unknowns, order):
+    steps = np.diff(np.eye(unknowns), order, axis=0)
+    return steps.T @ steps
+
+
+def least_squares(matrix, data, with_hessian):
+    def hessian(x, v):
+        return matrix.T @ (matrix @ v)
+
+    return ivanov.Objective(
+        lambda x: np.sum((matrix @ x - data) ** 2) / 2,
+        lambda x: matrix.T @ (matrix @ x - data),
+        hessian if with_hessian else None,
+    )
+
+
+def squared_metric(unknowns):
+    """The metric, and its dense matrix."""
+    stiffness, mass = differences(unknowns, 1) * unknowns, np.eye(unknowns) / unknowns
+    root = mass + stiffness / 4
+    metric = ivanov.mesh_metric(sparse.csr_matrix(stiffness), sparse.csr_matrix(mass), 0.5, "squared")
+    return metric, root @ root * unknowns
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_null_space_is_fitted_along_the_bounds(seed):
+    """The best line slides along the bound that it starts on."""
+    matrix, _, noise = decaying(seed, 30, 12, 1)
+    lines = np.c_[np.linspace(1, 0, 12), np.linspace(0, 1, 12)]
+    data = matrix @ lines @ [-0.05, 1] + 0.01 * noise
+    ends = scipy.optimize.lsq_linear(matrix @ lines, data, (0, np.inf), method="bvls")
+    result = ivanov.solve(
+        matrix, data, delta=1.2 * ends.cost, lower=0, metric=differences(12, 2), nullspace=lines
+    )
+    assert ends.x[0] == 0 and result.reason == "prior_fits" and result.summary["steps"] == 0
+    assert result.x == pytest.approx(lines @ ends.x, abs=1e-9) and result.x[0] == 0
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_fixed_entries_may_leave_a_null_space_no_freedom(seed):
+    matrix, truth, noise = decaying(seed, 30, 8, 3)
+    fixed = np.arange(8) == seed
+    result = ivanov.solve(
+        matrix, matrix @ truth + 1e-3 * noise, delta=1e-6 * noise @ noise / 2, misfit="lp", lp_exponent=3,
+        lower=np.where(fixed, truth, truth.min()), upper=np.where(fixed, truth, np.inf),
+        metric=differences(8, 2), nullspace=np.c_[np.ones(8), np.arange(8)],
+    )
+    assert result.reason == "discrepancy" and result.x[seed] == truth[seed]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_bounds_alone_regularise_an_ill_conditioned_fit(seed):
+    matrix, truth, noise = decaying(seed, 30, 20, 7)
+    data = matrix @ truth + 1e-3 * noise
+    best = scipy.optimize.lsq_linear(matrix, data, (-0.4, 0.4), method="bvls", tol=1e-14)
+    result = ivanov.solve(matrix, data, rho=100, lower=-0.4, upper=0.4)
+    assert result.reason == "interior" and result.misfit == pytest.approx(best.cost, rel=1e-6)
+    assert result.summary["counts"]["products"] <= 60
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_inexact_metric_solve_makes_no_negative_curvature(seed):
+    matrix, truth, noise = decaying(seed, 60, 12, 7)
+    data = matrix @ truth + 1e-5 * noise
+    metric, dense = squared_metric(12)
+    result = ivanov.solve(
+        least_squares(matrix, data, True), prior=np.zeros(12), metric=metric, rho=3 * truth @ dense @ truth
+    )
+    assert result.reason == "boundary" and result.summary["counts"]["nonconvex_subproblems"] == 0
+    exact = np.linalg.solve(matrix.T @ matrix + result.multiplier * dense, matrix.T @ data)
+    assert np.linalg.norm(result.x - exact) <= 1e-2 * np.linalg.norm(exact)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_gradient_alone_serves_an_ill_conditioned_problem_in_a_box(seed):
+    matrix, truth, noise = decaying(seed, 60, 50, 4)
+    data = matrix @ np.maximum(truth, -0.2) + 1e-5 * noise
+    metric, dense = squared_metric(50)
+    result = ivanov.solve(
+        least_squares(matrix, data, False), prior=np.zeros(50), metric=metric, lower=-0.2,
+        delta=1e-10 * noise @ noise / 2,
+    )
+    stacked = np.r_[matrix, np.sqrt(result.multiplier) * np.linalg.cholesky(dense).T]
+    exact = scipy.optimize.lsq_linear(1e5 * stacked, 1e5 * np.r_[data, np.zeros(50)], (-0.2, np.inf), method="bvls").x
+    assert result.reason == "discrepancy" and result.summary["counts"]["forward"] < 1000
+    assert np.linalg.norm(result.x - exact) <= 1e-2 * np.linalg.norm(exact)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_objective_that_starts_at_a_perfect_fit_stays_there(seed):
+    matrix, truth, _ = decaying(seed, 6, 40, 1)
+    objective = least_squares(matrix, matrix @ truth, False)
+    start = truth * (1 + 4e-16)
+    result = ivanov.solve(objective, prior=np.zeros(40), start=start, rho=3 * truth @ truth)
+    assert result.reason == "interior" and result.misfit < 1e-28
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_huber_far_from_the_data_finds_the_median_along_a_null_space(seed):
+    """The ball is so small that nearly all data lie beyond the threshold."""
+    matrix, truth, noise = decaying(seed, 31, 8, 1)
+    data, stiffness = matrix @ (1 + truth) + 1e-5 * noise, differences(8, 1)
+    result = ivanov.solve(
+        matrix, data, sigma=1e-5, misfit="huber", metric=stiffness, nullspace=np.ones((8, 1)),
+        rho=0.01 * truth @ stiffness @ truth, start=1 + truth,
+    )
+    slope = matrix.T @ np.clip((matrix @ result.x - data) / 1e-5, -1.345, 1.345) / 1e-5
+    pull = result.multiplier * stiffness @ result.x
+    assert result.reason == "boundary" and np.linalg.norm(slope + pull) <= 1e-2 * np.linalg.norm(pull)
+    assert result.summary["steps"] < 40 and np.isfinite(result.deviation()).all()
+
+
+def test_an_objective_whose_least_value_is_high_in_the_window_is_regularised():
+    matrix, truth, noise = decaying(0, 60, 8, 2)
+    data = matrix @ truth + 1e-2 * noise
+    least = scipy.optimize.lsq_linear(matrix, data).cost
+    result = ivanov.solve(least_squares(matrix, data, True), prior=np.zeros(8), delta=least / 1.07)
+    assert result.reason == "discrepancy" and result.multiplier > 0 and 1.005 * least < result.misfit
+    exact = np.linalg.solve(matrix.T @ matrix + result.multiplier * np.eye(8), matrix.T @ data)
+    assert result.x == pytest.approx(exact, abs=2e-3)
