@@ -36,6 +36,7 @@ void Newton::transfer(Memo& state) {
   state("multiplier", model_.expected_multiplier);
   state("max_length", model_.trusted_length);
   state("near_target", near_target_);
+  probation_.transfer(state);
   level_.recycling.transfer(state);
 }
 
@@ -76,7 +77,7 @@ Curvature Newton::choose_curvature() const {
   const HessianType wanted = position_.ball.sharp() ? HessianType::gauss_newton : options_.hessian;
   if (wanted == HessianType::full || !level_.evaluator.misfit()) return Curvature::full;
   if (!near_target_) return Curvature::safe;
-  return wanted == HessianType::automatic ? Curvature::full : Curvature::gauss_newton;
+  return wanted == HessianType::automatic && probation_.admits() ? Curvature::full : Curvature::gauss_newton;
 }
 
 ModelStep Newton::solve(LocalModel& model, Request request, double looseness) {
@@ -139,7 +140,8 @@ double Newton::slack(const LocalModel& model, const ModelStep& step) const {
 bool Newton::passes_test(LocalModel& model, const ModelStep& step, double squared_radius, bool stuck) {
   auto passed = test_optimality(position_, step, model.gauge(squared_radius), stuck,
                                 [&] { return model.duality_gap(); });
-  if (!passed) return false;
+  // A short step from a saddle proves nothing, and only second derivatives can tell.
+  if (!passed || (!stuck && passed->multiplier > 0 && probation_.lift())) return false;
   const bool as_asked =
       squared_radius < infinity
           ? passed->multiplier == 0 || on_sphere(position_.current().squared_norm, squared_radius)
@@ -217,6 +219,7 @@ void Newton::take(const Trial& trial, Outcome& outcome) {
   outcome.decrease = point.misfit - trial.misfit;
   outcome.length = std::sqrt(position_.ball.metric.squared_norm(displaced(trial.offset, -1, point.offset)));
   outcome.moved = position_.move_to(trial.offset);
+  probation_.note(outcome.full_hessian, point.residual_norm, position_.current().residual_norm);
   last_misfit_ = point.misfit;
   last_squared_norm_ = point.squared_norm;
   const double before = std::exchange(model_.expected_multiplier, outcome.model.multiplier);

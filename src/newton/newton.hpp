@@ -6,6 +6,7 @@
 #include <string>
 #include <utility>
 
+#include "newton/probation.hpp"
 #include "newton/quasi_newton.hpp"
 #include "newton/scaled_model.hpp"
 
@@ -80,6 +81,7 @@ class Newton {
   std::optional<ScaledModel> scaled_;
   std::optional<QuasiNewton> quasi_newton_;
   bool near_target_ = false;
+  Probation probation_;
   // Those of the point before the current one.
   double last_misfit_ = infinity;
   double last_squared_norm_ = 0;

@@ -53,7 +53,8 @@ Covariance::Covariance(const Subspace& subspace, double multiplier, bool held, V
   const double rounding = 16 * spectrum.resolution * spectrum.radius();
   std::vector<Index> kept;
   for (Index j = 0; j < spectrum.values.size(); ++j) {
-    const double curvature = held ? spectrum.values[j] : std::abs(spectrum.values[j]);
+    const bool negative = !held && spectrum.values[j] < -subspace.hessian().error * spectrum.radius();
+    const double curvature = negative ? -spectrum.values[j] : spectrum.values[j];
     if (curvature > std::max(rounding, metric_tolerance * multiplier)) kept.push_back(j);
   }
   modes_ = spectrum.vectors(Eigen::indexing::all, kept);

@@ -24,8 +24,9 @@ constexpr double rough = 0.5;
 /// An aim is met within this share of its multiplier.
 constexpr double aim_share = 0.1;
 
-/// Counts the steps since the run last came closer to the window, or near it to a stationary or smaller x. Along a
-/// curved valley, steps trade misfit for norm, so any point that no earlier one beats in both also counts.
+/// Counts the steps since the run last came closer to the window, or near it to a stationary or smaller x.
+/// Along a curved valley, steps trade misfit for norm, so any point that no earlier one beats in both also
+/// counts.
 class Headway {
  public:
   int idle() const { return idle_; }
@@ -44,7 +45,8 @@ class Headway {
     if (closer) distance_ = distance;
     if (smaller) radius_ = radius;
     if (closer || smaller || steadier) residual_ = residual;
-    const bool unbeaten = goal.has_window() && admits(std::max(point.misfit, window.upper), point.squared_norm, rtol);
+    const bool unbeaten =
+        goal.has_window() && admits(std::max(point.misfit, window.upper), point.squared_norm, rtol);
     idle_ = closer || smaller || steadier || unbeaten ? 0 : idle_ + 1;
   }
   void transfer(Memo& state) {
@@ -65,7 +67,8 @@ class Headway {
   /// Fletcher and Leyffer's filter.
   bool admits(double misfit, double squared_norm, double rtol) {
     for (const auto& [other_misfit, other_norm] : filter_) {
-      if (misfit >= (1 - 2 * slight_share) * other_misfit && squared_norm >= (1 - rtol) * other_norm) return false;
+      if (misfit >= (1 - 2 * slight_share) * other_misfit && squared_norm >= (1 - rtol) * other_norm)
+        return false;
     }
     filter_.emplace_back(misfit, squared_norm);
     return true;

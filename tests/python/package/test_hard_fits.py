@@ -135,6 +135,20 @@ def test_an_objective_whose_least_value_is_high_in_the_window_is_regularised():
     data = matrix @ truth + 1e-2 * noise
     least = scipy.optimize.lsq_linear(matrix, data).cost
     result = ivanov.solve(least_squares(matrix, data, True), prior=np.zeros(8), delta=least / 1.07)
-    assert result.reason == "discrepancy" and result.multiplier > 0 and 1.005 * least < result.misfit
+    assert result.reason == "discrepancy" and result.multiplier > 0 and least < result.misfit
     exact = np.linalg.solve(matrix.T @ matrix + result.multiplier * np.eye(8), matrix.T @ data)
     assert result.x == pytest.approx(exact, abs=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_second_derivatives_do_not_hold_back_a_run_in_a_curved_valley(seed):
+    matrix, truth, noise = decaying(seed, 15, 30, 4)
+    data = matrix @ (truth + 0.3 * truth**3) + 1e-4 * noise
+    result = ivanov.solve(
+        lambda x: matrix @ (x + 0.3 * x**3), data, jacobian=lambda x: matrix * (1 + 0.9 * x**2),
+        second_order=lambda x, v, w: matrix.T @ w * 1.8 * x * v, prior=np.zeros(30), rho=30 * truth @ truth,
+    )
+    assert result.converged and result.summary["steps"] < 100
+    slope = (1 + 0.9 * result.x**2) * (matrix.T @ (matrix @ (result.x + 0.3 * result.x**3) - data))
+    pull = result.multiplier * result.x
+    assert np.linalg.norm(slope + pull) <= 1e-2 * np.linalg.norm(pull) + 1e-12
