@@ -137,6 +137,7 @@ BoxSearch::Proposal BoxSearch::project(const BoxPoint& point, Vec mask, Request 
 // are now held. They are cut back only once a move suffers.
 double BoxSearch::advance(const Request& request) {
   const Box& box = model_.box();
+  const ModelStep first_choice = proposal_.choice;
   double first_promise = 0;
   for (int attempt = 0; attempt < most_iterations; ++attempt) {
     const Ref<Vec> first_direction = proposal_.direction;
@@ -169,7 +170,7 @@ double BoxSearch::advance(const Request& request) {
     }
     const double length =
         best_gain > 0 ? 0 : std::sqrt(model_.metric().squared_norm(space_.entries().spread(first_direction)));
-    if (length == 0 || promised <= std::max(model_.rounding() * length, std::sqrt(epsilon) * first_promise)) {
+    if (bounded || length == 0 || promised <= std::max(model_.rounding() * length, std::sqrt(epsilon) * first_promise)) {
       const double negligible =
           std::max(best.choice.multiplier, model_.floor()) / 4 + epsilon * model_.highest();
       caution_ = caution_ > negligible ? caution_ / 4 : 0;
@@ -181,6 +182,8 @@ double BoxSearch::advance(const Request& request) {
     space_.add(face_.direction);
     proposal_ = project(point_, face_.mask, request);
   }
+  // Another multiplier may free other entries.
+  point_.choice = first_choice;
   caution_ = 0;
   return 0;
 }

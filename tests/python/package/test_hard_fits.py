@@ -142,13 +142,14 @@ def test_an_objective_whose_least_value_is_high_in_the_window_is_regularised():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_second_derivatives_do_not_hold_back_a_run_in_a_curved_valley(seed):
-    matrix, truth, noise = decaying(seed, 15, 30, 4)
-    data = matrix @ (truth + 0.3 * truth**3) + 1e-4 * noise
+    matrix, truth, noise = decaying(seed, 15, 50, 6)
+    truth = np.minimum(truth, 0.4)
+    data = matrix @ np.exp(truth) + 1e-5 * noise
     result = ivanov.solve(
-        lambda x: matrix @ (x + 0.3 * x**3), data, jacobian=lambda x: matrix * (1 + 0.9 * x**2),
-        second_order=lambda x, v, w: matrix.T @ w * 1.8 * x * v, prior=np.zeros(30), rho=30 * truth @ truth,
+        lambda x: matrix @ np.exp(x), data, jacobian=lambda x: matrix * np.exp(x), prior=np.zeros(50), upper=0.4,
+        second_order=lambda x, v, w: matrix.T @ w * np.exp(x) * v, rho=3 * truth @ truth,
     )
-    assert result.converged and result.summary["steps"] < 100
-    slope = (1 + 0.9 * result.x**2) * (matrix.T @ (matrix @ (result.x + 0.3 * result.x**3) - data))
+    assert result.reason == "boundary" and result.summary["steps"] < 150
     pull = result.multiplier * result.x
-    assert np.linalg.norm(slope + pull) <= 1e-2 * np.linalg.norm(pull) + 1e-12
+    slope = np.exp(result.x) * (matrix.T @ (matrix @ np.exp(result.x) - data)) + pull
+    assert np.linalg.norm(np.where(result.x < 0.4, slope, np.maximum(slope, 0))) <= 1e-2 * np.linalg.norm(pull)
