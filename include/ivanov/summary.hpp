@@ -63,7 +63,7 @@ struct Counts {
   long hard_cases = 0;
   long restarts = 0;
   long model_products = 0;     ///< Those of `products` that the recycled model answered.
-  long krylov_iterations = 0;  ///< Of the PDE solves.
+  long krylov_iterations = 0;  ///< Of the PDE solves, and the cycles that stood in for others.
   long factorisations = 0;
 };
 

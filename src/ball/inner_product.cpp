@@ -196,12 +196,31 @@ void InnerProduct::solve_given(Vec in, Vec out) {
 Ref<Vec> InnerProduct::solved(Vec in, double tolerance) {
   Ref<Vec> out = duplicate(like_);
   if (identity() || fixed_tolerance_ || tolerance == 0) return solve(in, out), out;
+  if (tolerance >= easy_tolerance_ && unmeasured_-- > 0) return first_iterate(in);
   const double usual = tolerance_of(solver_);
   set_tolerance(solver_, std::max(usual, tolerance));
   DeferredError error;
   error.guard([&] { solve(in, out); });
   set_tolerance(solver_, usual);
   error.rethrow();
+  // Where one iteration does, half of the work only measures its residual. The next few solves go without.
+  PetscInt iterations = 0;
+  check(KSPGetIterationNumber(solver_, &iterations));
+  const bool easy = iterations == 1 && has_type(solver_.get(), KSPCG) && null_space_.empty() && !plain_in_;
+  easy_tolerance_ = easy ? tolerance : infinity;
+  unmeasured_ = 7;
+  return out;
+}
+
+/// That of conjugate gradients.
+Ref<Vec> InnerProduct::first_iterate(Vec in) {
+  ++solves_;
+  Ref<Vec> out = duplicate(like_);
+  if (sets_operator_) set_operator(solver_, definite_);
+  guarded([&] { check(PCApply(preconditioner_of(solver_), in, out)); });
+  take_from_first_group(out);
+  const double curvature = dot(out, image(out));
+  if (curvature != 0) check(VecScale(out, dot(in, out) / curvature));
   return out;
 }
 

@@ -75,6 +75,7 @@ class InnerProduct {
   void apply_given(Vec in, Vec out);
   void solve_given(Vec in, Vec out);
   void run_solver(Vec in, Vec out);
+  Ref<Vec> first_iterate(Vec in);
   void weigh_null_space(double weight);
   double least_eigenvalue();
   void guarded(const std::function<void()>& work);
@@ -102,6 +103,8 @@ class InnerProduct {
   double bytes_ = 0;
   PetscInt most_iterations_ = 0;
   long solves_ = 0;
+  double easy_tolerance_ = infinity;  ///< One iteration has met it.
+  int unmeasured_ = 0;
   Event event_{"IvanovMetric"};
 };
 

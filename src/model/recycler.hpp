@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "ivanov/problem.hpp"
+#include "petsc/vectors.hpp"
 
 namespace ivanov {
 
@@ -14,7 +15,7 @@ enum class Fidelity {
   exact,
   enriching,  ///< Exact, and the solutions join the recycled basis.
   sampled,    ///< `enriching` for the tangent of one source, in turn, and `recycled` for the others.
-  recycled,   ///< From the basis, with no solve.
+  recycled,   ///< With no solve: from the basis, or without one by a cycle of multigrid.
 };
 
 /// What a PDE's solvers have done.
@@ -62,6 +63,9 @@ class Recycler {
   virtual bool inherit(Basis& basis, const Basis& coarser, Mat interpolation) = 0;
   /// Whether its solutions have enough in common, as far as the basis in use shows.
   virtual bool promising() = 0;
+  /// The relative error that a cycle leaves of the present states, where cycles may take less time than a
+  /// basis. Otherwise infinite.
+  virtual double cycle_error() { return infinity; }
 };
 
 }  // namespace ivanov

@@ -38,13 +38,14 @@ void LocalModel::pose_with(const Hessian& matrix, const Preconditioner& with) {
 }
 
 void LocalModel::pose(Curvature curvature, Fidelity fidelity) {
-  // The coarser level's products would cost more than the recycled ones that they save.
-  const bool preconditioned = expected_multiplier > 0 && fidelity != Fidelity::recycled;
+  // The coarser level's products would cost more than those from a basis that they save.
+  const bool preconditioned =
+      expected_multiplier > 0 && (fidelity != Fidelity::recycled || level_.recycling.cycles());
   pose_with(hessian(curvature, fidelity), preconditioned ? preconditioner : nullptr);
 }
 
 void LocalModel::pose_cheaply(Curvature curvature) {
-  const bool recycles = level_.recycling.active() && !level_.evaluator.quadratic();
+  const bool recycles = level_.recycling.cheap() && !level_.evaluator.quadratic();
   pose(curvature, recycles ? Fidelity::recycled : Fidelity::exact);
 }
 

@@ -51,7 +51,7 @@ void Newton::set_max_length(double length) {
 }
 
 bool Newton::tighten() {
-  if (level_.recycling.active()) {
+  if (level_.recycling.cheap()) {
     level_.recycling.stop();
   } else if (!position_.tighten()) {
     return false;
@@ -101,7 +101,7 @@ Outcome Newton::propose(LocalModel& model, const Request& request, double loosen
   Recycling& recycling = level_.recycling;
   Outcome outcome;
   ModelStep& step = outcome.model;
-  if (recycling.active()) position_.return_to_current();
+  if (recycling.open()) position_.return_to_current();
   // Second derivatives double the cost of a recycled product, and mostly drown in its error.
   const Curvature curvature = choose_curvature();
   const bool spared = options_.hessian == HessianType::automatic && !recycling.wants_full_hessian();
@@ -116,7 +116,7 @@ Outcome Newton::propose(LocalModel& model, const Request& request, double loosen
   }
   // With no multiplier, the step hangs on the smallest curvatures, which the basis knows least.
   if (check == Check::passed && step.multiplier == 0) recycling.stop();
-  outcome.recycled = check == Check::passed && recycling.active();
+  outcome.recycled = check == Check::passed && recycling.cheap();
   outcome.full_hessian = !level_.evaluator.semidefinite(outcome.recycled ? rough : curvature);
   if (!outcome.recycled) {
     model.pose(curvature, recycling.active() ? Fidelity::enriching : Fidelity::exact);
@@ -175,7 +175,7 @@ Newton::Trial Newton::bent_trial(LocalModel& model, const ModelStep& step, doubl
   Trial trial = evaluate(model.step(), squared_radius, weight);
   if (!point.prediction || level_.problem.model.linear) return trial;
   // With recycled products, a new step costs little more than a bend.
-  const double expected = level_.recycling.active() ? sufficient : 1 - poor_agreement;
+  const double expected = level_.recycling.cheap() ? sufficient : 1 - poor_agreement;
   for (int bend = 0; bend < most_bends && std::isfinite(trial.rise); ++bend) {
     if (trial.rise <= expected * predicted + point.noise || level_.evaluator.stop_request()) break;
     const Ref<Vec> change = displaced(level_.evaluator.prediction(), -1, point.prediction);

@@ -42,7 +42,7 @@ Ref<Vec> Position::balance(Iterate& point, Vec gradient) {
 }
 
 Position::Sample Position::sample(Vec offset, double misfit) {
-  Sample taken{{offset, nullptr, misfit}, duplicate(offset), duplicate(offset)};
+  Sample taken{{offset, nullptr, misfit}, duplicate(offset), nullptr};
   Iterate& next = taken.point;
   level.evaluator.gradient(taken.gradient);
   next.discount = level.evaluator.discount();
@@ -57,7 +57,8 @@ Position::Sample Position::sample(Vec offset, double misfit) {
   if (level.problem.prior)
     next.extent = std::max(next.extent, std::sqrt(ball.metric.squared_norm(level.point(offset))));
   const Ref<Vec> gradient = balance(next, taken.gradient);
-  ball.metric.solve(gradient, taken.residual);
+  // A step by cycles has far fewer digits, and the norm has twice as many as the solve.
+  taken.residual = ball.metric.solved(gradient, level.recycling.cycles() ? 1e-3 : 0);
   next.residual_norm = std::sqrt(std::abs(dot(gradient, taken.residual)));
   // Residuals count relative to lambda times the norm, which for R stands for the size of its gradient.
   if (ball.sharp() && next.squared_norm > 0) {

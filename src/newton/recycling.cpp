@@ -25,11 +25,17 @@ constexpr double loosest_share = 0.2;
 constexpr double tightest_share = 1e-3;
 /// A recycled product is rougher than this, so its metric solve need be no better.
 constexpr double metric_tolerance = 0.05;
+// A cycle must leave less than this share of a state. Below the other, it costs about as much as a solve.
+constexpr double most_cycle_error = 0.1;
+constexpr double least_cycle_error = 1e-3;
 
 }  // namespace
 
 Recycling::Recycling(const Model& model, const Options& options, Evaluator& evaluator)
-    : recycler_(model.recycler.get()), choice_(options.recycle), evaluator_(evaluator) {
+    : recycler_(model.recycler.get()),
+      choice_(options.recycle),
+      evaluator_(evaluator),
+      long_path_(options.lcurve) {
   const bool scans = options.estimate_noise || options.aim >= Aim::fitted || options.balance;
   if ((scans || options.ball != BallType::quadratic) && !model.linear) favour();
 }
@@ -60,6 +66,8 @@ void Recycling::favour() {
 void Recycling::start(int capacity) {
   capacity_ = capacity;
   primed_ = active();
+  cycles_ = false;
+  may_cycle_ = choice_ == Recycle::automatic && wanted() && !long_path_;
   if (!active() && wanted() && capacity > 0) basis_ = recycler_->make_basis(capacity);
   lend(true);
   primed_ = primed_ || (active() && sources_an_operator() >= many);
@@ -100,17 +108,22 @@ void Recycling::inherit(Recycling& coarser, Mat interpolation, bool precondition
   const bool inherited =
       active() && pays && coarser.active() && recycler_->inherit(*basis_, *coarser.basis_, interpolation);
   primed_ = primed_ || inherited;
-  if (choosy && !inherited) stop();
-  coarser.stop();
+  if (choosy && !inherited) drop_basis();
+  coarser.drop_basis();
+}
+
+void Recycling::drop_basis() {
+  if (std::exchange(basis_, nullptr)) lend(false);
 }
 
 void Recycling::stop() {
-  if (std::exchange(basis_, nullptr)) lend(false);
+  may_cycle_ = cycles_ = false;
+  drop_basis();
 }
 
 /// Whoever else calls the model finds it exact.
 void Recycling::with(Fidelity fidelity, const std::function<void()>& work) {
-  recycler_->use(basis_, active() ? fidelity : Fidelity::exact);
+  recycler_->use(basis_, cheap() ? fidelity : Fidelity::exact);
   DeferredError error;
   error.guard(work);
   lend(true);
@@ -136,7 +149,23 @@ Hessian Recycling::hessian(Curvature curvature, Fidelity fidelity) {
   return hessian;
 }
 
+void Recycling::review_cycles() {
+  const double error = recycler_->cycle_error();
+  if (!(error > least_cycle_error && error <= most_cycle_error)) return cycles_ ? end_cycles() : void();
+  cycles_ = true;
+  // A tangent and an adjoint each bring it, and the readings have more of it than the state.
+  error_ = 3 * error;
+  drop_basis();
+}
+
+void Recycling::end_cycles() {
+  start(capacity_);
+  may_cycle_ = primed_ = false;
+}
+
 Fidelity Recycling::fidelity() {
+  if (std::exchange(may_cycle_, false) || cycles_) review_cycles();
+  if (cycles_) return Fidelity::recycled;
   if (active() && choice_ == Recycle::automatic && !recycler_->promising()) stop();
   if (!active()) return Fidelity::exact;
   const long products = evaluator_.counts().products;
@@ -151,6 +180,8 @@ Recycling::Check Recycling::check_step(const ModelStep& step, Vec direction, Cur
                                        double misfit) {
   // Second derivatives need whole tangents, of which only the readings are checked.
   if (step.nonconvex) return Check::failed;
+  // The states have shown a cycle's error. Only a slow step casts doubt on that.
+  if (cycles_ && !was_slow_) return Check::passed;
   Ref<Vec> recycled;
   Ref<Vec> sampled;
   with(Fidelity::recycled, [&] { recycled = evaluator_.tangent(direction); });
@@ -163,6 +194,11 @@ Recycling::Check Recycling::check_step(const ModelStep& step, Vec direction, Cur
     stop();
     return Check::failed;
   }
+  if (cycles_ && error_ > 2 * most_cycle_error) {
+    end_cycles();
+    return Check::failed;
+  }
+  if (cycles_) return Check::passed;
   if (error_ <= 1 && squared_error <= 2 * std::abs(misfit + step.change)) return Check::passed;
   if (enrichments_++ < most_enrichments) {
     hessian(curvature, Fidelity::enriching).product(direction, duplicate(direction));
@@ -177,7 +213,8 @@ double Recycling::least_share() const { return std::clamp(error_, tightest_share
 
 void Recycling::moved(double share_left, bool near_target) {
   enrichments_ = 0;
-  const bool slow = near_target && 2 * error_ < loosest_share && 2 * share_left > 1;
+  was_slow_ = near_target && 2 * share_left > 1;
+  const bool slow = was_slow_ && 2 * error_ < loosest_share;
   if (!wants_full_hessian()) slow_steps_ = slow ? slow_steps_ + 1 : 0;
 }
 
@@ -185,8 +222,11 @@ bool Recycling::wants_full_hessian() const { return slow_steps_ >= no_chance; }
 
 void Recycling::transfer(Memo& state) {
   bool stopped = wanted() && !active();
+  bool cycling = cycles_ || may_cycle_;
   state("recycling_stopped", stopped);
-  if (stopped) stop();
+  state("recycling_may_cycle", cycling);
+  if (stopped) drop_basis();
+  may_cycle_ = may_cycle_ && cycling;
 }
 
 }  // namespace ivanov

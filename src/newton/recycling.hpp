@@ -1,4 +1,5 @@
-// Products from a PDE's earlier solutions, and when a level's steps take them. See docs/method.md.
+// Products from a PDE's earlier solutions or from cycles of its multigrid, and when a level's steps take
+// them. See docs/method.md.
 #pragma once
 
 #include <functional>
@@ -44,7 +45,14 @@ class Recycling {
   void stop();
   /// Whether several sources, or several steps in time, share an operator.
   bool is_shared() const { return sources_an_operator() > 1; }
+  /// Whether it has a basis.
   bool active() const { return basis_ != nullptr; }
+  /// Whether cycles of multigrid have taken the basis's place.
+  bool cycles() const { return cycles_; }
+  /// Whether products can be answered with no solve.
+  bool cheap() const { return active() || cycles_; }
+  /// Whether that is so, or may be from the first step on.
+  bool open() const { return cheap() || may_cycle_; }
   /// Lends the basis to the model's true solves, or takes it back.
   void lend(bool lent);
 
@@ -68,20 +76,27 @@ class Recycling {
 
  private:
   bool wanted() const;
+  void drop_basis();
+  void review_cycles();
+  void end_cycles();
   double sources_an_operator() const;
   void with(Fidelity fidelity, const std::function<void()>& work);
 
   Recycler* recycler_;
   Recycle choice_;
   Evaluator& evaluator_;
+  bool long_path_;  ///< Along an L-curve, a basis has the time to become nearly exact.
   std::shared_ptr<Recycler::Basis> basis_;
   int capacity_ = 0;
   bool primed_ = false;
+  bool may_cycle_ = false;
+  bool cycles_ = false;
   double error_ = 1;     ///< Relative to the last step, by its check.
   int enrichments_ = 0;  ///< At the present point.
   long products_ = -1;   ///< Their count at the start of the last step.
   long recycled_products_ = 0;
   int failures_ = 0;
+  bool was_slow_ = false;
   int slow_steps_ = 0;
 };
 

@@ -161,6 +161,13 @@ bool LinearSolver::has_factor() const {
   return has_type(preconditioner_of(solver_), PCLU) || has_type(preconditioner_of(solver_), PCCHOLESKY);
 }
 
+bool LinearSolver::has_multigrid() const {
+  PetscBool found = PETSC_FALSE;
+  check(
+      PetscObjectTypeCompareAny(object(preconditioner_of(solver_)), &found, PCMG, PCGAMG, PCHYPRE, PCML, ""));
+  return found && !direct();
+}
+
 std::string LinearSolver::description() const {
   KSPType type = nullptr;
   PCType preconditioner = nullptr;
@@ -265,6 +272,19 @@ bool LinearSolver::solve(const std::vector<Vec>& right_sides, const std::vector<
     count();
     return converged(solver_) && verified(right_sides[0], solutions[0], false);
   });
+}
+
+void LinearSolver::cycle(Vec right_side, Vec solution, bool transpose) {
+  const auto apply = transpose && !pde_.symmetric ? PCApplyTranspose : PCApply;
+  check(KSPSetUp(solver_));
+  check(apply(preconditioner_of(solver_), right_side, solution));
+  ++record_.krylov_iterations;
+}
+
+double LinearSolver::cycle_error(Vec state) {
+  const Ref<Vec> found = duplicate(state);
+  cycle(times(regular_, state), found, false);
+  return norm(displaced(found, -1, state)) / norm(state);
 }
 
 // A warm start that just meets the tolerance keeps its old error, so the gradient does not answer to a short

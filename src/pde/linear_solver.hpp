@@ -32,6 +32,10 @@ class LinearSolver {
   bool solve(Vec right_side, Vec solution, bool transpose, bool from_guess, double accuracy);
   /// For a factor: MUMPS and CHOLMOD then read it once for all columns, which is several times faster.
   bool solve(const std::vector<Vec>& right_sides, const std::vector<Vec>& solutions);
+  /// Applies the preconditioner once, in place of a solve. It counts as a Krylov iteration.
+  void cycle(Vec right_side, Vec solution, bool transpose);
+  /// The relative error that this leaves of a state.
+  double cycle_error(Vec state);
   /// After a solve from a guess. Overwrites the right-hand side.
   void refine(Vec right_side, Vec solution);
   /// Runs solves that another object makes with the KSP. `work` returns whether they succeeded.
@@ -41,6 +45,8 @@ class LinearSolver {
 
   bool direct() const;
   bool has_factor() const;
+  /// Whether that preconditions a Krylov method.
+  bool has_multigrid() const;
   /// Whether the program has chosen an iterative solver, which a singular matrix need not trouble.
   bool tolerates_singularity() const { return !own_preconditioner_ && !has_factor(); }
   /// The solver and the reason of its last failure.

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "ball/sparse_solver.hpp"
+#include "pde/dimension.hpp"
 #include "petsc/errors.hpp"
 #include "petsc/matrices.hpp"
 #include "petsc/memory.hpp"
@@ -25,7 +26,7 @@ constexpr double direct_amplification = 1e4;
 constexpr double most_imbalance = 0.05;
 
 Batch part_of(const Batch& batch, const std::vector<int>& places) {
-  Batch part{{}, {}, {}, batch.purpose, batch.transpose, batch.accuracy, batch.enrich};
+  Batch part{{}, {}, {}, batch.purpose, batch.transpose, batch.accuracy, batch.enrich, batch.cycled};
   for (const int place : places) {
     part.sources.push_back(batch.sources[place]);
     part.right_sides.push_back(batch.right_sides[place]);
@@ -219,6 +220,10 @@ bool Operator::solve_all(const Batch& batch) {
                         batch.sources.size() > 1 && (pde_.symmetric || !batch.transpose);
   if (as_block && !solve_as_block(batch)) return false;
   for (std::size_t j = 0; !as_block && j < batch.sources.size(); ++j) {
+    if (batch.cycled) {
+      solvers_[0].cycle(batch.right_sides[j], batch.solutions[j], batch.transpose);
+      continue;
+    }
     ++record_.solves;
     const auto index = static_cast<std::size_t>(jacobian_index(batch.sources[j]));
     LinearSolver& solver = solvers_[solvers_.size() > 1 ? index : 0];
@@ -232,6 +237,15 @@ bool Operator::solve_all(const Batch& batch) {
   for (Vec solution : batch.solutions) free_.normalise(solution, batch.transpose);
   if (enrich) learn(batch);
   return true;
+}
+
+// On a plane mesh, a recycled space soon holds what the products need.
+double Operator::cycle_error(Vec state) {
+  if (!pde_.linear || !solvers_[0].has_multigrid() || !(solid_ = solid_ || is_solid(storage(), state)))
+    return infinity;
+  const Ref<Vec> pinned = copy_of(state);
+  free_.pin(pinned, false);
+  return solvers_[0].cycle_error(pinned);
 }
 
 bool Operator::solve(const Batch& batch) {

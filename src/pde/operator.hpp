@@ -30,6 +30,7 @@ struct Batch {
   bool transpose = false;
   double accuracy = 0;
   bool enrich = false;  ///< Whether the recycled space gives the first guesses, and learns their errors.
+  bool cycled = false;  ///< Whether one cycle of multigrid stands in for each solve.
 };
 
 /// The sources share a null space and a recycled space, and for a linear PDE their matrix. Those of a
@@ -52,6 +53,8 @@ class Operator {
   void linearise(const std::function<PdePoint(int source)>& at);
   /// False if a solve fails, or a right-hand side is not finite.
   bool solve(const Batch& batch);
+  /// See Recycler.
+  double cycle_error(Vec state);
 
   std::shared_ptr<Space> make_space(const Sensors& sensors, int capacity) const {
     return std::make_shared<Space>(work_, pde_.symmetric,
@@ -90,6 +93,7 @@ class Operator {
   FreeStates free_;
   std::deque<LinearSolver> solvers_;
   bool examined_ = false;
+  bool solid_ = false;
 
   /// For the matrix and, unless it is symmetric, for its transpose. Empty once the survey has shown none.
   std::vector<Dependence> dependence_;

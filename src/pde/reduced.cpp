@@ -87,8 +87,9 @@ Batch ReducedModel::tangent_batch(const std::vector<int>& sources, Vec v) {
   return batch;
 }
 
-void ReducedModel::true_tangents(const Group& group, Vec v) {
+void ReducedModel::solve_tangents(const Group& group, Vec v, bool cycled) {
   Batch batch = tangent_batch(group.sources, v);
+  batch.cycled = cycled;
   if (pde_.second_order) batch.solutions = kept_for(group.sources, tangents_, batch.solutions[0]);
   solve(group, batch);
   for (std::size_t j = 0; j < group.sources.size(); ++j) sensors_.read(group.sources[j], batch.solutions[j]);
@@ -118,11 +119,11 @@ void ReducedModel::product(Vec v, Vec out) {
   std::optional<Group> sampled;
   for (const Group& group : state_.groups()) {
     if (recycled()) tangent_coordinates_.push_back(recycled_tangents(group, v));
-    if (!recycled()) true_tangents(group, v);
+    if (!recycled()) solve_tangents(group, v, rough());
     if (std::binary_search(group.sources.begin(), group.sources.end(), sample))
       sampled = {group.solver, {sample}};
   }
-  if (sampled) true_tangents(*sampled, v);
+  if (sampled) solve_tangents(*sampled, v, false);
   sensors_.add_change(v);
   if (out) sensors_.store(out);
 }
@@ -131,7 +132,9 @@ void ReducedModel::product(Vec v, Vec out) {
 void ReducedModel::solve_adjoints(const Group& group, Batch& batch, bool has_extra) {
   const auto count = static_cast<int>(group.sources.size());
   batch.transpose = true;
-  const bool true_solve = !recycled() || batch.purpose == Batch::Purpose::gradient;
+  const bool gradient = batch.purpose == Batch::Purpose::gradient;
+  const bool true_solve = !recycled() || gradient;
+  batch.cycled = rough() && !gradient;
   const bool whole_sides = true_solve || complex_build;
   for (int j = 0; whole_sides && j < count; ++j) {
     sensors_.spread(group.sources[j], batch.solutions[j]);
@@ -271,6 +274,13 @@ bool ReducedModel::promising() {
   });
 }
 
+double ReducedModel::cycle_error() {
+  double error = 0;
+  for (const Group& group : state_.groups())
+    error = std::max(error, group.solver->cycle_error(state_.at(group.sources.front()).u));
+  return error;
+}
+
 Space& ReducedModel::space_in(Basis& basis, int source) const {
   const auto& operators = state_.operators();
   const auto found = std::find_if(operators.begin(), operators.end(), [&](const Operator& each) {
@@ -288,6 +298,7 @@ std::shared_ptr<Recycler::Basis> ReducedModel::make_basis(int vectors) {
 void ReducedModel::use(const std::shared_ptr<Basis>& basis, Fidelity fidelity) {
   state_.use(basis ? static_cast<Spaces&>(*basis).each : Spaces().each);
   fidelity_ = fidelity;
+  has_basis_ = basis != nullptr;
   if (!basis) block_.columns.release();
 }
 

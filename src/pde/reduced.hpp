@@ -36,6 +36,7 @@ class ReducedModel : public Recycler {
   void use(const std::shared_ptr<Basis>& basis, Fidelity fidelity) override;
   bool inherit(Basis& basis, const Basis& coarser, Mat interpolation) override;
   bool promising() override;
+  double cycle_error() override;
   Space& space_in(Basis& basis, int source) const;
 
   Accuracy accuracy;
@@ -43,10 +44,11 @@ class ReducedModel : public Recycler {
  private:
   void call(const std::function<void()>& work) const;
   Vec term(Vec like);
-  bool recycled() const { return fidelity_ == Fidelity::recycled || fidelity_ == Fidelity::sampled; }
+  bool rough() const { return fidelity_ == Fidelity::recycled || fidelity_ == Fidelity::sampled; }
+  bool recycled() const { return rough() && has_basis_; }
   Batch tangent_batch(const std::vector<int>& sources, Vec v);
   void solve(const Group& group, Batch& batch);
-  void true_tangents(const Group& group, Vec v);
+  void solve_tangents(const Group& group, Vec v, bool cycled);
   Matrix recycled_tangents(const Group& group, Vec v);
   void solve_adjoints(const Group& group, Batch& batch, bool has_extra);
   void expand(const Group& group, const Matrix& coordinates, const std::vector<Vec>& out);
@@ -64,6 +66,7 @@ class ReducedModel : public Recycler {
   long adjoints_version_ = -1;
 
   Fidelity fidelity_ = Fidelity::exact;
+  bool has_basis_ = false;
   int samples_ = 0;
   SplitBlock block_;
   std::vector<Matrix> tangent_coordinates_;  ///< For each group, after a recycled product.

@@ -127,16 +127,21 @@ void Share::exchange_news(Space* space) {
   if (space) space->news().resize(0);
 }
 
+double Share::largest(double own) {
+  MPI_Allreduce(MPI_IN_PLACE, &own, 1, MPI_DOUBLE, MPI_MAX, *team_.across);
+  return own;
+}
+
 bool Share::together(const std::function<bool()>& work, const SolveRecord& own,
                      const std::function<Space*(int)>& space_of) {
   enum Flag : unsigned { refused = 1, solved = 2, learned = 4, has_failure = 8, has_warning = 16 };
-  const long before = own.solves + own.factorisations;
+  const long before = own.solves + own.krylov_iterations + own.factorisations;
   const unsigned flags = agree_in_ensemble(comm_, Meeting::model, [&] {
     for (const int place : shared_) {
       if (Space* space = place < 0 ? nullptr : space_of(place)) space->keep_news();
     }
     unsigned found = work() ? 0U : refused;
-    if (own.solves + own.factorisations > before) found |= solved;
+    if (own.solves + own.krylov_iterations + own.factorisations > before) found |= solved;
     if (!own.failure.empty()) found |= has_failure;
     if (!own.warning.empty() && record_.warning.empty()) found |= has_warning;
     for (const int place : shared_) {

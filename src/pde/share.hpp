@@ -29,6 +29,7 @@ class Share {
   void gather(Vec own, Vec whole);
   void pick(Vec whole, Vec own) const;
   void add_up(Vec vector);
+  double largest(double own);
 
   /// Runs `work` in each group, and returns whether it returned true in all. `space_of` gives the space in
   /// use for one of this group's sources, or null. What those have learned goes to the groups that share

@@ -91,6 +91,11 @@ class SharedModel : public Recycler {
   bool promising() override {
     return together([&] { return own_.promising(); });
   }
+  double cycle_error() override {
+    double error = infinity;
+    together([&] { return error = own_.cycle_error(), true; });
+    return share_.largest(error);
+  }
 
   Accuracy accuracy;
 

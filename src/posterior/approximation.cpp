@@ -33,7 +33,8 @@ constexpr double least_curvature_share = 0.1;
 /// Of a solve with the Hessian, in the norm of C_B: for a draw that the user gets, and for one among many.
 constexpr double draw_tolerance = 1e-3;
 constexpr double variance_tolerance = 0.05;
-/// Adjoints for all sensors are taken at once if they cost at most this multiple of the run's solves.
+/// Adjoints for all sensors are taken at once if they cost at most this multiple of the run's solves. A run
+/// that took cycles has no basis to go on from, and its solves are no measure.
 constexpr double cheap_share = 3;
 /// Keeps the draws for the data apart from those for the prior.
 constexpr std::uint64_t data_stream = 0xda7aULL << 48U;
@@ -44,7 +45,7 @@ Approximation::Approximation(Level& level, bool held, long run_solves, const Opt
                              const std::string& prefix)
     : level_(level),
       held_(held),
-      cheap_solves_(cheap_share * static_cast<double>(run_solves)),
+      cheap_solves_(level.recycling.cycles() ? infinity : cheap_share * static_cast<double>(run_solves)),
       tolerance_(options.error_bar_rtol),
       spare_bytes_(spare_bytes(options, comm_of(level.layout.get()))) {
   level.recycling.favour();

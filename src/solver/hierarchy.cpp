@@ -1,5 +1,6 @@
 #include "solver/hierarchy.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <cstdint>
 #include <memory>
@@ -116,12 +117,15 @@ Product Hierarchy::coarse_hessian(int level) const {
   Level& coarse = *levels_[from];
   if (!norms_agree(from, level)) return {};
   coarse.evaluator.set_accuracy({coarse.evaluator.accuracy().state, coarse_accuracy});
-  return [=, &coarse, hessian = coarse.evaluator.hessian(Curvature::gauss_newton).product](Vec in, Vec out) {
+  const Fidelity fidelity = coarse.recycling.cycles() ? Fidelity::recycled : Fidelity::exact;
+  const Hessian matrix = coarse.recycling.hessian(Curvature::gauss_newton, fidelity);
+  const double accuracy = std::max(matrix.metric_tolerance, coarse_accuracy);
+  return [=, &coarse, hessian = matrix.product](Vec in, Vec out) {
     Vec fine = levels_[level]->ball.metric.image(in);
     for (int k = level - 1; k >= from; --k)
       check(MatMultTranspose(interpolations_[k], k + 1 == level ? fine : work[k + 1].get(), work[k]));
-    hessian(coarse.ball.metric.solved(work[from], coarse_accuracy), work[from]);
-    const Ref<Vec> other = coarse.ball.metric.solved(work[from], coarse_accuracy);
+    hessian(coarse.ball.metric.solved(work[from], accuracy), work[from]);
+    const Ref<Vec> other = coarse.ball.metric.solved(work[from], accuracy);
     for (int k = from; k < level; ++k)
       check(
           MatMult(interpolations_[k], k == from ? other : work[k], k + 1 == level ? out : work[k + 1].get()));

@@ -108,8 +108,8 @@ void explore_blindly(Level& level, double least_curvature, const Counts& pilot) 
     hessian.factors->backward(level.evaluator.coloured(white), pulled);
   };
   Subspace& subspace = *level.subspace;
-  const bool recycles = level.recycling.active();
-  if (recycles) {
+  const bool recycles = level.recycling.cheap();
+  if (level.recycling.active()) {
     level.recycling.restart();
     const long solves = level.counts().pde_solves + pilot.pde_solves / 2;
     for (std::uint64_t seed = 1; level.counts().pde_solves < solves; ++seed)

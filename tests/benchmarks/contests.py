@@ -30,13 +30,13 @@ def tuned(programs, options, searches):
 def cases(full):
     for dimensions, cells, levels, tuning_cells in [(2, 256, 4, 32), (3, 48, 3, 16)] if full else [(2, 64, 2, 16)]:
         for noise in (0.01, 0.001):
-            shared = f"-dim {dimensions} -noise {noise}"
+            shared = f"-dim {dimensions} -noise {noise} -ivanov_aim middle"
             options = f"{shared} -cells {cells} -levels {levels} -seed {REPORTED_SEED}"
             yield f"{cells}^{dimensions}, {noise:.1%}", options, f"{shared} -cells {tuning_cells}"
 
 
 def cost_of(row):
-    return f"{row['solves']:.0f}, {row['seconds']:.3g}" + ("" if row["converged"] else ", not converged")
+    return f"{row['solves']:.0f}, {row['cycles']:.0f}, {row['seconds']:.3g}" + ("" if row["converged"] else ", not converged")
 
 
 def best_of(rows):
@@ -52,12 +52,13 @@ def diffusion(programs, full):
                 told, _ = tuned(programs, f"{small} -sources {sources}", [])
                 exact, ours, *peers = contest(programs, f"{options} -sources {sources}", ["exact", "ivanov", *told])
                 peer = best_of(peers)
-                ratios = [ours[key] / peer[key] for key in ("solves", "seconds")]
+                ratios = [ours[key] / peer[key] for key in ("solves", "cycles", "seconds")]
                 errors = f"{ours['error']:.4f}, {peer['error']:.4f}"
                 yield [sources, case, *map(cost_of, (ours, exact, peer)), *ratios, errors, peer["settings"]]
 
-    heading = ["sources", "case", "Ivanov", "exact products", "told", "solves / told", "time / told", "errors", "peer"]
-    table("diffusion on one level: PDE solves, seconds", heading, rows())
+    shares = [f"{key} / told" for key in ("solves", "cycles", "time")]
+    heading = ["sources", "case", "Ivanov", "exact products", "told", *shares, "errors", "peer"]
+    table("diffusion on one level: PDE solves, cycles, seconds", heading, rows())
 
 
 def levels(programs, full):
@@ -69,7 +70,7 @@ def levels(programs, full):
             yield [case, *map(cost_of, (ours, *peers)), *gains, f"{ours['library']:.1%}", search]
 
     heading = ["case", "Ivanov", "search", "search, levels", "speed-up", "on search, levels", "in the library", "peer"]
-    table("diffusion with levels: PDE solves on the finest, seconds", heading, rows())
+    table("diffusion with levels: PDE solves and cycles on the finest, seconds", heading, rows())
 
 
 def weak_spots(programs, full):
@@ -83,7 +84,7 @@ def weak_spots(programs, full):
                 exact, auto = (min(runs[first::2], key=lambda row: row["seconds"]) for first in (0, 1))
                 yield [case, f"{noise:.1%}", cost_of(auto), cost_of(exact), auto["seconds"] / exact["seconds"]]
 
-    table("Where recycling is weak: PDE solves, seconds", ["case", "noise", "auto", "exact", "time"], rows())
+    table("Where recycling is weak: PDE solves, cycles, seconds", ["case", "noise", "auto", "exact", "time"], rows())
 
 
 def tank(programs, full):

@@ -61,6 +61,20 @@ ivanov::Pde varied(DM grid, const diffusion::Settings& settings, const Variant& 
   return pde;
 }
 
+/// Each cycle of multigrid has one solve on its coarsest grid.
+ivanov::Pde counting_cycles(ivanov::Pde pde, long& cycles) {
+  pde.configure = [configure = pde.configure, &cycles](KSP solver) {
+    configure(solver);
+    PC multigrid = nullptr;
+    KSP coarsest = nullptr;
+    check(KSPGetPC(solver, &multigrid));
+    check(PCMGGetCoarseSolve(multigrid, &coarsest));
+    const auto count = [](KSP, Vec, Vec, void* sum) { return ++*static_cast<long*>(sum), PetscErrorCode(0); };
+    check(KSPSetPreSolve(coarsest, count, &cycles));
+  };
+  return pde;
+}
+
 /// Tenfold steps until the window is bracketed, then secant steps in logarithms. Solves are loose until one
 /// lands in the window.
 bool search(Tikhonov& peer, double delta, double loose, bool tight_at_end, double& weight, Vec x) {
@@ -104,8 +118,9 @@ class Contest {
       if (kind == "levels" || kind == "search_levels" || &level == &experiment_.levels.back())
         levels.push_back(diffusion::level(level.dm, settings_, level.data));
     }
-    if (variant_.everywhere || variant_.advection > 0)
-      levels.back().model = ivanov::pde_model(varied(levels.back().dm, settings_, variant_));
+    long cycles = 0;
+    levels.back().model =
+        ivanov::pde_model(counting_cycles(varied(levels.back().dm, settings_, variant_), cycles));
     for (std::size_t i = 0; i < levels.size() && kind.rfind("search", 0) == 0; ++i) measure_delta(levels[i]);
     const Ref<Vec> x = ivanov::duplicate(levels.back().truth);
     figures_.clear();
@@ -122,6 +137,7 @@ class Contest {
     });
     figures_["seconds"] = time;
     figures_["solves"] = static_cast<double>(levels.back().model.solves());
+    figures_["cycles"] = static_cast<double>(cycles);
     check(VecAXPY(x, -1, levels.back().truth));
     figures_["error"] = std::sqrt(dot(x, x) / dot(levels.back().truth, levels.back().truth));
     report(kind, figures_, description);

@@ -19,7 +19,9 @@ SMALL = [
 ]
 
 
-@pytest.mark.parametrize("options", ["-levels 2", "-ivanov_ball tv -ivanov_recycle false", "-ivanov_error_bars"])
+@pytest.mark.parametrize(
+    "options", ["-levels 2", "-ivanov_ball tv -ivanov_recycle false", "-ivanov_error_bars", "-dim 3"]
+)
 def test_groups_of_ranks_share_the_sources(options):
     options = f"-cells 16 -sources 6 -ivanov_rtol 1e-4 {options}"
     one = solve("diffusion", options)
@@ -78,8 +80,8 @@ def test_diffusion_writes_for_paraview():
     assert "cannot be halved" in refused("diffusion", "-cells 30 -levels 3")
 
 
-def test_levels_and_checkpoints_recycle():
-    options = "-cells 32 -levels 2 -sources 12"
+@pytest.mark.parametrize("options", ["-cells 32 -levels 2 -sources 12", "-dim 3 -cells 16"])
+def test_levels_and_checkpoints_recycle(options):
     exact = solve("diffusion", options, "-ivanov_recycle false")
     recycled = solve("diffusion", options, ranks=2)
     solve("diffusion", options, "-ivanov_checkpoint c.h5 -ivanov_max_it 2", status=1)
