@@ -124,8 +124,8 @@ bool Operator::use(const std::shared_ptr<Space>& space) {
   if (std::exchange(space_, space).lock() == space) return false;
   if (space) space->move_to({jacobians_.begin(), jacobians_.end()});
   if (pde_.sense) sensors_changed();
-  // A new space lacks the solutions that later right-hand sides would be made of.
-  if (space && space->size() == 0)
+  // A new space is told the states, but lacks the adjoints that later right-hand sides would be made of.
+  if (space && space->size() == 0 && took_gradient_)
     for (Dependence& each : dependence_) each.forget();
   return true;
 }

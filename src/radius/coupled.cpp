@@ -30,7 +30,7 @@ constexpr double aim_share = 0.1;
 class Headway {
  public:
   int idle() const { return idle_; }
-  void note(const Iterate& point, const Goal& goal, double rtol) {
+  void note(const Iterate& point, const Goal& goal, double rtol, bool curved) {
     const Window window = goal.has_window() ? goal.window() : Window{-infinity, infinity};
     const double distance = window.distance(point.misfit);
     const double residual = point.residual_norm / (point.multiplier * point.norm());
@@ -46,7 +46,7 @@ class Headway {
     if (smaller) radius_ = radius;
     if (closer || smaller || steadier) residual_ = residual;
     const bool unbeaten =
-        goal.has_window() && admits(std::max(point.misfit, window.upper), point.squared_norm, rtol);
+        curved && goal.has_window() && admits(std::max(point.misfit, window.upper), point.squared_norm, rtol);
     idle_ = closer || smaller || steadier || unbeaten ? 0 : idle_ + 1;
   }
   void transfer(Memo& state) {
@@ -196,10 +196,11 @@ Finding CoupledRule::solve() {
     const bool exact = run_.exact();
     run_.newton.set_near_target(near && safe_steps_ == 0);
     const bool unhindered = goal.multiplier() == 0 || exact || least_multiplier_ <= goal.multiplier();
+    const long products = run_.level.subspace->products();
     const Outcome outcome = run_.newton.step(plan(), looseness(near), in_window() && unhindered);
     if (outcome.settled) break;
     learn(outcome, near);
-    headway_.note(point, goal, run_.options.rtol);
+    headway_.note(point, goal, run_.options.rtol, !run_.level.evaluator.convex());
     if (outcome.moved) run_.record(outcome);
     run_.check_requests();
     const ModelStep& model = outcome.model;
@@ -209,13 +210,16 @@ Finding CoupledRule::solve() {
       run_.position.mark_optimal({model.multiplier, 0, outcome.length / point.norm()});
     if (point.misfit <= run_.window().lower && !model.on_target && run_.prior_fits()) return {Found::prior};
 
-    // An exact model that is on its way to the target only lacks products.
-    const bool under_way = exact && (model.on_target || goal.multiplier() > 0) && !model.converged;
+    // An exact model that has spent all its products on the way to the target only lacks more.
+    const bool cut_off =
+        !model.converged && 2 * (run_.level.subspace->products() - products) > products_of_a_step;
+    const bool under_way = exact && (model.on_target || goal.multiplier() > 0) && cut_off;
     // An aim inside the window is not worth a struggle, as the window's middle will do.
     const bool optional = goal.has_window() && goal.multiplier() > 0 && !run_.level.evaluator.convex();
     const bool idle = headway_.idle() >= (optional ? 2 : patience) && !under_way;
     if (optional && (model.nonconvex || idle)) return {};
-    if ((outcome.moved && !idle) || run_.wants_pause()) continue;
+    // The guard may ask to see each point of an exact model, and learns nothing from idle ones.
+    if ((outcome.moved && !idle) || (run_.wants_pause() && !(exact && idle))) continue;
     if (outcome.moved || !run_.newton.tighten()) return {};
   }
   return {Found::sphere};

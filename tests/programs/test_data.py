@@ -51,6 +51,10 @@ def test_nmr(data):
     assert "a deviation sigma of 91.1, against the 82.9 given" in summary["message"]
     assert 82.92 * np.sqrt(summary["delta_estimate"] / summary["delta"]) == pytest.approx(91.1, abs=0.05)
     assert mean_time(summary) == pytest.approx(13.1, abs=0.1)
+    # Only the search for a fit to the noise meets these bounds.
+    loose = solve("ivanov", *arguments, "-sigma 82.92 -lower -1e9 -upper 1e9", status=1)
+    assert loose["reason"] == "noise_unreachable" and loose["steps"] < 30
+    assert mean_time(loose) == pytest.approx(13.1, abs=0.1)
     unguarded = solve("ivanov", *arguments, "-sigma 82.92 -ivanov_noise_guard false", status=1)
     assert unguarded["reason"] == "noise_unreachable" and unguarded["misfit"] < summary["delta_estimate"]
 
