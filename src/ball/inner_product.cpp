@@ -17,6 +17,9 @@
 namespace ivanov {
 namespace {
 
+/// Where one iteration does, half of the work only measures its residual. So many solves then go without.
+constexpr int most_unmeasured = 7;
+
 bool has_diagonal(Mat matrix) {
   PetscBool has = PETSC_FALSE;
   check(MatHasOperation(matrix, MATOP_GET_DIAGONAL, &has));
@@ -203,12 +206,11 @@ Ref<Vec> InnerProduct::solved(Vec in, double tolerance) {
   error.guard([&] { solve(in, out); });
   set_tolerance(solver_, usual);
   error.rethrow();
-  // Where one iteration does, half of the work only measures its residual. The next few solves go without.
   PetscInt iterations = 0;
   check(KSPGetIterationNumber(solver_, &iterations));
   const bool easy = iterations == 1 && has_type(solver_.get(), KSPCG) && null_space_.empty() && !plain_in_;
   easy_tolerance_ = easy ? tolerance : infinity;
-  unmeasured_ = 7;
+  unmeasured_ = most_unmeasured;
   return out;
 }
 
@@ -219,7 +221,9 @@ Ref<Vec> InnerProduct::first_iterate(Vec in) {
   if (sets_operator_) set_operator(solver_, definite_);
   guarded([&] { check(PCApply(preconditioner_of(solver_), in, out)); });
   take_from_first_group(out);
-  const double curvature = dot(out, image(out));
+  const Ref<Vec> product = duplicate(like_);
+  apply(out, product);
+  const double curvature = dot(out, product);
   if (curvature != 0) check(VecScale(out, dot(in, out) / curvature));
   return out;
 }

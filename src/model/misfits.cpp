@@ -53,9 +53,10 @@ struct Poisson {
   }
 };
 
-/// Beyond the threshold it keeps a trace of curvature, so that a direction which only such data see has a
-/// step.
 struct Huber {
+  /// Of the safe curvature, beyond the threshold. A direction that only such data see then still has a step.
+  static constexpr double trace = 1e-8;
+
   double threshold;
   double value(double y, double d) const {
     const double error = std::abs(y - d);
@@ -64,7 +65,7 @@ struct Huber {
   double slope(double y, double d) const { return std::clamp(y - d, -threshold, threshold); }
   double curvature(double y, double d, bool safe, double /*typical*/) const {
     const double error = std::abs(y - d);
-    return error <= threshold ? 1 : (safe ? 1 : 1e-8) * threshold / error;
+    return error <= threshold ? 1 : (safe ? 1 : trace) * threshold / error;
   }
   double mean() const {
     const double tails = std::erfc(threshold / std::sqrt(2.0));

@@ -88,7 +88,7 @@ ModelStep LocalModel::solve(Request request, double looseness) {
   };
   // The classic solver keeps nothing of a solve that is cut short.
   const long usual = type_ == SubproblemType::classic ? SubproblemOptions().max_products : products_of_a_step;
-  request.max_products = std::max(request.max_products, usual);
+  if (request.max_products == 0 || type_ == SubproblemType::classic) request.max_products = usual;
   return solve_as_asked(request);
 }
 

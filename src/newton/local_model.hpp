@@ -36,7 +36,7 @@ class LocalModel {
   void pose_cheaply(Curvature curvature);
   /// With a Hessian of the model at the current point.
   void pose_with(const Hessian& matrix, const Preconditioner& with);
-  /// Solves to at most `looseness` times lambda |d|, with no fewer products than a step may take.
+  /// Solves to at most `looseness` times lambda |d|, with the request's limit on products or else a step's.
   virtual ModelStep solve(Request request, double looseness);
   /// Solves with the request's own tolerance and limit on products.
   ModelStep solve_as_asked(Request request);

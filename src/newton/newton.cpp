@@ -21,6 +21,8 @@ constexpr double growth = 3;
 constexpr double loose_ball = 10;
 /// A step is bent this often at most, for an evaluation each time.
 constexpr int most_bends = 3;
+/// So many exact products, after the first, start a recycled basis. The next step takes the rest for less.
+constexpr long priming_products = 6;
 
 }  // namespace
 
@@ -106,6 +108,7 @@ Outcome Newton::propose(LocalModel& model, const Request& request, double loosen
   const Curvature curvature = choose_curvature();
   const bool spared = options_.hessian == HessianType::automatic && !recycling.wants_full_hessian();
   const Curvature rough = curvature == Curvature::full && spared ? Curvature::gauss_newton : curvature;
+  const bool primes = recycling.needs_priming() && !level_.evaluator.quadratic();
   Check check = recycling.fidelity() == Fidelity::recycled ? Check::enriched : Check::failed;
   while (check == Check::enriched) {
     model.pose(rough, Fidelity::recycled);
@@ -120,7 +123,9 @@ Outcome Newton::propose(LocalModel& model, const Request& request, double loosen
   outcome.full_hessian = !level_.evaluator.semidefinite(outcome.recycled ? rough : curvature);
   if (!outcome.recycled) {
     model.pose(curvature, recycling.active() ? Fidelity::enriching : Fidelity::exact);
-    step = solve(model, request, looseness);
+    Request exact = request;
+    if (primes && recycling.active()) exact.max_products = priming_products;
+    step = solve(model, exact, looseness);
   }
   // A subproblem's own Krylov space need not reach its negative curvature. This makes the count exact.
   if (options_.certify && request.squared_radius < infinity && outcome.full_hessian && !step.nonconvex)
@@ -161,7 +166,8 @@ Newton::Trial Newton::evaluate(Vec step, double squared_radius, double weight) {
     return trial;
   trial.misfit = position_.value_at(trial.offset).value_or(infinity);
   trial.rise = trial.misfit - point.misfit;
-  if (point.prediction) trial.prediction = copy_of(level_.evaluator.prediction());
+  if (point.prediction && !level_.evaluator.squares())
+    trial.prediction = copy_of(level_.evaluator.prediction());
   if (weight == 0) return trial;
   trial.rise += weight * ball.penalty_rise(point.offset, trial.offset);
   return trial;

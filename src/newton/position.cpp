@@ -58,7 +58,8 @@ Position::Sample Position::sample(Vec offset, double misfit) {
     next.extent = std::max(next.extent, std::sqrt(ball.metric.squared_norm(level.point(offset))));
   const Ref<Vec> gradient = balance(next, taken.gradient);
   // A step by cycles has far fewer digits, and the norm has twice as many as the solve.
-  taken.residual = ball.metric.solved(gradient, level.recycling.cycles() ? 1e-3 : 0);
+  constexpr double tolerance_for_cycles = 1e-3;
+  taken.residual = ball.metric.solved(gradient, level.recycling.cycles() ? tolerance_for_cycles : 0);
   next.residual_norm = std::sqrt(std::abs(dot(gradient, taken.residual)));
   // Residuals count relative to lambda times the norm, which for R stands for the size of its gradient.
   if (ball.sharp() && next.squared_norm > 0) {

@@ -1,6 +1,7 @@
 // Whether a model's second derivatives earn their place in the steps.
 #pragma once
 
+#include <limits>
 #include <utility>
 
 #include "record/memo.hpp"
@@ -24,7 +25,7 @@ class Probation {
     taken_ = 0;
     if (after <= least_fall * first_residual_) return;
     barred_ = next_bar_;
-    next_bar_ *= 2;
+    if (next_bar_ < std::numeric_limits<int>::max() / 2) next_bar_ *= 2;
   }
 
   void transfer(Memo& state) {

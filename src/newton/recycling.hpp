@@ -61,6 +61,8 @@ class Recycling {
   /// Those of them that took no solve.
   long products() const { return recycled_products_; }
 
+  /// Whether the basis is too empty for the next step.
+  bool needs_priming() const { return active() && !primed_; }
   /// How the next step's products are to be answered. The model must hold the step's point.
   Fidelity fidelity();
   /// Tests a recycled step, from a point with this misfit, against a true solve.

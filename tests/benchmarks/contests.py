@@ -36,7 +36,8 @@ def cases(full):
 
 
 def cost_of(row):
-    return f"{row['solves']:.0f}, {row['cycles']:.0f}, {row['seconds']:.3g}" + ("" if row["converged"] else ", not converged")
+    figures = f"{row['solves']:.0f}, {row['cycles']:.0f}, {row['seconds']:.3g}"
+    return figures + ("" if row["converged"] else ", not converged")
 
 
 def best_of(rows):
