@@ -128,7 +128,7 @@ class Contest {
       if (kind == "ivanov" || kind == "levels" || kind == "exact") solve(levels, kind != "exact", x);
       if (kind == "told") {
         Tikhonov told(levels.back(), peer);
-        told.max_solves = 2 * exact_solves_;
+        if (exact_solves_ > 0) told.max_solves = 2 * exact_solves_;
         figures_["converged"] = told.solve(weight_, rtol, x);
       }
       if (kind == "search" || kind == "search_levels") search_levels(levels, peer, loose, x);

@@ -71,8 +71,7 @@ TEST_F(Cycles, TheyServeABoxAndLevels) {
 }
 
 TEST_F(Cycles, APoorCycleOrAnOptionLeavesTheRecycledBasis) {
-  const Result poor =
-      run("-ivanov_rtol 1e-2 -state_mg_levels_pc_type jacobi -state_mg_levels_ksp_richardson_scale 0.1");
+  const Result poor = run("-ivanov_rtol 1e-2 -state_mg_coarse_pc_type jacobi");
   const Result told = run("-ivanov_rtol 1e-2 -ivanov_recycle true");
   const Result cycled = run("-ivanov_rtol 1e-2");
   EXPECT_GT(poor.summary.counts.model_products, 0);
