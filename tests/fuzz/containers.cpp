@@ -19,6 +19,13 @@ std::vector<hsize_t> sizes_in(std::string word) {
   return sizes;
 }
 
+hid_t complex_type() {
+  const hid_t type = H5Tcreate(H5T_COMPOUND, 2 * sizeof(double));
+  H5Tinsert(type, "r", 0, H5T_NATIVE_DOUBLE);
+  H5Tinsert(type, "i", sizeof(double), H5T_NATIVE_DOUBLE);
+  return type;
+}
+
 /// A line that HDF5 refuses makes nothing. A large dataset is left unwritten.
 void add_line(hid_t file, hid_t links, const std::string& line) {
   std::istringstream words(line);
@@ -35,18 +42,20 @@ void add_line(hid_t file, hid_t links, const std::string& line) {
   if (reach > 1e17 || (!small && attribute != "-")) return;
 
   const bool is_text = kind == "s" && words >> text;
-  const hid_t type = H5Tcopy(is_text       ? H5T_C_S1
-                             : kind == "f" ? H5T_IEEE_F32BE
-                             : kind == "i" ? H5T_STD_I16LE
-                             : kind == "u" ? H5T_STD_U64LE
-                                           : H5T_IEEE_F64LE);
+  const bool is_complex = kind == "c";
+  const hid_t type = is_complex ? complex_type()
+                                : H5Tcopy(is_text       ? H5T_C_S1
+                                          : kind == "f" ? H5T_IEEE_F32BE
+                                          : kind == "i" ? H5T_STD_I16LE
+                                          : kind == "u" ? H5T_STD_U64LE
+                                                        : H5T_IEEE_F64LE);
   if (is_text) H5Tset_size(type, text.size());
   std::vector<double> values;
   for (double value = 0; words >> value;) values.push_back(value);
-  values.resize(small ? static_cast<std::size_t>(count) + 1 : 1);
+  values.resize(small ? 2 * static_cast<std::size_t>(count) + 1 : 1);
   text.resize(text.size() * values.size());
   const void* content = is_text ? static_cast<const void*>(text.data()) : values.data();
-  const hid_t held = is_text ? type : H5T_NATIVE_DOUBLE;
+  const hid_t held = is_text || is_complex ? type : H5T_NATIVE_DOUBLE;
   const hid_t space = H5Screate_simple(static_cast<int>(sizes.size()), sizes.data(), nullptr);
   if (attribute == "-") {
     const hid_t layout = H5Pcreate(H5P_DATASET_CREATE);

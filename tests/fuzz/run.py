@@ -16,6 +16,7 @@ import scipy.io
 import scipy.sparse
 
 A = np.array([[1.0, 0], [2, 3]])
+Z = A * (1 + 2j)
 
 
 def saved(save, *arguments, **options):
@@ -63,6 +64,8 @@ SEEDS = {
         b'"a" "y"\n"1" 1 2\n"2" 3 4\n',
         b"title\n2\nt\ny\n1 2\n3 4\n",
         b"2\n# x z\n1 2\n3 4\n3\n# a y b\n1 2 3\n4 5 6\n7 8 9\n",
+        b"t y\n1 1+2i\n2 (1.5e-3-2j)\n3 (1,2)\n4 -3i\n",
+        b'y;z\n"1,5+2,5i";2\n3;4j\n',
     ],
     "octave": [
         b"# name: A\n# type: matrix\n# rows: 2\n# columns: 2\n 1 2\n 3 4\n\n# name: s\n# type: scalar\n1\n",
@@ -73,11 +76,16 @@ SEEDS = {
         b"# name: A\n# type: permutation matrix\n# size: 2\n# orient: c\n2\n1\n",
         b"# name: A\n# type: scalar struct\n# ndims: 2\n 1 1\n# length: 1\n# name: b\n# type: scalar\n1\n",
         b"# name: t\n# type: string\n# elements: 1\n# length: 2\nab\n# name: A\n# type: bool\n1\n",
+        b"# name: A\n# type: complex matrix\n# rows: 2\n# columns: 2\n (1,2) (0,-1)\n 3 (Inf,4)\n",
+        b"# name: A\n# type: sparse complex matrix\n# nnz: 1\n# rows: 2\n# columns: 2\n1 2 (3,4)\n",
+        b"# name: A\n# type: complex diagonal matrix\n# rows: 2\n# columns: 2\n(1,1)\n(2,0)\n",
     ],
     "netcdf": [netcdf("NETCDF3_" + kind) for kind in ("CLASSIC", "64BIT_OFFSET", "64BIT_DATA")],
     "gzip": [(gzip.compress(b"t,y\n1.5,2\n", level) + gzip.compress(b"3,4\n"))[2:] for level in (0, 9)],
     "npz": [
         members(saved(np.savez, A=A, y=A[0], note="a")),
+        members(saved(np.savez, A=Z)),
+        members(saved(scipy.sparse.save_npz, scipy.sparse.csr_matrix(Z))),
         *(
             members(saved(scipy.sparse.save_npz, scipy.sparse.coo_matrix(A).asformat(kind)))
             for kind in ("csr", "csc", "coo", "dia", "bsr")
@@ -89,6 +97,8 @@ SEEDS = {
         for variables in (
             {"A": A.astype("i2"), "t": "ab", "z": 1j},
             {"A": scipy.sparse.csc_matrix(A)},
+            {"A": Z},
+            {"A": scipy.sparse.csc_matrix(Z)},
             {"s": {"A": A}, "c": np.array([1, "a"], dtype=object)},
         )
     ],
@@ -102,17 +112,24 @@ SEEDS = {
         b"A/type - s - - matrix\nA/value - d 2x2 - 1\nA OCTAVE_NEW_FORMAT i - - 1",
         b"A/type - s - - sparse_matrix\nA OCTAVE_GLOBAL i - - 1\nA/value/nr - i - - 1\nA/value/nc - i - - 1\n"
         b"A/value/cidx - i 2x1 - 0 1\nA/value/ridx - i 1x1 - 0\nA/value/data - d 1x1 - 7",
+        b"A - c 2x2 1x2 1 2 3 4 5",
+        b"A - d 4x2 - 1 2 3 4\nA complex i - - 1",
+        b"A/data - c 1 - 5 6\nA/row - i 1 - 0\nA/col - i 1 - 1\nA/shape - i 2 - 2 2",
     ],
     "matrix_market": [
         b"%%MatrixMarket matrix coordinate real symmetric\n%\n2 2 2\n1 1 1.5\n2 1 3\n",
         b"%%MatrixMarket matrix array integer skew-symmetric\n3 3\n1\n2\n3\n",
         b"%%MatrixMarket matrix coordinate pattern general\n2 3 1\n1 3\n",
+        b"%%MatrixMarket matrix coordinate complex hermitian\n2 2 2\n1 1 1.5 0\n2 1 3 -1\n",
+        b"%%MatrixMarket matrix array complex general\n2 1\n1 2\n3 4\n",
     ],
-    "npy": [npy(np.arange(3.0)), npy(np.ones((2, 3), ">i2", order="F")), npy(np.float32(1))],
+    "npy": [npy(np.arange(3.0)), npy(np.ones((2, 3), ">i2", order="F")), npy(np.float32(1)), npy(Z.astype(">c8"))],
     "petsc": [
         struct.pack(">2i2d", 1211214, 2, 1, 2),
         struct.pack(">9q3d", 1211216, 2, 2, 3, 2, 1, 0, 1, 1, 1, 2, 3),
         struct.pack(">4i2d2id", 1211216, 1, 2, -1, 1, 2, 1211214, 1, 5),
+        struct.pack(">2i4d", 1211214, 2, 1, 2, 3, 4),
+        struct.pack(">7i2d", 1211216, 2, 2, 1, 1, 0, 1, 3, 4),
     ],
 }
 
