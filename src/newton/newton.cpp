@@ -197,12 +197,12 @@ Newton::Trial Newton::bent_trial(LocalModel& model, const ModelStep& step, doubl
 }
 
 // A robust misfit has kinks, which a quadratic model does not see and a shorter step would stop short of. The
-// predictions at the two ends of a trial show where they lie. Returns zero where that is no help.
-double Newton::best_share(const Trial& trial, double weight) {
+// predictions at the two ends of a trial show where they lie. The rise is infinite where that is no help.
+Newton::Trial Newton::best_part(const Trial& trial, double squared_radius, double weight) {
   const Evaluator& evaluator = level_.evaluator;
   if (!evaluator.sum_of_terms() || evaluator.squares() || position_.ball.sharp() ||
       evaluator.stop_request() || !std::isfinite(trial.rise))
-    return 0;
+    return {};
   const Iterate& point = position_.current();
   const Ref<Vec> change = displaced(trial.prediction, -1, point.prediction);
   const Ref<Vec> move = displaced(trial.offset, -1, point.offset);
@@ -217,7 +217,9 @@ double Newton::best_share(const Trial& trial, double weight) {
     evaluator.misfit()->gradient(displaced(point.prediction, share, change), slopes);
     (dot(slopes, change) + slope + share * curvature < 0 ? low : high) = share;
   }
-  return low;
+  Trial part = evaluate(scaled(low, move), squared_radius, weight);
+  part.share = low;
+  return part;
 }
 
 void Newton::take(const Trial& trial, Outcome& outcome) {
@@ -251,25 +253,16 @@ void Newton::search(LocalModel& model, double squared_radius, Outcome& outcome) 
     const double last_fall =
         last_misfit_ - point.misfit + weight / 2 * (last_squared_norm_ - point.squared_norm);
     const bool tolerated = trial.contracts && !in_ball && trial.rise <= last_fall + predicted;
-    if (trial.rise <= sufficient * predicted + outcome.noise || tolerated) {
-      const double agreement = -predicted > outcome.noise ? trial.rise / predicted : 1;
+    const bool whole = trial.rise <= sufficient * predicted + outcome.noise || tolerated;
+    const Trial best = whole ? trial : best_part(trial, squared_radius, weight);
+    if (whole || best.rise < poor_agreement * best.share * predicted - outcome.noise) {
+      const double agreement = !whole ? 0 : -predicted > outcome.noise ? trial.rise / predicted : 1;
       if (agreement < poor_agreement) trusted = step.length / 2;
       if (agreement > 1 - poor_agreement && step.damping > 0) trusted *= growth;
       if (in_ball) outcome.model = step;
-      outcome.fraction = step.length / first_length;
-      take(trial, outcome);
+      outcome.fraction = best.share * step.length / first_length;
+      take(best, outcome);
       break;
-    }
-    if (const double share = best_share(trial, weight); share > 0) {
-      const Trial part =
-          evaluate(scaled(share, displaced(trial.offset, -1, point.offset)), squared_radius, weight);
-      if (part.rise < poor_agreement * share * predicted - outcome.noise) {
-        trusted = step.length / 2;
-        if (in_ball) outcome.model = step;
-        outcome.fraction = share * step.length / first_length;
-        take(part, outcome);
-        break;
-      }
     }
     if (level_.evaluator.stop_request() || step.length <= epsilon * model.gauge(squared_radius).offset) break;
     // A step that is still too long after many trials is off by decades, as where the Jacobian nearly

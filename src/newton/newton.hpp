@@ -58,6 +58,7 @@ class Newton {
     double misfit = infinity;
     double rise = infinity;  ///< Of the merit.
     bool contracts = false;  ///< Whether a bend was short beside the step, and brought the merit down.
+    double share = 1;        ///< Of the model's step.
     Ref<Vec> prediction = nullptr;
   };
 
@@ -69,7 +70,7 @@ class Newton {
   double slack(const LocalModel& model, const ModelStep& step) const;
   Trial evaluate(Vec step, double squared_radius, double weight);
   Trial bent_trial(LocalModel& model, const ModelStep& step, double squared_radius, double weight);
-  double best_share(const Trial& trial, double weight);
+  Trial best_part(const Trial& trial, double squared_radius, double weight);
   void search(LocalModel& model, double squared_radius, Outcome& outcome);
   void take(const Trial& trial, Outcome& outcome);
 

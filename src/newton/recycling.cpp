@@ -66,8 +66,7 @@ void Recycling::favour() {
 void Recycling::start(int capacity) {
   capacity_ = capacity;
   primed_ = active();
-  cycles_ = false;
-  may_cycle_ = choice_ == Recycle::automatic && wanted() && !long_path_;
+  cycling_ = choice_ == Recycle::automatic && wanted() && !long_path_ ? Cycling::untried : Cycling::off;
   if (!active() && wanted() && capacity > 0) basis_ = recycler_->make_basis(capacity);
   lend(true);
   primed_ = primed_ || (active() && sources_an_operator() >= many);
@@ -117,7 +116,7 @@ void Recycling::drop_basis() {
 }
 
 void Recycling::stop() {
-  may_cycle_ = cycles_ = false;
+  cycling_ = Cycling::off;
   drop_basis();
 }
 
@@ -151,21 +150,24 @@ Hessian Recycling::hessian(Curvature curvature, Fidelity fidelity) {
 
 void Recycling::review_cycles() {
   const double error = recycler_->cycle_error();
-  if (!(error > least_cycle_error && error <= most_cycle_error)) return cycles_ ? end_cycles() : void();
-  cycles_ = true;
+  if (!(error > least_cycle_error && error <= most_cycle_error)) return end_cycles();
+  cycling_ = Cycling::on;
   // A tangent and an adjoint each bring it, and the readings have more of it than the state.
   error_ = 3 * error;
   drop_basis();
 }
 
 void Recycling::end_cycles() {
-  start(capacity_);
-  may_cycle_ = primed_ = false;
+  if (cycles()) {
+    start(capacity_);
+    primed_ = false;
+  }
+  cycling_ = Cycling::off;
 }
 
 Fidelity Recycling::fidelity() {
-  if (std::exchange(may_cycle_, false) || cycles_) review_cycles();
-  if (cycles_) return Fidelity::recycled;
+  if (cycling_ != Cycling::off) review_cycles();
+  if (cycles()) return Fidelity::recycled;
   if (active() && choice_ == Recycle::automatic && !recycler_->promising()) stop();
   if (!active()) return Fidelity::exact;
   const long products = evaluator_.counts().products;
@@ -175,13 +177,7 @@ Fidelity Recycling::fidelity() {
   return std::exchange(primed_, true) && !easy ? Fidelity::recycled : Fidelity::enriching;
 }
 
-// The error must stay below the step's own size, and below the residual that the step aims at.
-Recycling::Check Recycling::check_step(const ModelStep& step, Vec direction, Curvature curvature,
-                                       double misfit) {
-  // Second derivatives need whole tangents, of which only the readings are checked.
-  if (step.nonconvex) return Check::failed;
-  // The states have shown a cycle's error. Only a slow step casts doubt on that.
-  if (cycles_ && !was_slow_) return Check::passed;
+double Recycling::measure_error(const ModelStep& step, Vec direction) {
   Ref<Vec> recycled;
   Ref<Vec> sampled;
   with(Fidelity::recycled, [&] { recycled = evaluator_.tangent(direction); });
@@ -190,15 +186,27 @@ Recycling::Check Recycling::check_step(const ModelStep& step, Vec direction, Cur
   const double squared_error = square(displaced(sampled, -1, recycled)) * recycler_->profile().sources;
   const double penalty = (step.multiplier + step.damping) * step.length * step.length;
   error_ = std::sqrt(squared_error / (square(recycled) + penalty));
-  if (!std::isfinite(error_)) {
-    stop();
-    return Check::failed;
-  }
-  if (cycles_ && error_ > 2 * most_cycle_error) {
-    end_cycles();
-    return Check::failed;
-  }
-  if (cycles_) return Check::passed;
+  if (!std::isfinite(error_)) stop();
+  return squared_error;
+}
+
+// The states have shown a cycle's error. Only a slow step casts doubt on that.
+Recycling::Check Recycling::check_cycles(const ModelStep& step, Vec direction) {
+  if (!was_slow_) return Check::passed;
+  measure_error(step, direction);
+  if (error_ <= 2 * most_cycle_error) return Check::passed;
+  end_cycles();
+  return Check::failed;
+}
+
+// The error must stay below the step's own size, and below the residual that the step aims at.
+Recycling::Check Recycling::check_step(const ModelStep& step, Vec direction, Curvature curvature,
+                                       double misfit) {
+  // Second derivatives need whole tangents, of which only the readings are checked.
+  if (step.nonconvex) return Check::failed;
+  if (cycles()) return check_cycles(step, direction);
+  const double squared_error = measure_error(step, direction);
+  if (!active()) return Check::failed;
   if (error_ <= 1 && squared_error <= 2 * std::abs(misfit + step.change)) return Check::passed;
   if (enrichments_++ < most_enrichments) {
     hessian(curvature, Fidelity::enriching).product(direction, duplicate(direction));
@@ -222,11 +230,11 @@ bool Recycling::wants_full_hessian() const { return slow_steps_ >= no_chance; }
 
 void Recycling::transfer(Memo& state) {
   bool stopped = wanted() && !active();
-  bool cycling = cycles_ || may_cycle_;
+  bool cycling = cycling_ != Cycling::off;
   state("recycling_stopped", stopped);
   state("recycling_may_cycle", cycling);
   if (stopped) drop_basis();
-  may_cycle_ = may_cycle_ && cycling;
+  if (!cycling) cycling_ = Cycling::off;
 }
 
 }  // namespace ivanov

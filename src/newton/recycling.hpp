@@ -48,11 +48,11 @@ class Recycling {
   /// Whether it has a basis.
   bool active() const { return basis_ != nullptr; }
   /// Whether cycles of multigrid have taken the basis's place.
-  bool cycles() const { return cycles_; }
+  bool cycles() const { return cycling_ == Cycling::on; }
   /// Whether products can be answered with no solve.
-  bool cheap() const { return active() || cycles_; }
+  bool cheap() const { return active() || cycles(); }
   /// Whether that is so, or may be from the first step on.
-  bool open() const { return cheap() || may_cycle_; }
+  bool open() const { return active() || cycling_ != Cycling::off; }
   /// Lends the basis to the model's true solves, or takes it back.
   void lend(bool lent);
 
@@ -77,10 +77,15 @@ class Recycling {
   void transfer(Memo& state);
 
  private:
+  enum class Cycling { off, untried, on };
+
   bool wanted() const;
   void drop_basis();
   void review_cycles();
   void end_cycles();
+  Check check_cycles(const ModelStep& step, Vec direction);
+  /// Sets `error_`, and stops if that is not finite. Returns the square of the error in the readings.
+  double measure_error(const ModelStep& step, Vec direction);
   double sources_an_operator() const;
   void with(Fidelity fidelity, const std::function<void()>& work);
 
@@ -91,8 +96,7 @@ class Recycling {
   std::shared_ptr<Recycler::Basis> basis_;
   int capacity_ = 0;
   bool primed_ = false;
-  bool may_cycle_ = false;
-  bool cycles_ = false;
+  Cycling cycling_ = Cycling::off;
   double error_ = 1;     ///< Relative to the last step, by its check.
   int enrichments_ = 0;  ///< At the present point.
   long products_ = -1;   ///< Their count at the start of the last step.
