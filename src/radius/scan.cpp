@@ -47,22 +47,35 @@ Scan::Scan(Run& run)
             run.position.ball.least_squared_norm) {}
 
 Scan::Scan(Run& run, Purpose purpose) : Scan(run) {
-  // The recycled basis holds the adjoint of the residual, and so fits its noise better than any other. With
-  // the probes' own adjoints, they count that.
-  Recycling& recycling = run.level.recycling;
-  const bool recycles = purpose >= Purpose::probing && recycling.active() && !run.level.evaluator.quadratic();
-  if (recycles) run.position.return_to_current();
-  if (recycles &&
-      !(purpose == Purpose::deep && recycling.span_sensors(infinity, [&] { run.check_requests(); }))) {
-    const Hessian hessian = recycling.hessian(Curvature::gauss_newton, Fidelity::enriching);
-    for (unsigned seed = 0; seed < (run.options.estimate_noise || run.options.balance ? most_probes : 1);
-         ++seed)
-      hessian.factors->backward(noise(seed), duplicate(run.level.layout));
-  }
+  const bool enriches = purpose >= Purpose::probing && run.level.recycling.active() && !exact();
+  const bool plain = purpose == Purpose::verdict || (enriches && !enrich_basis(purpose));
   // Far along the path, only the safe curvature keeps a step from overshooting.
   const bool far = run.options.balance || run.level.evaluator.screens();
   const Curvature curvature = far ? Curvature::safe : Curvature::gauss_newton;
-  purpose == Purpose::verdict ? model_.pose_plainly(curvature) : model_.pose_cheaply(curvature);
+  plain ? model_.pose_plainly(curvature) : model_.pose_cheaply(curvature);
+}
+
+// The recycled basis holds the adjoint of the residual, and so fits its noise better than any other. With the
+// probes' own adjoints, they count that.
+bool Scan::enrich_basis(Purpose purpose) {
+  Level& level = run_.level;
+  run_.position.return_to_current();
+  if (purpose == Purpose::deep && level.recycling.span_sensors(infinity, [&] { run_.check_requests(); }))
+    return true;
+  const Ref<Vec> pulled = duplicate(level.layout);
+  const auto pull = [&](Fidelity fidelity, Vec z) {
+    level.recycling.hessian(Curvature::gauss_newton, fidelity).factors->backward(z, pulled);
+  };
+  const unsigned probes = run_.options.estimate_noise || run_.options.balance ? most_probes : 1;
+  for (unsigned seed = 0; seed < probes; ++seed) pull(Fidelity::enriching, noise(seed));
+
+  // The model would answer the slopes themselves from the true adjoints that it keeps.
+  const Ref<Vec> slopes = duplicate(level.problem.data);
+  level.evaluator.misfit()->gradient(run_.current().prediction, slopes);
+  pull(Fidelity::recycled, scaled(-1, slopes));
+  const auto length = [&](Vec g) { return std::sqrt(dot(g, level.ball.metric.solved(g, path_rtol))); };
+  Vec gradient = run_.position.gradient();
+  return length(displaced(gradient, 1, pulled)) <= path_rtol * length(gradient);
 }
 
 Scan::Scan(Run& run, const Hessian& hessian) : Scan(run) { model_.pose_with(hessian, {}); }

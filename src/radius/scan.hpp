@@ -67,6 +67,8 @@ class Scan {
 
  private:
   explicit Scan(Run& run);
+  /// False if the recycled basis then misses the gradient, as one that is full may. Its path would be wrong.
+  bool enrich_basis(Purpose purpose);
   ModelStep solve(Request request, double rtol, long max_products);
   ModelStep extend_path(double multiplier, double rtol, long max_products);
   double step_rtol() const;
