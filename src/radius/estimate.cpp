@@ -53,6 +53,15 @@ double cautious_level(const Path& path, double multiplier, double data_count) {
   return path.misfit(multiplier);
 }
 
+/// Between two faces of a box the path is only interpolated, so the level is read at a point of its own.
+Estimate estimate_at(Scan& scan, double multiplier, unsigned probes) {
+  scan.at(multiplier);
+  std::vector<std::vector<Mode>> found;
+  for (unsigned seed = 0; seed < probes; ++seed) found.push_back(scan.probe(multiplier, seed));
+  const Path path = Probed(scan.path(), found).mean;
+  return {path.shown(multiplier), path.spent(multiplier), true};
+}
+
 }  // namespace
 
 Estimate estimate_noise(Scan& scan, double data_count, double least_level) {
@@ -93,6 +102,7 @@ Estimate estimate_noise(Scan& scan, double data_count, double least_level) {
     if (path.sure_rise(multiplier) < significant_cost)
       return {cautious_level(path.mean, multiplier, data_count), path.mean.spent(multiplier), false};
     const double likeliest = path.mean.likeliest(multiplier);
+    if (scan.in_box()) return estimate_at(scan, likeliest, complete ? 1 : most_probes);
     return {path.mean.shown(likeliest), path.mean.spent(likeliest), true};
   }
 }

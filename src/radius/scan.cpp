@@ -27,6 +27,19 @@ void add_modes(const Coordinates& curvature, const Coordinates& gradient, double
   }
 }
 
+/// A full subspace drops modes that the probe's solution has seen. What those add to gamma and to the squared
+/// norm gives their mean curvature, as in Gauss's rule with one node.
+void add_dropped_modes(const DiagonalForm& form, const ModelStep& step, std::vector<Mode>& modes) {
+  const double multiplier = step.multiplier;
+  const Eigen::ArrayXd solution = form.gradient.array() / (form.curvature.array() + multiplier);
+  const double spent = -step.slope - (solution * form.gradient.array()).sum();
+  const double squared_norm = step.squared_norm - solution.square().sum();
+  if (!(spent > 1)) return;
+  const double mean = squared_norm > 0 ? spent / squared_norm - multiplier : step.highest;
+  const double curvature = std::max(std::min(mean, step.highest), multiplier);
+  modes.push_back({curvature, spent * (curvature + multiplier) / curvature});
+}
+
 /// The bounds that fix the entries outside the mask at zero.
 Box fixing(Vec mask) {
   return {entrywise([](double free) { return free > 0 ? -infinity : 0; }, mask),
@@ -100,9 +113,7 @@ ModelStep Scan::towards(double misfit, bool thorough) {
 }
 
 ModelStep Scan::extend_path(double multiplier, double rtol, long max_products) {
-  Request request = request_at(multiplier);
-  request.rough = true;
-  const ModelStep step = solve(request, rtol, max_products);
+  const ModelStep step = solve(request_at(multiplier), rtol, max_products);
   if (!in_box()) path_.clear();
   path_.add(step.multiplier, model_.subproblem.form());
   return step;
@@ -153,8 +164,7 @@ Ref<Vec> Scan::noise(unsigned seed) const {
   return run_.level.evaluator.coloured(entrywise([](double v) { return std::copysign(1.0, v); }, normal));
 }
 
-void Scan::solve_for_noise(double multiplier, unsigned seed,
-                           const std::function<void(Subproblem&, Vec)>& use) {
+void Scan::solve_for_noise(double multiplier, unsigned seed, const Solved& use) {
   Level& level = run_.level;
   Subspace subspace = level.subspace->fork();
   const Hessian hessian = subspace.hessian();
@@ -176,10 +186,12 @@ void Scan::solve_for_noise(double multiplier, unsigned seed,
     return std::sqrt(probe_error * multiplier * std::max(1.0, std::min(step.spent, -step.change) / 10));
   };
   request.interrupted = [&] { return level.evaluator.stop_request().has_value(); };
-  subproblem.solve(request);
+  ModelStep step = subproblem.solve(request);
+  // The null space is left out of gamma.
+  step.add_gain(-subspace.null_fit().directions.dots(anchor.gradient).squaredNorm() / 2);
   level.other_counts.eigensolves += subproblem.eigensolves();
   run_.check_requests();
-  use(subproblem, noise);
+  use(subproblem, step, noise);
 }
 
 // Hutchinson's estimate of the whole trace, less the same estimate for the subspace's part of it. Where the
@@ -187,18 +199,20 @@ void Scan::solve_for_noise(double multiplier, unsigned seed,
 // step's face.
 std::vector<Mode> Scan::probe(double multiplier, unsigned seed) {
   std::vector<Mode> modes;
-  solve_for_noise(multiplier, seed, [&](Subproblem& solved, Vec noise) {
+  solve_for_noise(multiplier, seed, [&](Subproblem& solved, const ModelStep& step, Vec noise) {
     const DiagonalForm whole = solved.form();
     add_modes(whole.curvature, whole.gradient, 1, modes);
+    add_dropped_modes(whole, step, modes);
     const DiagonalForm known = model_.subproblem.form(run_.level.subspace->explained(noise));
     add_modes(known.curvature, known.probe, -1, modes);
   });
+  path_.note_probe(modes);
   return modes;
 }
 
 Ref<Vec> Scan::leverages(double multiplier, unsigned seed) {
   Ref<Vec> terms;
-  solve_for_noise(multiplier, seed, [&](Subproblem& solved, Vec noise) {
+  solve_for_noise(multiplier, seed, [&](Subproblem& solved, const ModelStep& /*step*/, Vec noise) {
     terms = duplicate(noise);
     run_.level.subspace->hessian().factors->forward(scaled(-1, solved.step()), terms);
     terms = masked(terms, noise);

@@ -66,6 +66,8 @@ class Scan {
   Ref<Vec> leverages(double multiplier, unsigned seed);
 
  private:
+  using Solved = std::function<void(Subproblem&, const ModelStep&, Vec)>;
+
   explicit Scan(Run& run);
   /// False if the recycled basis then misses the gradient, as one that is full may. Its path would be wrong.
   bool enrich_basis(Purpose purpose);
@@ -75,7 +77,7 @@ class Scan {
   /// W z, for random data z.
   Ref<Vec> noise(unsigned seed) const;
   /// Solves for random data z on a copy of the subspace, and hands over that solution and W z.
-  void solve_for_noise(double multiplier, unsigned seed, const std::function<void(Subproblem&, Vec)>& use);
+  void solve_for_noise(double multiplier, unsigned seed, const Solved& use);
 
   Run& run_;
   LocalModel& model_;

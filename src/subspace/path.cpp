@@ -39,6 +39,8 @@ double parameters_paid(double misfit, double multiplier, double squared_norm, do
 Path Path::with(std::vector<Mode> modes) const {
   Path path = *this;
   path.modes_ = std::move(modes);
+  path.probed_ = true;
+  path.forms_[latest_].lacked.reset();
   return path;
 }
 
@@ -48,30 +50,45 @@ Path Path::knowing(double variance) const {
   return path;
 }
 
-const DiagonalForm& Path::form_at(double multiplier) const {
-  const auto above = forms_.lower_bound(multiplier);
-  if (above == forms_.begin()) return above->second;
-  const auto below = std::prev(above);
-  return above == forms_.end() || multiplier * multiplier < below->first * above->first ? below->second
-                                                                                        : above->second;
+const Path::Piece& Path::form_at(double multiplier) const {
+  const auto above = forms_.upper_bound(multiplier);
+  return (above == forms_.begin() ? above : std::prev(above))->second;
 }
 
-double Path::misfit(const DiagonalForm& form, double multiplier) const {
+// The fourth root stands in for the logarithm, as it is the same on all processors.
+double Path::joined(Quantity quantity, double multiplier) const {
+  const auto value = [&](const Piece& form, double at) { return (this->*quantity)(form, at); };
+  const Piece& form = form_at(multiplier);
+  const auto above = forms_.upper_bound(multiplier);
+  if (above == forms_.begin() || above == forms_.end()) return value(form, multiplier);
+  const auto root = [](double of) { return std::sqrt(std::sqrt(of)); };
+  const double start = root(std::prev(above)->first);
+  const double share =
+      root(multiplier) > start ? (root(multiplier) - start) / (root(above->first) - start) : 0;
+  const double reached = value(form, above->first);
+  const double ratio = reached > 0 ? value(above->second, above->first) / reached : 1;
+  return value(form, multiplier) * (1 + share * (ratio - 1));
+}
+
+double Path::misfit_on(const DiagonalForm& form, double multiplier) const {
   return std::max(misfit_ + change_of(form, multiplier), epsilon * misfit_);
 }
 
-double Path::squared_norm(const DiagonalForm& form, double multiplier) const {
+double Path::squared_norm_on(const DiagonalForm& form, double multiplier) const {
   const Coordinates point = (form.curvature.cwiseProduct(form.anchor) - form.gradient).array() /
                             (form.curvature.array() + multiplier);
   return std::max(0.0, form.outside - least_squared_norm_) + point.squaredNorm();
 }
 
-double Path::misfit(double multiplier) const { return misfit(form_at(multiplier), multiplier); }
+double Path::misfit(double multiplier) const { return joined(&Path::misfit_on, multiplier); }
+
+double Path::squared_norm(double multiplier) const { return joined(&Path::squared_norm_on, multiplier); }
 
 double Path::spent(double multiplier) const {
-  const auto curvature = form_at(multiplier).curvature.array();
+  const Piece& form = form_at(multiplier);
+  const auto curvature = form.curvature.array();
   double sum = (curvature / (curvature + multiplier)).sum();
-  for (const Mode& mode : modes_) sum += mode.count * mode.curvature / (mode.curvature + multiplier);
+  for (const Mode& mode : modes_of(form)) sum += mode.count * mode.curvature / (mode.curvature + multiplier);
   return std::max(0.0, sum);
 }
 
@@ -80,8 +97,7 @@ double Path::shown(double multiplier) const {
 }
 
 double Path::paid(double multiplier) const {
-  return parameters_paid(misfit(multiplier), multiplier, squared_norm(form_at(multiplier), multiplier),
-                         data_count_);
+  return parameters_paid(misfit(multiplier), multiplier, squared_norm(multiplier), data_count_);
 }
 
 double Path::highest() const {
@@ -90,11 +106,11 @@ double Path::highest() const {
   return highest;
 }
 
-double Path::cost(const DiagonalForm& form, double multiplier) const {
-  const double merit = 2 * misfit(form, multiplier) + multiplier * squared_norm(form, multiplier);
+double Path::cost(const Piece& form, double multiplier) const {
+  const double merit = 2 * misfit(multiplier) + multiplier * squared_norm(multiplier);
   double sum = variance_ > 0 ? merit / variance_ : data_count_ * std::log(merit);
   for (const double curvature : form.curvature) sum += std::log1p(curvature / multiplier);
-  for (const Mode& mode : modes_) sum += mode.count * std::log1p(mode.curvature / multiplier);
+  for (const Mode& mode : modes_of(form)) sum += mode.count * std::log1p(mode.curvature / multiplier);
   return sum;
 }
 
@@ -105,8 +121,7 @@ std::vector<double> Path::costs(const std::vector<double>& multipliers) const {
   for (const double multiplier : multipliers) {
     for (; &piece->second != &form_at(multiplier); ++piece) {
       const auto next = std::next(piece);
-      const double joint = std::sqrt(piece->first) * std::sqrt(next->first);
-      if (!values.empty()) shift += cost(piece->second, joint) - cost(next->second, joint);
+      if (!values.empty()) shift += cost(piece->second, next->first) - cost(next->second, next->first);
     }
     values.push_back(cost(piece->second, multiplier) + shift);
   }
@@ -126,8 +141,7 @@ double Path::multiplier_for(double level, double least) const {
 
 double Path::fitted(double start, double least) const {
   const auto holds = [this](double multiplier) {
-    const DiagonalForm& form = form_at(multiplier / std::sqrt(closer_fit));
-    const double gain = change_of(form, multiplier) - change_of(form, multiplier / closer_fit);
+    const double gain = misfit(multiplier) - misfit(multiplier / closer_fit);
     return 2 * gain <= variance_ * spent(multiplier / closer_fit);
   };
   double multiplier = start;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <optional>
 #include <vector>
 
 #include "subspace/diagonal_form.hpp"
@@ -24,18 +25,21 @@ struct Mode {
 
 /// It reads lambda M as the precision of a Gaussian prior, beside independent noise of an unknown level.
 ///
-/// With no box, one diagonal form holds the whole path. In a box, a form holds on its own face, and so near
-/// the multiplier that it was taken at. The path then consists of several, and its cost is continuous.
+/// With no box, one diagonal form holds the whole path. In a box, a form holds on its own face, and may lack
+/// the curvature that would stop a closer fit. The path then consists of several, each from the multiplier
+/// that it was taken at up to the next, and is continuous.
 class Path {
  public:
   /// `misfit` is that at the forms' anchor, and `least_squared_norm` that of the box's nearest point.
   Path(MPI_Comm comm, double misfit, double data_count, double least_squared_norm)
       : comm_(comm), misfit_(misfit), data_count_(data_count), least_squared_norm_(least_squared_norm) {}
 
-  /// The form serves wherever no other was taken at a nearer multiplier.
-  void add(double multiplier, const DiagonalForm& form) { forms_[multiplier] = form; }
+  void add(double multiplier, const DiagonalForm& form) { forms_[latest_ = multiplier] = {form, {}}; }
+  /// Keeps what a probe found the latest form to lack.
+  void note_probe(const std::vector<Mode>& modes) { forms_[latest_].lacked = modes; }
   void clear() { forms_.clear(); }
-  /// The same path, on which these modes count besides those of the forms.
+  /// The same path, on which these modes count besides those of the forms. An earlier form knew fewer, so
+  /// one that had a probe of its own counts that instead.
   Path with(std::vector<Mode> modes) const;
 
   /// The same path, where the noise is known to have this variance in the misfit's units.
@@ -67,10 +71,21 @@ class Path {
   double rise(double multiplier) const { return difference(multiplier, likeliest(multiplier)); }
 
  private:
-  const DiagonalForm& form_at(double multiplier) const;
-  double misfit(const DiagonalForm& form, double multiplier) const;
-  double squared_norm(const DiagonalForm& form, double multiplier) const;
-  double cost(const DiagonalForm& form, double multiplier) const;
+  struct Piece : DiagonalForm {
+    std::optional<std::vector<Mode>> lacked;
+  };
+
+  const Piece& form_at(double multiplier) const;
+  const std::vector<Mode>& modes_of(const Piece& form) const {
+    return probed_ && form.lacked ? *form.lacked : modes_;
+  }
+  double misfit_on(const DiagonalForm& form, double multiplier) const;
+  double squared_norm_on(const DiagonalForm& form, double multiplier) const;
+  using Quantity = double (Path::*)(const DiagonalForm&, double) const;
+  /// Its value on the form below, with a factor that lets it meet the form above.
+  double joined(Quantity quantity, double multiplier) const;
+  double squared_norm(double multiplier) const;
+  double cost(const Piece& form, double multiplier) const;
   /// L for each of these multipliers, which ascend.
   std::vector<double> costs(const std::vector<double>& multipliers) const;
 
@@ -78,7 +93,9 @@ class Path {
   double misfit_;
   double data_count_;
   double least_squared_norm_;
-  std::map<double, DiagonalForm> forms_;
+  std::map<double, Piece> forms_;
+  double latest_ = 0;
+  bool probed_ = false;
   std::vector<Mode> modes_;
   double variance_ = 0;  ///< Zero if it is unknown.
 };

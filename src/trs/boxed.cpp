@@ -55,7 +55,6 @@ Ref<Vec> BoxSolver::learn(Vec direction) {
   const double squared_length = ball_.squared_norm(direction);
   const Subspace::Learned learned = subspace_.learn(direction);
   floor_ = squared_length > 0 ? learned.lacked / squared_length : 0;
-  recent_floor_ = std::max(floor_, recent_floor_ / 10);
   mean_floor_ += (floor_ - mean_floor_) / 8;
   const FaceSolver* solver = ball_.metric.face_solver();
   if (solver && squared_length > 0)
@@ -75,7 +74,7 @@ void BoxSolver::pose(const Anchor& anchor) {
   update_model();
   if (!fresh) return;
   credit_ = 0;
-  highest_ = recent_floor_ = 0;
+  highest_ = 0;
   if (anchor.point) {
     // Negative curvature along entries that the bounds hold must not count.
     const bool whole = subspace_.hessian().semidefinite;
@@ -93,7 +92,6 @@ void BoxSolver::take_over(const Anchor& anchor, const ModelStep& unbounded,
                           const std::vector<Ref<Vec>>& directions) {
   credit_ = ball_.metric.face_solver() ? iterations_of_a_product * subspace_.applied() / 2
                                        : BoxSearch::most_iterations;
-  recent_floor_ = subspace_.highest();
   floor_ = sigma_ = highest_ = 0;
   subspace_.to_low_rank();
   search_.restart();
@@ -214,10 +212,9 @@ ModelStep BoxSolver::solve(const Request& asked) {
   if (multiplier == 0 && request.target > -infinity) multiplier = subspace_.scale();
   if (request.squared_radius == infinity)
     multiplier = std::max(fixed ? 0 : multiplier, least_multiplier(request));
-  const bool trusted = request.rough && recent_floor_ <= least_news * multiplier;
-  if (request.max_products == 0 || trusted) {
+  if (request.max_products == 0) {
     ModelStep step = describe(answer_ = straight_ = search_.solve(known_, limited(request, 0, first_stride)));
-    step.converged = trusted;
+    step.converged = false;
     return step;
   }
 

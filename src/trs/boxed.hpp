@@ -52,11 +52,9 @@ class BoxSolver : public SubproblemSolver {
   BoxPoint straight_;  ///< The last answer, before any bend.
   BoxPoint answer_;
   double floor_ = 0;
-  // Its mean over the latest products, and a maximum that fades.
-  double mean_floor_ = 0;
-  double recent_floor_ = 0;
-  double sigma_ = 0;    ///< The same, relative to the diagonal of M.
-  double highest_ = 0;  ///< The largest curvature that a search has met.
+  double mean_floor_ = 0;  ///< Over the latest products.
+  double sigma_ = 0;       ///< The same, relative to the diagonal of M.
+  double highest_ = 0;     ///< The largest curvature that a search has met.
   double free_count_ = 0;
   double at_centre_ = 0;
   double centre_gradient_ = 0;

@@ -81,7 +81,6 @@ struct Request {
   double rtol = 1e-8;  ///< The relative accuracy of eigenvalues.
   long max_products = 0;
   bool convex = false;  ///< Whether each negative curvature counts by its size.
-  bool rough = false;   ///< Whether a model that has proved good may stand in for products.
   bool check_hard_case = false;
   bool fill_hard_case = true;  ///< Whether the hard case goes on to the sphere along its eigenvector.
   /// While this is true, a solve returns its current candidate.
