@@ -24,6 +24,29 @@ constexpr double least_news = 1e-2;
 constexpr Index flat_rank = 40;
 constexpr double flat_share = 3e-3;
 
+/// Each face has its own multiplier for the sphere, and two may send it to and fro. The norm of the minimiser
+/// in the box falls as the multiplier rises, so bisection ends that.
+class Bracket {
+ public:
+  /// Hears of a point and its residual, and returns the least multiplier for the next move.
+  double least_after(const BoxPoint& point, double residual, double squared_radius) {
+    const double multiplier = point.choice.multiplier;
+    if (point.choice.damping > 0 || point.choice.nonconvex) return 0;
+    const double excess = std::sqrt(point.squared_norm) - std::sqrt(squared_radius);
+    const bool sure = multiplier * std::abs(excess) > 2 * residual;
+    const bool returned = sure && excess > 0 && multiplier <= 2 * outside_;
+    if (sure) (excess > 0 ? outside_ : inside_) = multiplier;
+    swings_ = swings_ || returned;
+    if (returned) return std::sqrt(outside_ * std::min(inside_, first_stride * outside_));
+    return swings_ ? outside_ : 0;
+  }
+
+ private:
+  double outside_ = 0;
+  double inside_ = infinity;
+  bool swings_ = false;
+};
+
 }  // namespace
 
 void BoxSolver::start(const Anchor& anchor) {
@@ -221,11 +244,14 @@ ModelStep BoxSolver::solve(const Request& asked) {
   double least_residual = infinity;
   double stride = first_stride;
   double last_leap = 0;
+  Bracket bracket;
   // A turn takes one product, or none if it does not move.
   for (long turn = 0, idle = 0;; ++turn) {
     const Face face = model_.face(known_);
     free_count_ = sum(face.mask);
-    const Request next = limited(request, face.norm, stride);
+    Request next = limited(request, face.norm, stride);
+    next.min_multiplier = std::max(
+        next.min_multiplier, bracket.least_after(known_, norm_ratio_ * face.norm, request.squared_radius));
     ModelStep step = search_.propose(known_, face, next);
     step.converged = solves(request, face, step);
     const bool spent = turn >= request.max_products || request.interrupted();
