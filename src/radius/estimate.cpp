@@ -94,7 +94,10 @@ Estimate estimate_noise(Scan& scan, double data_count, double least_level) {
     found.push_back(scan.probe(multiplier, 0));
     complete = std::abs(known.with(found[0]).spent(multiplier) - spent) <= 1;
     if (goes_on()) continue;
-    for (unsigned seed = 1; seed < most_probes && !complete; ++seed)
+    // In a box, further probes here only settle whether the cost has risen.
+    const bool enough =
+        complete || (scan.in_box() && known.with(found[0]).rise(multiplier) > 2 * decisive_cost);
+    for (unsigned seed = 1; seed < most_probes && !enough; ++seed)
       found.push_back(scan.probe(multiplier, seed));
     if (goes_on()) continue;
 

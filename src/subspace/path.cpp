@@ -71,7 +71,7 @@ double Path::joined(Quantity quantity, double multiplier) const {
 }
 
 double Path::misfit_on(const DiagonalForm& form, double multiplier) const {
-  return std::max(misfit_ + change_of(form, multiplier), epsilon * misfit_);
+  return misfit_ + change_of(form, multiplier);
 }
 
 double Path::squared_norm_on(const DiagonalForm& form, double multiplier) const {
@@ -80,7 +80,9 @@ double Path::squared_norm_on(const DiagonalForm& form, double multiplier) const 
   return std::max(0.0, form.outside - least_squared_norm_) + point.squaredNorm();
 }
 
-double Path::misfit(double multiplier) const { return joined(&Path::misfit_on, multiplier); }
+double Path::misfit(double multiplier) const {
+  return std::max(joined(&Path::misfit_on, multiplier), epsilon * misfit_);
+}
 
 double Path::squared_norm(double multiplier) const { return joined(&Path::squared_norm_on, multiplier); }
 
@@ -141,7 +143,8 @@ double Path::multiplier_for(double level, double least) const {
 
 double Path::fitted(double start, double least) const {
   const auto holds = [this](double multiplier) {
-    const double gain = misfit(multiplier) - misfit(multiplier / closer_fit);
+    const double gain =
+        joined(&Path::misfit_on, multiplier) - joined(&Path::misfit_on, multiplier / closer_fit);
     return 2 * gain <= variance_ * spent(multiplier / closer_fit);
   };
   double multiplier = start;

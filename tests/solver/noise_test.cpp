@@ -225,6 +225,33 @@ TEST(Noise, TheEstimateCountsTheWholeSpectrum) {
               0.02 * expected);
 }
 
+// The bound holds the same entries along the whole path, and the fit spends far more parameters than the
+// smallest subspace holds.
+TEST(Noise, TheEstimateInABoxCountsTheWholeSpectrumToo) {
+  const auto held = [](double j) { return std::lround(j) % 12 == 0; };
+  const auto entry = [](double i, double j) { return i == j ? std::pow(0.1, j / 120) : 0; };
+  const Dense on_face = table(200, 120, [&](double i, double j) { return held(j) ? 0 : entry(i, j); });
+  const Svd svd(on_face);
+  Problem problem;
+  problem.model = linear_model(mat(table(200, 120, entry)));
+  problem.lower = vec(table(1, 120, [&](double, double j) { return held(j) ? 0 : -1e3; })[0]);
+  for (unsigned seed = 1; seed <= 3; ++seed) {
+    Values data = times(on_face, normal(120, seed));
+    const Values noise = normal(200, 10 + seed);
+    for (std::size_t i = 0; i < data.size(); ++i)
+      data[i] += 0.05 * (held(static_cast<double>(i)) ? -std::abs(noise[i]) : noise[i]);
+    problem.data = vec(data);
+    const Path path(svd, data);
+    for (const std::string cache : {"16", "400"}) {
+      const Summary summary =
+          solve(problem, vec(Values(120)), "-ivanov_estimate_noise -ivanov_cache_size " + cache);
+      EXPECT_EQ(summary.reason, Reason::noise_estimated) << summary.message;
+      EXPECT_NEAR(summary.delta_estimate.value_or(0) / path.shown(path.likeliest(0)), 1, 0.2)
+          << seed << " " << cache;
+    }
+  }
+}
+
 TEST(Noise, AnEstimateThatWouldInterpolateSaysSo) {
   const Values entries = normal(20 * 60, 1);
   Problem problem;

@@ -68,6 +68,18 @@ def test_fixed_entries_may_leave_a_null_space_no_freedom(seed):
     assert result.reason == "discrepancy" and result.x[seed] == truth[seed]
 
 
+@pytest.mark.parametrize("seed", [125, 187, 426])
+def test_two_faces_do_not_send_the_multiplier_to_and_fro(seed):
+    random = np.random.default_rng(seed)
+    matrix = random.normal(size=(8, 4)) * np.logspace(0, -3, 4) @ np.linalg.qr(random.normal(size=(4, 4)))[0]
+    truth, steps = np.maximum(random.normal(size=4), 0), np.diff(np.eye(4), axis=0)
+    data, rho = matrix @ truth + 0.01 * random.normal(size=8), 0.9 * np.sum((steps @ truth) ** 2)
+    result = ivanov.solve(matrix, data, metric=steps.T @ steps, nullspace=np.ones((4, 1)), lower=0, rho=rho)
+    expected = scipy.optimize.nnls(np.r_[matrix, np.sqrt(result.multiplier) * steps], np.r_[data, 0, 0, 0])[0]
+    assert result.reason == "boundary" and result.x == pytest.approx(expected, abs=5e-3 * np.sqrt(rho))
+    assert np.sum((steps @ expected) ** 2) == pytest.approx(rho, rel=5e-3)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_bounds_alone_regularise_an_ill_conditioned_fit(seed):
     matrix, truth, noise = decaying(seed, 30, 20, 7)
