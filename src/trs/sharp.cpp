@@ -55,7 +55,10 @@ void SharpSolver::adapt_damping(const Anchor& next) {
   // Once the damping holds back less than the tolerance, long steps only stir up the residual.
   const double held_back = relative_residual(scaled(damping, pull), regulariser_.gradient(next.point));
   const bool same_stage = regulariser_.state.tolerance == anchor_state_.tolerance;
-  const bool ending = same_stage && held_back <= regulariser_.state.tolerance;
+  // The damping counts in the model's misfit. While lambda still climbs to its target, more would stand in
+  // for the rise that is wanted.
+  const bool climbing = multiplier_ > 2 * anchor_multiplier_;
+  const bool ending = same_stage && !climbing && held_back <= regulariser_.state.tolerance;
   damping = std::max(unmodelled_, ending ? damping_rise * damping : 0);
 }
 
@@ -75,7 +78,7 @@ void SharpSolver::pose(const Anchor& anchor, bool same_matrix) {
   step_ = duplicate(gradient_);
   anchor_ = anchor.point ? anchor.point : step_;
   change_ = 0;
-  multiplier_ = anchor.expected_multiplier;
+  anchor_multiplier_ = multiplier_ = anchor.expected_multiplier;
 }
 
 double SharpSolver::relative_residual(Vec residual, Vec normal) const {

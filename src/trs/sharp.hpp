@@ -56,6 +56,7 @@ class SharpSolver : public SubproblemSolver {
   Ref<Vec> step_;
   Ref<Vec> gradient_;
   double change_ = 0;
+  double anchor_multiplier_ = 0;
   double multiplier_ = 0;
   double unmodelled_ = 0;  ///< The curvature that the model lacked along the last steps.
   bool on_target_ = false;
