@@ -128,11 +128,10 @@ double Position::proven_multiplier() const {
 bool Position::minimises_for(double multiplier) const {
   const double tolerance = rtol(multiplier, current_.squared_norm) * multiplier;
   if (current_.optimality) return std::abs(current_.optimality->multiplier - multiplier) <= tolerance;
-  // Only where the entries on no bound do not tell the multiplier is a solve needed.
-  if (!ball.box || current_.multiplier > 0) {
-    const double shift = (multiplier - current_.multiplier) * current_.norm();
-    return std::hypot(current_.residual_norm, shift) <= tolerance * current_.norm();
-  }
+  const double shift = (multiplier - current_.multiplier) * current_.norm();
+  const bool near = std::hypot(current_.residual_norm, shift) <= tolerance * current_.norm();
+  // In a box, the entries on a bound take up their share of the shift, and only a solve shows the rest.
+  if (!ball.box || (current_.multiplier > 0 && (near || ball.sharp()))) return near;
   Ref<Vec> residual = displaced(gradient_, multiplier, ball.normal(current_.offset));
   if (const Ref<Vec> free = ball.free_entries(current_.offset, residual)) residual = masked(residual, free);
   return dot(residual, ball.metric.solved(residual)) <= tolerance * tolerance * current_.squared_norm;

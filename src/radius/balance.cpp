@@ -169,6 +169,9 @@ bool Balance::equalise(Scan& scan, double multiplier) {
     const double own =
         agreed(comm_of(run_.level.layout.get()),
                own_multiplier(ladder, misfits.row(g), share * levels_[g], levels_[g] / counts[g] * spent[g]));
+    // A closer fit fails such a group because the others crowd it out, and less weight is no help to it.
+    const bool crowded_out = now[g] > share * levels_[g] && misfits(g, rungs + 2) > now[g];
+    if (crowded_out && own > multiplier) continue;
     // Groups that see the same unknowns push each other to and fro, so each turn halves the pace.
     if (paces_[g] * (multiplier - own) < 0 && before_.size() > 0) paces_[g] /= 2;
     paces_[g] = std::copysign(paces_[g], multiplier - own);
