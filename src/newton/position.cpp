@@ -131,10 +131,12 @@ bool Position::minimises_for(double multiplier) const {
   const double shift = (multiplier - current_.multiplier) * current_.norm();
   const bool near = std::hypot(current_.residual_norm, shift) <= tolerance * current_.norm();
   // In a box, the entries on a bound take up their share of the shift, and only a solve shows the rest.
-  if (!ball.box || (current_.multiplier > 0 && (near || ball.sharp()))) return near;
-  Ref<Vec> residual = displaced(gradient_, multiplier, ball.normal(current_.offset));
+  if (!ball.box || (current_.multiplier > 0 && near)) return near;
+  const Ref<Vec> normal = copy_of(ball.normal(current_.offset));
+  Ref<Vec> residual = displaced(gradient_, multiplier, normal);
   if (const Ref<Vec> free = ball.free_entries(current_.offset, residual)) residual = masked(residual, free);
-  return dot(residual, ball.metric.solved(residual)) <= tolerance * tolerance * current_.squared_norm;
+  const double scale = ball.sharp() ? dot(normal, ball.metric.solved(normal, 1e-2)) : current_.squared_norm;
+  return dot(residual, ball.metric.solved(residual)) <= tolerance * tolerance * scale;
 }
 
 void Position::offer_gradient_scale(double scale) {

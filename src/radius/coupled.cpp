@@ -220,7 +220,11 @@ Finding CoupledRule::solve() {
     if (optional && (model.nonconvex || idle)) return {};
     // The guard may ask to see each point of an exact model, and learns nothing from idle ones.
     if ((outcome.moved && !idle) || (run_.wants_pause() && !(exact && idle))) continue;
-    if (outcome.moved || !run_.newton.tighten()) return {};
+    // Without a window no nested rule comes after, so recycled steps that are idle give way to exact ones
+    // here.
+    const bool retries = !outcome.moved || (outcome.recycled && !goal.has_window());
+    if (!retries || !run_.newton.tighten()) return {};
+    if (outcome.moved) headway_ = {};
   }
   return {Found::sphere};
 }
