@@ -9,6 +9,12 @@ import warnings
 from pathlib import Path
 
 DATA = Path(os.environ.get("IVANOV_DATA", Path(__file__).resolve().parents[3] / "shared" / "data"))
+# A process's peak memory starts at that of its parent, so a small one stands between.
+LAUNCHER = """
+import os, sys
+_, status, usage = os.wait4(os.spawnvp(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)
+print(os.waitstatus_to_exitcode(status), usage.ru_maxrss)
+"""
 
 
 class Programs:
@@ -20,26 +26,27 @@ class Programs:
         launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []  # It would bind every lone run to one core.
         return [*launcher, str(self.folder / name), *map(str, arguments)]
 
-    def lines(self, name, *arguments, ranks=1):
-        """The JSON lines of a benchmark program."""
-        done = subprocess.run(self.command(name, arguments, ranks), capture_output=True, text=True, timeout=7200)
-        if done.returncode:
+    def run(self, name, arguments, ranks=1, statuses=(0,)):
+        """The JSON lines that a program prints, and on one rank its process's peak memory in MB."""
+        command = [sys.executable, "-c", LAUNCHER, *self.command(name, arguments, ranks)]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=7200, check=True)
+        status, kilobytes = map(int, done.stdout.split()[-2:])
+        if status not in statuses:
             raise RuntimeError(done.stdout + done.stderr)
-        return [json.loads(line) for line in done.stdout.splitlines() if line.startswith("{")]
+        return [json.loads(line) for line in done.stdout.splitlines() if line.startswith("{")], kilobytes / 1024
+
+    def lines(self, name, *arguments, ranks=1):
+        return self.run(name, arguments, ranks)[0]
 
     def measured(self, name, *arguments):
-        """The first JSON line of a benchmark program on one rank, and its process's peak memory in MB."""
-        with subprocess.Popen(self.command(name, arguments, 1), stdout=subprocess.PIPE, text=True) as process:
-            line = next(json.loads(line) for line in process.stdout.readlines() if line.startswith("{"))
-            return line, os.wait4(process.pid, 0)[2].ru_maxrss / 1024
+        lines, megabytes = self.run(name, arguments)
+        return lines[0], megabytes
 
     def summary(self, name, *arguments, ranks=1):
-        """The summary of a run, and on one rank its process's peak memory in MB."""
+        """The summary of a run, converged or not, with its peak memory."""
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "summary.json"
-            command = self.command(name, [*arguments, "-ivanov_summary", path], ranks)
-            process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-            megabytes = os.wait4(process.pid, 0)[2].ru_maxrss / 1024
+            _, megabytes = self.run(name, [*arguments, "-ivanov_summary", path], ranks, statuses=(0, 1))
             return {**json.loads(path.read_text()), "megabytes": megabytes}
 
 
