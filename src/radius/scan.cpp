@@ -86,9 +86,9 @@ bool Scan::enrich_basis(Purpose purpose) {
   const Ref<Vec> slopes = duplicate(level.problem.data);
   level.evaluator.misfit()->gradient(run_.current().prediction, slopes);
   pull(Fidelity::recycled, scaled(-1, slopes));
-  const auto length = [&](Vec g) { return std::sqrt(dot(g, level.ball.metric.solved(g, path_rtol))); };
-  Vec gradient = run_.position.gradient();
-  return length(displaced(gradient, 1, pulled)) <= path_rtol * length(gradient);
+  const Ref<Vec> error = displaced(run_.position.gradient(), 1, pulled);
+  const double length = std::sqrt(std::abs(dot(error, level.ball.metric.solved(error, path_rtol))));
+  return length * run_.current().norm() <= run_.current().misfit;
 }
 
 Scan::Scan(Run& run, const Hessian& hessian) : Scan(run) { model_.pose_with(hessian, {}); }

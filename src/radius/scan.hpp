@@ -69,7 +69,7 @@ class Scan {
   using Solved = std::function<void(Subproblem&, const ModelStep&, Vec)>;
 
   explicit Scan(Run& run);
-  /// False if the recycled basis then misses the gradient, as one that is full may. Its path would be wrong.
+  /// A full basis may then have lost the gradient. Returns false if that error, along x, exceeds the misfit.
   bool enrich_basis(Purpose purpose);
   ModelStep solve(Request request, double rtol, long max_products);
   ModelStep extend_path(double multiplier, double rtol, long max_products);
