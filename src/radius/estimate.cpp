@@ -56,8 +56,8 @@ double cautious_level(const Path& path, double multiplier, double data_count) {
 /// Between two faces of a box the path is only interpolated, so the level is read at a point of its own.
 Estimate estimate_at(Scan& scan, double multiplier, unsigned probes) {
   scan.at(multiplier);
-  std::vector<std::vector<Mode>> found;
-  for (unsigned seed = 0; seed < probes; ++seed) found.push_back(scan.probe(multiplier, seed));
+  std::vector<std::vector<Mode>> found(probes);
+  for (unsigned seed = 0; seed < probes; ++seed) found[seed] = scan.probe(multiplier, seed);
   const Path path = Probed(scan.path(), found).mean;
   return {path.shown(multiplier), path.spent(multiplier), true};
 }
