@@ -46,16 +46,16 @@ void read_all(Selection& selection) {
   if (shape.entries < 0 ? dense > 1e6 : std::max({shape.rows, shape.columns, shape.entries}) > 1000000)
     return;
   const int parts = selection.parallel() ? 2 : 1;
+  const Index halves = selection.reading().pairs ? 2 : 1;
   Index entries = 0;
   for (int part = 0; part < parts; ++part) {
     selection.read(part, parts, [&](Index row, Index column, Value) {
-      if (row < 0 || row >= (selection.reading().pairs ? 2 : 1) * shape.rows || column < 0 ||
-          column >= shape.columns)
-        std::abort();
+      if (row < 0 || row >= halves * shape.rows || column < 0 || column >= shape.columns) std::abort();
       ++entries;
     });
   }
-  if (shape.entries < 0 ? entries != shape.rows * shape.columns : entries > shape.entries) std::abort();
+  if (shape.entries < 0 ? entries != halves * shape.rows * shape.columns : entries > halves * shape.entries)
+    std::abort();
 }
 
 void read_file(const std::string& parser, const std::string& content, const Wanted& wanted) {
