@@ -1,4 +1,5 @@
 """Prints the benchmarks as Markdown tables: run.py BUILD [full] [SECTION ...]"""
+import subprocess
 import sys
 
 import accuracy
@@ -53,6 +54,10 @@ if __name__ == "__main__":
     names = [section.__name__ for section in SECTIONS]
     if set(words) - {"full", *names}:
         sys.exit("usage: ./dev bench [full] [" + "|".join(names) + " ...]")
-    for section in SECTIONS:
-        if section.__name__ in words or not set(words) & set(names):
-            section(Programs(sys.argv[1]), "full" in words)
+    chosen = [section for section in SECTIONS if section.__name__ in words] or SECTIONS
+    if len(chosen) == 1:
+        chosen[0](Programs(sys.argv[1]), "full" in words)
+    else:
+        # A section that imports the package starts MPI, and mpirun cannot be called from that process.
+        for section in chosen:
+            subprocess.run([sys.executable, *sys.argv[:2], *set(words) & {"full"}, section.__name__], check=True)
