@@ -56,7 +56,7 @@ def sizes(programs, full):
 
 def memory(programs, full):
     def row(cap):
-        (line,) = programs.lines("bench_scaling", "-cache_size", cap, "-malloc_debug")
+        (line,) = programs.lines("bench_scaling", "-cache_size", cap)
         return [cap, line["vectors"], 4 * cap + 35, line["products"], line["restarts"], bool(line["converged"])]
 
     table(

@@ -210,7 +210,6 @@ void count_added_memory(PetscInt cells) {
                    {"products", summary.counts.products}});
 }
 
-/// Needs -malloc_debug, under which PETSc tracks its allocations.
 void count_memory(int cache_size) {
   const PetscInt size = 200000;
   const auto [problem, noise_norm] = volterra::make(PETSC_COMM_WORLD, {size, 0.1, 0, 1e-4});
@@ -218,12 +217,10 @@ void count_memory(int cache_size) {
   Solver solver;
   solver.options.noise_norm = noise_norm;
   solver.options.cache_size = cache_size;
-  double before = 0;
-  double peak = 0;
-  check(PetscMallocGetCurrentUsage(&before));
+  forget_peak();
+  const double before = peak_megabytes();
   const Summary summary = solver.solve(problem, x);
-  check(PetscMallocGetMaximumUsage(&peak));
-  report("memory", {{"vectors", (peak - before) / (8.0 * size)},
+  report("memory", {{"vectors", (peak_megabytes() - before) * 1e6 / (8.0 * size)},
                     {"converged", summary.converged},
                     {"products", summary.counts.products},
                     {"restarts", summary.counts.restarts}});
