@@ -6,8 +6,10 @@ import pytest
 from drawn import Drawn, Features, draw
 from problems import COMM, whole
 
-USUAL = {1: "0:150", 2: "150:190"}.get(COMM.size, "190:215")
-SEEDS = range(*map(int, os.environ.get("IVANOV_SEEDS", USUAL).split(":")))
+# In seed 240, the other groups of data crowd one out.
+SEEDS = {1: [*range(150), 240], 2: range(150, 190)}.get(COMM.size, range(190, 215))
+if "IVANOV_SEEDS" in os.environ:
+    SEEDS = range(*map(int, os.environ["IVANOV_SEEDS"].split(":")))
 
 
 def test_one_rank_meets_each_pair_of_features():
