@@ -94,15 +94,16 @@ Coordinates NullSpace::remove_from(Vec vector) const {
 }
 
 Ref<Mat> NullSpace::pinned(Mat matrix) const {
-  const Ref<Vec> pins = range_vector(matrix);
-  check(MatGetDiagonal(matrix, pins));
-  const double stiffness = sum(pins) / static_cast<double>(size(pins));
-  check(VecZeroEntries(pins));
+  const Ref<Vec> diagonal = diagonal_of(matrix);
+  const Ref<Vec> pins = duplicate(diagonal);
   Block plain(pins);
   for (Index j = 0; j < count(); ++j) plain.append(in_type_of(pins, columns_.vector(j)));
-  for (const PetscInt pivot : pivots_of(plain)) add_to_entry(pins, pivot, stiffness);
+  for (const PetscInt pivot : pivots_of(plain)) add_to_entry(pins, pivot, 1);
+  // Entries may differ in their units, so each pin is as stiff as its own entry, if that has any stiffness.
+  const double mean = sum(diagonal) / static_cast<double>(size(diagonal));
+  const auto stiffness = [=](double pin, double own) { return pin * (own > 0 ? own : mean); };
   Ref<Mat> copy = sparse_copy(matrix);
-  check(MatAXPY(copy, 1, diagonal_matrix(pins), DIFFERENT_NONZERO_PATTERN));
+  check(MatAXPY(copy, 1, diagonal_matrix(entrywise(stiffness, pins, diagonal)), DIFFERENT_NONZERO_PATTERN));
   return copy;
 }
 

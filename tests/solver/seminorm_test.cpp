@@ -2,7 +2,9 @@
 #include <cmath>
 #include <string>
 
+#include "ball/null_space.hpp"
 #include "diffusion/experiment.hpp"
+#include "petsc/matrices.hpp"
 #include "support/dense.hpp"
 
 namespace {
@@ -85,6 +87,21 @@ TEST(Seminorm, AWrongOrUnseenNullSpaceIsRefused) {
   blur.problem.metric.matrix = with_null_space(blur.metric, true, {slope(40)});
   EXPECT_TRUE(throws([&] { solve(blur.problem, blur.x, ""); },
                      "direction 2 of the null space is not one of the metric"));
+}
+
+TEST(Seminorm, EachFieldIsPinnedInItsOwnUnits) {
+  Dense metric(12, Values(12)), constants(2, Values(12));
+  const Dense block = roughness(6, 1);
+  for (std::size_t i = 0; i < 12; ++i) {
+    const std::size_t field = i / 6;
+    constants[field][i] = 1 / std::sqrt(6.0);
+    for (std::size_t j = 0; j < 6; ++j) metric[i][6 * field + j] = (field ? 1e-18 : 1) * block[i % 6][j];
+  }
+  const Ref<Mat> matrix = with_null_space(metric, false, constants);
+  const Values pinned = gathered(diagonal_of(NullSpace(matrix, vec(Values(12))).pinned(matrix)));
+  Values pins(2);
+  for (std::size_t i = 0; i < 12; ++i) pins[i / 6] += pinned[i] / metric[i][i] - 1;
+  EXPECT_LT(distance(pins, {1, 1}), 1e-12);
 }
 
 TEST(Seminorm, APdeIsSolvedWithLevelsAndAfterAResume) {
