@@ -36,8 +36,8 @@ void DirectionSpace::follow(const TermMatrix& matrix, Vec mask) {
   for (Index j = 0; mask && j < size(); ++j) {
     const Ref<Vec> whole = directions_.vector(j);
     const Ref<Vec> part = masked(whole, mask);
-    const double lost = norm(displaced(whole, -1, part));
-    if (lost > most_lost * norm(whole)) continue;
+    const double lost = matrix.unitless_norm(displaced(whole, -1, part));
+    if (lost > most_lost * matrix.unitless_norm(whole)) continue;
     append(weights, Coordinates::Unit(size(), j));
     if (lost == 0) continue;
     directions_.set(j, part);

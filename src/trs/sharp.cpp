@@ -47,8 +47,9 @@ SharpSolver::SharpSolver(const Ball& ball, Subspace& subspace)
 // R has almost no curvature along a move of an edge, so there the misfit's second derivatives decide.
 void SharpSolver::adapt_damping(const Anchor& next) {
   const Ref<Vec> moved = displaced(next.point, -1, anchor_);
-  if (!(norm(displaced(moved, -1, step_)) < norm(step_) / 2)) return;
-  const Ref<Vec> pull = regulariser_.matrix.unitless(moved);
+  const TermMatrix& matrix = regulariser_.matrix;
+  if (!(matrix.unitless_norm(displaced(moved, -1, step_)) < matrix.unitless_norm(step_) / 2)) return;
+  const Ref<Vec> pull = matrix.unitless(moved);
   const double missed = dot(moved, displaced(next.gradient, -1, gradient_)) / dot(moved, pull);
   double& damping = hessian_.damping;
   unmodelled_ = std::max(damping + missed, damping_kept * unmodelled_);
