@@ -21,6 +21,7 @@ class Programs:
     def __init__(self, build):
         self.folder = Path(build).resolve() / "bin"
         sys.path.insert(0, str(self.folder.parent / "python"))
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [sys.path[0], os.environ.get("PYTHONPATH")]))
 
     def command(self, name, arguments, ranks):
         launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []  # It would bind every lone run to one core.

@@ -68,12 +68,16 @@ def report(name, **figures):
     print(json.dumps(dict(name=name, **figures)), flush=True)
 
 
+def survey(cells):
+    levels = [EXAMPLE["survey"](cells // each) for each in (4, 2, 1)]
+    return levels, levels[-1].predict(EXAMPLE["truth"]) + SIGMA * np.random.default_rng(101).normal(size=(96, 16))
+
+
 def main(cells, *words):
     options = {"state_pc_type": "gamg"} if "multigrid" in words else {}
-    levels = [EXAMPLE["survey"](int(cells) // each) for each in (4, 2, 1)]
-    data = levels[-1].predict(EXAMPLE["truth"]) + SIGMA * np.random.default_rng(101).normal(size=(96, 16))
     known = dict(sigma=SIGMA, truth=EXAMPLE["truth"], rtol=RTOL, petsc_options=options)
-    fenicsx.solve(levels[0], data, max_it=2, **known)  # It compiles the forms.
+    fenicsx.solve(*survey(16), **known)  # It compiles the forms, of which only a whole run needs all.
+    levels, data = survey(int(cells))
 
     # Compiled calls count as part of the Python function that makes them.
     profile, start = cProfile.Profile(), time.perf_counter()
