@@ -102,11 +102,14 @@ Estimate estimate_noise(Scan& scan, double data_count, double least_level) {
     if (goes_on()) continue;
 
     const Probed path(known, found);
-    if (path.sure_rise(multiplier) < significant_cost)
-      return {cautious_level(path.mean, multiplier, data_count), path.mean.spent(multiplier), false};
-    const double likeliest = path.mean.likeliest(multiplier);
-    if (scan.in_box()) return estimate_at(scan, likeliest, complete ? 1 : most_probes);
-    return {path.mean.shown(likeliest), path.mean.spent(likeliest), true};
+    if (path.sure_rise(multiplier) >= significant_cost) {
+      const double likeliest = path.mean.likeliest(multiplier);
+      const Estimate estimate = scan.in_box()
+                                    ? estimate_at(scan, likeliest, complete ? 1 : most_probes)
+                                    : Estimate{path.mean.shown(likeliest), path.mean.spent(likeliest), true};
+      if (estimate.spent < interpolating_share * data_count) return estimate;
+    }
+    return {cautious_level(path.mean, multiplier, data_count), path.mean.spent(multiplier), false};
   }
 }
 
