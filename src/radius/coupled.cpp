@@ -208,7 +208,7 @@ Finding CoupledRule::solve() {
     const bool whole = outcome.moved && outcome.fraction == 1 && model.on_target && model.converged;
     if (run_.level.ball.regulariser && whole && !exact && outcome.length <= starting_rtol * point.norm())
       run_.position.mark_optimal({model.multiplier, 0, outcome.length / point.norm()});
-    if (point.misfit <= run_.window().lower && !model.on_target && run_.prior_fits()) return {Found::prior};
+    if (point.misfit <= goal.target() && !model.on_target && run_.prior_fits()) return {Found::prior};
 
     // An exact model that has spent all its products on the way to the target only lacks more.
     const bool cut_off =

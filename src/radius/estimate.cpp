@@ -1,5 +1,6 @@
 #include "radius/estimate.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <vector>
 
@@ -47,6 +48,12 @@ class Probed {
   std::vector<Path> each_;
 };
 
+/// With fewer than six degrees of freedom, four times the level is not significantly less likely. A fit to
+/// very few data need only leave a quarter of them.
+bool leaves_enough(double spent, double data_count) {
+  return spent < interpolating_share * data_count && data_count - spent >= std::min(6.0, data_count / 4);
+}
+
 /// The misfit of the fit that spends half of the data.
 double cautious_level(const Path& path, double multiplier, double data_count) {
   while (path.spent(multiplier) > data_count / 2) multiplier *= 2;
@@ -77,10 +84,12 @@ Estimate estimate_noise(Scan& scan, double data_count, double least_level) {
     const bool last = !step.converged || multiplier < descent * least_ratio * step.highest;
     if (!last && known.paid(multiplier) > worst_undercount * spent) continue;
     // A linearisation is not worth following to the likeliest multiplier once the level no longer depends on
-    // it. Before any fall, that only shows that the data lack the first few directions.
+    // it. Before any fall, that only shows that the data lack the first few directions. In a gap of the
+    // spectrum it shows nothing, so a curvature below the multiplier must be known, and hold little.
     const double fall = 1 - known.shown(multiplier) / known.shown(descent * multiplier);
     const bool fallen = 2 * known.shown(multiplier) < known.misfit(step.highest / epsilon);
-    if (!scan.exact() && fallen && fall < level_share && spent < level_share * data_count &&
+    const bool no_gap = step.lowest < multiplier && 2 * known.misfit(step.lowest) > known.misfit(multiplier);
+    if (!scan.exact() && fallen && no_gap && fall < level_share && spent < level_share * data_count &&
         known.paid(multiplier) < descent * spent)
       return {known.shown(multiplier), spent, true};
 
@@ -102,12 +111,13 @@ Estimate estimate_noise(Scan& scan, double data_count, double least_level) {
     if (goes_on()) continue;
 
     const Probed path(known, found);
-    if (path.sure_rise(multiplier) >= significant_cost) {
+    // A prior that suits the truth badly may alone give a rise that is just significant.
+    if (path.sure_rise(multiplier) >= 2 * significant_cost) {
       const double likeliest = path.mean.likeliest(multiplier);
       const Estimate estimate = scan.in_box()
                                     ? estimate_at(scan, likeliest, complete ? 1 : most_probes)
                                     : Estimate{path.mean.shown(likeliest), path.mean.spent(likeliest), true};
-      if (estimate.spent < interpolating_share * data_count) return estimate;
+      if (leaves_enough(estimate.spent, data_count)) return estimate;
     }
     return {cautious_level(path.mean, multiplier, data_count), path.mean.spent(multiplier), false};
   }

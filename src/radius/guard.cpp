@@ -84,7 +84,12 @@ void Guard::note(const Outcome& outcome) {
   const bool held_back = outcome.fraction < 1 || outcome.model.damping > 0 || outcome.model.nonconvex;
   // Against the data's word, a run gets only a few steps that nonlinearity holds to a small share of the way.
   const bool crawls = outcome.decrease < least_kept * (run_.current().misfit - run_.window().upper);
-  if (stance_ == Stance::doubted && held_back && crawls) ++crawls_;
+  const bool reached = run_.least_misfit() <= run_.goal.stated_window().upper;
+  if (stance_ == Stance::doubted && held_back && crawls && !reached) ++crawls_;
+  // From far away, inexact products or metric solves may put even a linear model's misfit off by more than
+  // the level. A step that shows this calls for a second look.
+  const double error = std::abs(outcome.decrease + outcome.model.change);
+  if (run_.exact() && stance_ == Stance::estimated && error > 2 * slight_share * shown_) final_ = false;
   last_gain_ = outcome.decrease / (run_.current().misfit + outcome.decrease);
 }
 

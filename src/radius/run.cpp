@@ -50,9 +50,12 @@ void Run::start_from_guess(Vec offset) {
 bool Run::prior_fits() {
   if (goal.multiplier() > 0) return false;
   if (current().offset && current().central) return current().misfit <= window().upper;
-  if (std::exchange(prior_tested_, true)) return false;
-  const auto misfit = position.value_at(position.centre());
-  return misfit && *misfit <= window().upper && position.move_to(position.centre());
+  if (!std::exchange(prior_tested_, true)) {
+    const auto misfit = position.value_at(position.centre());
+    if (misfit && *misfit <= window().upper && position.move_to(position.centre())) return true;
+  }
+  // A nonlinear model may fit better elsewhere in a null space than at the centre.
+  return current().offset && current().squared_norm == 0 && current().misfit <= window().upper;
 }
 
 void Run::enter_ball(double squared_radius) {

@@ -50,7 +50,8 @@ class Run {
   /// The same, but the centre takes the guess's place if it fits, or if the misfit is convex and it fits
   /// better.
   void start_from_guess(Vec offset);
-  /// Whether the centre fits the data, in which case it is now the current point. Looks only once.
+  /// Whether the centre fits the data, in which case it is now the current point. Looks only once. A current
+  /// point in the null space also counts.
   bool prior_fits();
   /// Scales the current point into the ball if it lies outside.
   void enter_ball(double squared_radius);

@@ -77,7 +77,7 @@ double Path::misfit_on(const DiagonalForm& form, double multiplier) const {
 double Path::squared_norm_on(const DiagonalForm& form, double multiplier) const {
   const Coordinates point = (form.curvature.cwiseProduct(form.anchor) - form.gradient).array() /
                             (form.curvature.array() + multiplier);
-  return std::max(0.0, form.outside - least_squared_norm_) + point.squaredNorm();
+  return std::max(0.0, std::max(0.0, form.outside) + point.squaredNorm() - least_squared_norm_);
 }
 
 double Path::misfit(double multiplier) const {

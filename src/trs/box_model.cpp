@@ -125,9 +125,10 @@ DiagonalForm BoxModel::form(const BoxPoint& point, Vec probe) const {
   space.follow(*matrix_);
   const BoxModel model = on(space);
   const BoxPoint part = point.part(inside);
-  model.add_essentials(space, part, all);
   const Block& columns = space.matrix().columns;
   space.add(columns.count(), [&](Index j) { return inside.solved_on(all, columns.vector(j)); });
+  // Those columns are nearly dependent, and only what comes after them is sure to stay in the span.
+  model.add_essentials(space, part, all);
   const SearchSpace::Modes modes = space.modes(highest_);
   Coordinates along;
   DiagonalForm form = model.form_on(space, modes, part, all, 0, &along);

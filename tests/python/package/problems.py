@@ -88,3 +88,8 @@ def assert_stationary(result):
     x = whole(result.x)
     gradient = derivative(x).T @ (exponential(x) - Y) / SIGMA**2
     assert result.converged and gradient == pytest.approx(-result.multiplier * x, abs=1e-4 * np.abs(gradient).max())
+
+
+def blurring(data, unknowns, width):
+    """A Gaussian kernel on the unit interval."""
+    return np.exp(-(np.subtract.outer(np.linspace(0, 1, data), np.linspace(0, 1, unknowns)) / width) ** 2)
