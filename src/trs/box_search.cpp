@@ -20,11 +20,27 @@ constexpr double kept_share = 0.5;
 constexpr double least_share = 0.1;
 /// A working set is renewed when it misses this share of the residual's square.
 constexpr double missed_share = 0.1;
+/// The relative error of coordinates in a search space, whose directions are nearly dependent.
+constexpr double basis_error = 1e-6;
 
 /// Of the second point's merit. The mean of the two gradients gives it exactly, with no cancellation.
 double fall(const BoxPoint& from, const BoxPoint& to) {
   const Ref<Vec> back = displaced(from.step, -1, to.step);
   return (dot(from.merit_gradient(to.choice), back) + dot(to.merit_gradient(to.choice), back)) / 2;
+}
+
+// Along a mode with no curvature, rounding error in the gradient would send a move across the ball. Such
+// modes get Levenberg and Marquardt's shift, which vanishes with the residual. `along` is the present point.
+void damp_flat_modes(DiagonalForm& form, const Coordinates& curvatures, const Coordinates& along,
+                     double residual, double radius) {
+  const double shift = residual / radius;
+  for (Index i = 0; i < along.size(); ++i) {
+    const double slope = form.gradient[i] + form.curvature[i] * along[i];
+    if (std::abs(curvatures[i]) > form.flat || std::abs(slope) > basis_error * residual) continue;
+    form.curvature[i] += shift;
+    form.gradient[i] -= shift * along[i];
+    form.change += shift * along[i] * along[i] / 2;
+  }
 }
 
 }  // namespace
@@ -70,7 +86,7 @@ ModelStep BoxSearch::propose(const BoxPoint& point, const Face& face, const Requ
   model_ = whole_.on(space_);
   start_ = point.step;
   point_ = point.part(entries);
-  face_ = {entries.part_of(face.mask), nullptr, entries.part_of(face.direction)};
+  face_ = {entries.part_of(face.mask), nullptr, entries.part_of(face.direction), face.norm};
   extend(request);
   return proposal_.choice;
 }
@@ -101,8 +117,9 @@ BoxSearch::Proposal BoxSearch::project(const BoxPoint& point, Vec mask, Request 
   const double highest = model_.highest();
   const SearchSpace::Modes modes = space_.modes(highest);
   Coordinates along = Coordinates::Zero(modes.spectrum.values.size());
-  const DiagonalForm form = model_.form_on(space_, modes, point, mask, model_.floor() + caution_,
-                                           request.max_length < infinity ? &along : nullptr);
+  DiagonalForm form = model_.form_on(space_, modes, point, mask, model_.floor() + caution_,
+                                     request.max_length < infinity ? &along : nullptr);
+  damp_flat_modes(form, modes.spectrum.values, along, face_.norm, std::sqrt(request.squared_radius));
   // The held entries alone may fill the ball. A larger multiplier then frees some.
   const Coordinates inside = form.anchor + along;
   if (const double least = form.outside + inside.squaredNorm() / 4; least > request.squared_radius) {
