@@ -73,12 +73,13 @@ void weigh_null_space(Level& level, Vec gradient, bool must_be_seen) {
   Ref<Vec> direction = copy_of(gradient);
   fit.project_dual(direction);
   direction = metric.solved(direction);
-  // If the null space can explain all data, the ball is left with rounding error of the curvature that it
-  // took.
-  const double taken = std::sqrt(epsilon) * fit.duals.dots(direction).squaredNorm();
   fit.project(direction);
-  const double root = std::sqrt((std::abs(curvature_along(hessian, direction)) + taken) /
-                                metric.ball_squared_norm(direction));
+  double curvature = std::abs(curvature_along(hessian, direction)) / metric.ball_squared_norm(direction);
+  // The curvature that the null space takes counts too. Through it, a gradient along the null space moves the
+  // rest of x.
+  for (Index j = 0; j < fit.duals.count(); ++j)
+    curvature += metric.ball_squared_norm(metric.solved(fit.duals.vector(j)));
+  const double root = std::sqrt(curvature);
   const Block& free = metric.null_space().columns();
   if (std::isnormal(root))
     metric.weigh_null_space(free.dots(fit.duals) / root, free.dots(fit.directions) * root);

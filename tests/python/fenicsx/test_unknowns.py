@@ -125,8 +125,9 @@ def both_in(units, ball, equation=None, **keywords):
 @pytest.mark.parametrize("ball", ["quadratic", {"heat": "tv"}, {"m": "tv", "heat": "l1"}])
 def test_two_fields_do_not_depend_on_their_units(ball):
     plain, large = both_in(1.0, ball, rtol=2e-4), both_in(1e9, ball, rtol=2e-4)
-    # An aim fixes the misfit only to a percent or two, so x is compared in one ball.
-    same = both_in(1e9, ball, rtol=2e-4, rho=plain.rho)
+    # An aim fixes the misfit only to a percent or two, so x is compared in one ball. There, the misfit moves
+    # eight times as much as the radius does.
+    same = both_in(1e9, ball, rtol=5e-5, rho=plain.rho)
     assert plain.converged and large.converged and same.converged
     assert large.misfit == pytest.approx(plain.misfit, rel=0.05)
     assert same.misfit == pytest.approx(plain.misfit, rel=2e-3)
