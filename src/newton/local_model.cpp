@@ -124,7 +124,8 @@ double LocalModel::forcing(const ModelStep& step, double looseness, double squar
   // In a box, `first` may overstate the residual so much that no step at all would do.
   if (step.length == 0) return final / 2;
   // A residual along the largest curvatures must not stand for what is left to do along the smallest.
-  if (step.damping == 0 && residual_misleads(position_, step, gauge(squared_radius))) return final / 2;
+  if (step.damping == 0 && residual_misleads(position_, step, gauge(squared_radius)))
+    return gap_share(position_) * final / 2;
   if (recycled_)
     return std::max(final / 2, level_.recycling.least_share() * std::min(first, recycled_reach * scale));
   if (preconditioner) return std::max(final / 2, preconditioned_share * share * first);

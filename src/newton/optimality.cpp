@@ -61,25 +61,51 @@ std::optional<Optimality> inside(const Position& position, const ModelStep& step
   return Optimality{0, bounded ? bound : gain, distance, !bounded};
 }
 
+/// However roughly a convex model is solved, it has no more to gain than the step does, and the slope at the
+/// step's end across the ball.
+std::optional<Optimality> by_slope(const Position& position, const ModelStep& step, const Gauge& gauge) {
+  const double slope = std::max(unexplored(step), step.rounding) + step.damping * step.length +
+                       step.multiplier * std::sqrt(step.squared_norm);
+  const double bound = std::abs(step.change) + slope * gauge.reach;
+  const bool negligible = bound <= square(position.options.rtol) * std::abs(position.current().misfit);
+  return negligible && !step.nonconvex ? std::optional(Optimality{0, bound}) : std::nullopt;
+}
+
 // Noise in the gradient lies along large curvatures, and hardly moves x. So where it puts the test on the
 // residual out of reach, the length of the step still bounds the error. A sharp misfit's curvature is too
 // local for that, and the duality gap bounds lambda / 2 times the rest of the squared error.
 std::optional<Optimality> by_decrement(const Position& position, const ModelStep& step, const Gauge& gauge,
-                                       const std::function<double()>& duality_gap) {
+                                       bool stuck, const std::function<double()>& duality_gap) {
   const Iterate& point = position.current();
   const double rtol = position.rtol(step.multiplier, point.squared_norm);
   const double gain = std::abs(step.slope + step.multiplier * step.anchor_slope) / 2;
   const double tolerance = rtol * rtol * (std::abs(point.misfit) + step.multiplier * point.squared_norm);
   const double doubt = std::max(unexplored(step), step.rounding);
-  const bool resolved = doubt <= rtol * step.multiplier * gauge.offset || doubt * gauge.offset <= tolerance;
+  const bool located = doubt <= rtol * step.multiplier * gauge.offset;
+  const bool resolved = located || doubt * gauge.offset <= tolerance;
   const bool short_step = std::max(step.length, few_roundings * gauge.offset) <= rtol * gauge.offset;
   const bool low_gain = gain <= std::max(tolerance, point.noise);
   if (!residual_misleads(position, step, gauge) || !resolved || !short_step || !low_gain) return std::nullopt;
+  // A multiplier that neither places x nor holds back any gain is none.
+  if (const auto flat = by_slope(position, step, gauge); flat && !located) return flat;
   if (residual_is_rounding(position, step, gauge))
     return Optimality{step.multiplier, gain, step.length / gauge.offset, true};
   const double gap = std::abs(duality_gap());
   const double distance = std::sqrt(square(step.length) + 2 * gap / step.multiplier) / gauge.offset;
-  return distance <= rtol ? std::optional(Optimality{step.multiplier, gain + gap, distance}) : std::nullopt;
+  if (!(distance <= (stuck ? 1 : gap_share(position)) * rtol)) return std::nullopt;
+  return Optimality{step.multiplier, gain + gap, distance};
+}
+
+std::optional<Optimality> by_step(const Position& position, const ModelStep& step, const Gauge& gauge,
+                                  bool stuck, const std::function<double()>& duality_gap) {
+  if (!step.converged || step.damping > 0) return std::nullopt;
+  // A sphere that holds back no more than the noise in the misfit does not bind.
+  const bool free = step.multiplier * step.squared_norm <= position.current().noise && !step.nonconvex;
+  if (free) {
+    if (const auto passed = inside(position, step, gauge, stuck)) return passed;
+  }
+  return step.multiplier > 0 && gauge.offset > 0 ? by_decrement(position, step, gauge, stuck, duality_gap)
+                                                 : std::nullopt;
 }
 
 }  // namespace
@@ -100,6 +126,11 @@ bool residual_is_rounding(const Position& position, const ModelStep& step, const
          rounding_allowance * (few_roundings * step.highest * gauge.extent + step.rounding);
 }
 
+double gap_share(const Position& position) {
+  const Evaluator& evaluator = position.level.evaluator;
+  return evaluator.sharp() && !evaluator.convex() && !position.ball.sharp() ? 0.1 : 1;
+}
+
 bool residual_misleads(const Position& position, const ModelStep& step, const Gauge& gauge) {
   const double rtol = position.rtol(step.multiplier, position.current().squared_norm);
   return residual_is_rounding(position, step, gauge) ||
@@ -110,14 +141,8 @@ std::optional<Optimality> test_optimality(const Position& position, const ModelS
                                           bool stuck, const std::function<double()>& duality_gap) {
   const Iterate& point = position.current();
   if (fits_to_rounding(position, step, gauge, stuck)) return Optimality{0, point.misfit, 0, true};
-  if (!step.converged || step.damping > 0) return std::nullopt;
-  // A sphere that holds back no more than the noise in the misfit does not bind.
-  const bool free = step.multiplier * step.squared_norm <= point.noise && !step.nonconvex;
-  if (free) {
-    if (const auto passed = inside(position, step, gauge, stuck)) return passed;
-  }
-  return step.multiplier > 0 && gauge.offset > 0 ? by_decrement(position, step, gauge, duality_gap)
-                                                 : std::nullopt;
+  const auto passed = by_step(position, step, gauge, stuck, duality_gap);
+  return passed || !stuck ? passed : by_slope(position, step, gauge);
 }
 
 }  // namespace ivanov

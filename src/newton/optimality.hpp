@@ -24,6 +24,9 @@ double unexplored_tolerance(const Position& position, const ModelStep& step, con
 bool residual_is_rounding(const Position& position, const ModelStep& step, const Gauge& gauge);
 /// Whether it is that, or a sharp misfit's slopes keep it large beside a step within the tolerance.
 bool residual_misleads(const Position& position, const ModelStep& step, const Gauge& gauge);
+/// The share of the tolerance that the duality gap must meet. The gap is that of the linearisation, which
+/// may be far more curved than a nonlinear problem, so it gets a digit to spare.
+double gap_share(const Position& position);
 
 /// Nothing if the point passes no test. `stuck` says that steps have been tried, and gained nothing.
 /// `duality_gap` gives that of a sharp misfit, for the step.

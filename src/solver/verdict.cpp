@@ -45,7 +45,7 @@ std::string figures_of(const Iterate& point, double rtol) {
   if (passed.multiplier > 0) {
     return text(digits,
                 passed.rounding ? " Its residual is rounding error, and Newton's step is "
-                                : " By the duality gap, its error is at most ",
+                                : " By the duality gap, its error is about ",
                 passed.distance, " of |x|, against a tolerance of ", rtol, ".");
   }
   if (!passed.rounding)
