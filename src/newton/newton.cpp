@@ -21,6 +21,9 @@ constexpr double growth = 3;
 constexpr double loose_ball = 10;
 /// A step is bent this often at most, for an evaluation each time.
 constexpr int most_bends = 3;
+/// A bend from a gradient only acts along curvatures this far above the wall's own, excess / |s|^2. Along
+/// smaller ones, that gradient would only take the step back.
+constexpr double wall_ratio = 1e3;
 /// So many exact products, after the first, start a recycled basis. The next step takes the rest for less.
 constexpr long priming_products = 6;
 
@@ -137,9 +140,13 @@ Outcome Newton::propose(LocalModel& model, const Request& request, double loosen
 }
 
 /// How far a good step may seem to raise the misfit. F(x) is as uncertain as x, which its own size need not
-/// show.
+/// show. An objective may be a sum of squares that cancel in the same way.
 double Newton::slack(const LocalModel& model, const ModelStep& step) const {
-  return position_.current().noise + step.rounding * model.gauge(0).extent;
+  const Iterate& point = position_.current();
+  const double rounding = level_.evaluator.misfit()
+                              ? step.rounding
+                              : epsilon * std::sqrt(2 * std::abs(point.misfit) * step.highest);
+  return point.noise + rounding * model.gauge(0).extent;
 }
 
 bool Newton::passes_test(LocalModel& model, const ModelStep& step, double squared_radius, bool stuck) {
@@ -173,21 +180,36 @@ Newton::Trial Newton::evaluate(Vec step, double squared_radius, double weight) {
   return trial;
 }
 
-// In a curved valley a straight step soon climbs the wall. The trial's own prediction shows by how much.
+/// Corrects the model's step by the trial just made, whose merit is so much above the prediction. Returns the
+/// length of the bend.
+double Newton::bend_step(LocalModel& model, const ModelStep& step, double excess) {
+  Evaluator& evaluator = level_.evaluator;
+  if (Vec before = position_.current().prediction) {
+    const Ref<Vec> change = displaced(evaluator.prediction(), -1, before);
+    evaluator.clear_gaps(change);
+    return model.subproblem.bend(change).value_or(infinity);
+  }
+  const double shift = wall_ratio * excess / (step.length * step.length);
+  const Ref<Vec> gradient = duplicate(level_.layout);
+  evaluator.gradient(gradient);
+  if (!std::isfinite(norm(gradient))) return infinity;
+  return model.subproblem.correct(gradient, shift);
+}
+
+// In a curved valley a straight step soon climbs the wall. The trial itself shows by how much.
 Newton::Trial Newton::bent_trial(LocalModel& model, const ModelStep& step, double squared_radius,
                                  double weight) {
   const Iterate& point = position_.current();
   const double predicted = step.change + weight * step.growth / 2;
   Trial trial = evaluate(model.step(), squared_radius, weight);
-  if (!point.prediction || level_.problem.model.linear) return trial;
-  // With recycled products, a new step costs little more than a bend.
-  const double expected = level_.recycling.cheap() ? sufficient : 1 - poor_agreement;
+  if (level_.problem.model.linear || !model.subproblem.bends()) return trial;
+  // With recycled products, a new step costs little more than a bend. An objective pays a gradient for one.
+  const bool dear = level_.recycling.cheap() || (!point.prediction && step.damping == 0);
+  const double expected = dear ? sufficient : 1 - poor_agreement;
   for (int bend = 0; bend < most_bends && std::isfinite(trial.rise); ++bend) {
     if (trial.rise <= expected * predicted + point.noise || level_.evaluator.stop_request()) break;
-    const Ref<Vec> change = displaced(level_.evaluator.prediction(), -1, point.prediction);
-    level_.evaluator.clear_gaps(change);
     // A bend of half the step is no small correction.
-    if (!(2 * model.subproblem.bend(change).value_or(infinity) <= step.length)) break;
+    if (!(2 * bend_step(model, step, trial.rise - predicted) <= step.length)) break;
     const Trial next = evaluate(model.step(), squared_radius, weight);
     if (!(next.rise < trial.rise)) break;
     trial = next;

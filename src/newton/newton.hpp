@@ -69,6 +69,7 @@ class Newton {
   bool passes_test(LocalModel& model, const ModelStep& step, double squared_radius, bool stuck);
   double slack(const LocalModel& model, const ModelStep& step) const;
   Trial evaluate(Vec step, double squared_radius, double weight);
+  double bend_step(LocalModel& model, const ModelStep& step, double excess);
   Trial bent_trial(LocalModel& model, const ModelStep& step, double squared_radius, double weight);
   Trial best_part(const Trial& trial, double squared_radius, double weight);
   void search(LocalModel& model, double squared_radius, Outcome& outcome);

@@ -287,4 +287,13 @@ std::optional<double> BoxSolver::bend(Vec change, const Request& request) {
   return std::sqrt(ball_.squared_norm(displaced(answer_.step, -1, straight_.step)));
 }
 
+double BoxSolver::correct(Vec gradient, double shift, const Request& request) {
+  BoxPoint point = answer_;
+  point.gradient = gradient;
+  model_.set_matrix(*subspace_.low_rank(), floor_ + shift, subspace_.scale(), rounding());
+  answer_ = search_.solve(point, request);
+  update_model();
+  return std::sqrt(ball_.squared_norm(displaced(answer_.step, -1, straight_.step)));
+}
+
 }  // namespace ivanov

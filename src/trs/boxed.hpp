@@ -27,6 +27,7 @@ class BoxSolver : public SubproblemSolver {
   /// See Subproblem.
   DiagonalForm form(Vec probe) { return model_.form(straight_, probe); }
   std::optional<double> bend(Vec change, const Request& request);
+  double correct(Vec gradient, double shift, const Request& request);
   /// The mask of the entries on no bound, after the last solve.
   Ref<Vec> face() const { return model_.box().inside(straight_.step); }
 

@@ -94,6 +94,13 @@ Ref<Vec> KrylovSolver::step() {
   return step;
 }
 
+/// Takes this model's step, and returns how far that is from the straight one.
+double KrylovSolver::bend_to(const DiagonalForm& shifted, const Request& request) {
+  const Coordinates bent = solve_damped(shifted, request, straight_.summary.damping).step;
+  *step_ = resized((subspace_.spectrum().vectors * bent).eval(), subspace_.size());
+  return (bent - straight_.step).norm();
+}
+
 std::optional<double> KrylovSolver::bend(Vec change, const Request& request) {
   const std::optional<Factors>& factors = subspace_.hessian().factors;
   if (!factors) return std::nullopt;
@@ -103,14 +110,20 @@ std::optional<double> KrylovSolver::bend(Vec change, const Request& request) {
   const Ref<Vec> weighted = duplicate(error);
   factors->weight(error, weighted);
 
-  const Matrix& vectors = subspace_.spectrum().vectors;
-  const Coordinates free_shift = free_images.dots(weighted);
   DiagonalForm shifted = form();
-  shifted.gradient += vectors.transpose() * subspace_.pull_back(weighted);
-  const Coordinates bent = solve_damped(shifted, request, straight_.summary.damping).step;
-  *step_ = resized((vectors * bent).eval(), subspace_.size());
-  free_step_ = -free_gradient_ - free_shift;
-  return (bent - straight_.step).norm();
+  shifted.gradient += subspace_.spectrum().vectors.transpose() * subspace_.pull_back(weighted);
+  free_step_ = -free_gradient_ - free_images.dots(weighted);
+  return bend_to(shifted, request);
+}
+
+double KrylovSolver::correct(Vec gradient, double shift, const Request& request) {
+  const Matrix& vectors = subspace_.spectrum().vectors;
+  DiagonalForm shifted = form(gradient);
+  shifted.curvature.array() += shift;
+  shifted.gradient =
+      shifted.probe - shifted.curvature.cwiseProduct(vectors.transpose() * step_->head(vectors.rows()));
+  free_step_ -= subspace_.null_fit().directions.dots(gradient);
+  return bend_to(shifted, request);
 }
 
 std::vector<Ref<Vec>> KrylovSolver::leading_directions(Index count) {

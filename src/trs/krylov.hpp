@@ -25,6 +25,7 @@ class KrylovSolver : public SubproblemSolver {
   /// See Subproblem.
   DiagonalForm form(Vec probe = nullptr);
   std::optional<double> bend(Vec change, const Request& request);
+  double correct(Vec gradient, double shift, const Request& request);
   /// The Ritz vectors of the largest curvatures, at most so many.
   std::vector<Ref<Vec>> leading_directions(Index count);
 
@@ -32,6 +33,7 @@ class KrylovSolver : public SubproblemSolver {
   long check_products() const { return check_products_; }
 
  private:
+  double bend_to(const DiagonalForm& shifted, const Request& request);
   double rounding() const { return subspace_.rounding() * misfit_norm_; }
   ModelStep project(const Request& request);
   Coordinates residual() const { return subspace_.image_of(*step_) + *gradient_; }

@@ -61,7 +61,26 @@ ModelStep Subproblem::solve_heeding_box(Request request) {
   return boxed_->solve(request);
 }
 
-/// Damping does not reach the null space, and a solve in a box that is cut short may leave the ball.
+// The null space follows each move, which may make the step far longer than the part that the solver limits.
+// More damping shortens it, and still takes the large curvatures and the null space's own step in full.
+ModelStep Subproblem::damp_further(ModelStep step, Request& request) {
+  constexpr int most_rounds = 4;
+  constexpr double margin = 0.9;  // The whole step does not shrink in proportion.
+  const double allowed = request.max_length;
+  const auto whole_length = [&] { return std::sqrt(ball_.metric.squared_norm(solver_->step())); };
+  request.max_products = 0;
+  for (int round = 0; step.length > 0; ++round) {
+    const double length = whole_length();
+    if (length <= allowed) break;
+    request.max_length = round < most_rounds ? margin * step.length * allowed / length : allowed;
+    step = solver_->solve(request);
+    if (round == most_rounds) break;
+  }
+  return step;
+}
+
+/// Damping does not reach the null space's own step, and a solve in a box that is cut short may leave the
+/// ball.
 void Subproblem::shorten(ModelStep& step, const Request& request) {
   const Ref<Vec> whole = solver_->step();
   const double squared_length = step.growth - 2 * step.anchor_slope;
@@ -85,9 +104,12 @@ ModelStep Subproblem::solve(const Request& request) {
   share_ = 1;
   if (ball_.sharp()) return solver_->solve(request);
   ModelStep step = boxed_ ? solve_heeding_box(request) : solver_->solve(request);
-  if (in_box() || !ball_.metric.null_space().empty()) shorten(step, request);
+  const bool seminorm = !ball_.metric.null_space().empty();
+  Request damped = request;
+  if (seminorm && !classic_ && request.max_length < infinity) step = damp_further(step, damped);
+  if (in_box() || seminorm) shorten(step, request);
   last_ = request.squared_radius < infinity ? request : request_at(step.multiplier);
-  last_.max_length = request.max_length;
+  last_.max_length = damped.max_length;
   last_.convex = request.convex;
   return step;
 }
@@ -95,8 +117,11 @@ ModelStep Subproblem::solve(const Request& request) {
 Ref<Vec> Subproblem::step() { return share_ == 1 ? solver_->step() : scaled(share_, solver_->step()); }
 
 std::optional<double> Subproblem::bend(Vec change) {
-  if (classic_ || ball_.sharp() || share_ < 1) return std::nullopt;
   return in_box() ? boxed_->bend(change, last_) : krylov_->bend(change, last_);
+}
+
+double Subproblem::correct(Vec gradient, double shift) {
+  return in_box() ? boxed_->correct(gradient, shift, last_) : krylov_->correct(gradient, shift, last_);
 }
 
 Preconditioner make_preconditioner(const Product& product, InnerProduct& metric, int capacity,

@@ -28,6 +28,10 @@ class Subproblem {
   /// solved for again with that error added to the residual, and with no product. It can be repeated. Returns
   /// the length of the bend, or nothing if the subspace does not know J.
   std::optional<double> bend(Vec change);
+  /// The same without J, from the true gradient at the step's end. Only curvatures above `shift` take part.
+  double correct(Vec gradient, double shift);
+  /// Whether the last step can take a correction. Both need that.
+  bool bends() const { return !classic_ && !ball_.sharp() && share_ == 1; }
 
   // These need the default solver.
 
@@ -48,6 +52,8 @@ class Subproblem {
  private:
   ModelStep solve_heeding_box(Request request);
   bool leaves_box();
+  /// Leaves the limit on the solver's part of the step in `request`.
+  ModelStep damp_further(ModelStep step, Request& request);
   void shorten(ModelStep& step, const Request& request);
 
   const Ball& ball_;
