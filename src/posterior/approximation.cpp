@@ -194,6 +194,18 @@ bool Approximation::resolve_variance(Index most_rank) {
   }
 }
 
+// Without factors, what the frontier lacks of its own curvature reads as a negative one.
+bool Approximation::mend_frontier() {
+  Subspace& subspace = *subspace_;
+  if (subspace.hessian().factored() || subspace.applied() == subspace.size()) return false;
+  const Spectrum spectrum = subspace.approximation();
+  const Coordinates lowest = spectrum.vectors.col(0);
+  const bool negative = spectrum.values[0] < -least_curvature_share * multiplier_;
+  if (!negative || 2 * subspace.frontier_norm(lowest) < 1 || !subspace.has_room()) return false;
+  subspace.grow(lowest);
+  return true;
+}
+
 bool Approximation::resolve_spectrum() {
   while (!spectrum_resolved_) {
     const std::uint64_t seed = probe_seed_++;
@@ -201,6 +213,7 @@ bool Approximation::resolve_spectrum() {
     const std::optional<double> lacking = explore(metric().solved(free_ ? masked(random, free_) : random));
     if (!lacking) break;
     spectrum_resolved_ = *lacking <= least_curvature_share * multiplier_;
+    while (spectrum_resolved_ && mend_frontier()) pause();
   }
   if (spectrum_resolved_ || subspace_->hessian().factored()) update_covariance();
   return spectrum_resolved_;

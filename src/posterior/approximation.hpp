@@ -65,6 +65,8 @@ class Approximation {
   /// Each extends the subspace until it serves, and returns whether C_B does.
   bool resolve_variance(Index most_rank);
   bool resolve_spectrum();
+  /// Spends a product on a direction of negative curvature that may be none. False if there is no such.
+  bool mend_frontier();
   /// Makes recycled products exact, if that takes at most so many solves. Returns whether they are.
   bool span_sensors(double most_solves);
   /// Enriches the recycled basis until it serves. False if it does not catch up.

@@ -268,3 +268,29 @@ def test_the_duality_gap_of_a_nonlinear_model_has_a_digit_to_spare():
         assert result.reason == "discrepancy", seed
         errors.append(np.linalg.norm(result.x - exact) / np.linalg.norm(exact))
     assert np.median(errors) < 4e-4 and max(errors) < 3e-3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_error_bars_of_an_objective_after_many_steps(seed):
+    """The last step leaves directions in the subspace that have had no product."""
+    matrix, truth, noise = decaying(seed, 30, 80, 4)
+    metric, dense = squared_metric(80)
+    objective, gradient = exponential_fit(matrix, matrix @ np.exp(truth) + 1e-4 * noise)
+    result = ivanov.solve(objective, prior=np.zeros(80), metric=metric, rho=3 * truth @ dense @ truth)
+    jacobian = matrix * np.exp(result.x)
+    hessian = jacobian.T @ jacobian + np.diag(gradient(result.x)) + result.multiplier * dense
+    assert result.deviation() == pytest.approx(np.sqrt(np.diag(np.linalg.inv(hessian))), rel=0.05)
+
+
+@pytest.mark.parametrize("second", [-2.0, -2.2, -2.5])
+def test_a_null_space_may_fit_the_data_in_another_valley(second):
+    """From the prior, the fit of a constant c ends at c = 1, where c^3 - 3 c + 3 is not zero."""
+    def model(x):
+        return np.array([x.mean() ** 3 - 3 * x.mean() + 3, x[0] - x[1]])
+
+    result = ivanov.solve(
+        model, np.zeros(2), jacobian=lambda x: np.array([[1.5 * (x.mean() ** 2 - 1)] * 2, [1, -1]]), sigma=0.1,
+        prior=np.zeros(2), start=np.array([-2.1, second]), metric=differences(2, 1), nullspace=np.ones((2, 1)),
+    )
+    assert result.reason == "prior_fits" and result.misfit <= 1.1
+    assert result.x[0] == pytest.approx(result.x[1], abs=1e-12) and result.x[0] == pytest.approx(-2.1038, abs=0.02)
