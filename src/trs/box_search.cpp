@@ -187,8 +187,7 @@ double BoxSearch::advance(const Request& request) {
     }
     const double length =
         best_gain > 0 ? 0 : std::sqrt(model_.metric().squared_norm(space_.entries().spread(first_direction)));
-    if (bounded || length == 0 ||
-        promised <= std::max(model_.rounding() * length, std::sqrt(epsilon) * first_promise)) {
+    if (length == 0 || promised <= std::max(model_.rounding() * length, std::sqrt(epsilon) * first_promise)) {
       const double negligible =
           std::max(best.choice.multiplier, model_.floor()) / 4 + epsilon * model_.highest();
       caution_ = caution_ > negligible ? caution_ / 4 : 0;
