@@ -56,11 +56,11 @@ def test_a_linear_model_is_asked_again_if_its_path_was_off():
 
 
 def test_data_that_are_all_noise_are_fitted_by_the_prior():
-    """The start fits them, and the way from there only tends to the prior."""
-    matrix = np.eye(40) * np.logspace(0, -1, 40)
+    """The start fits them better, and the way from there only tends to the prior."""
+    matrix = np.eye(60, 20) * np.logspace(0, -1, 20)
     for seed in range(10):
-        data = np.random.default_rng(seed).normal(size=40) * np.linspace(0.5, 1.5, 40)
-        result = ivanov.solve(matrix, data, start=np.linalg.solve(matrix, data), estimate_noise=True)
+        data = np.random.default_rng(seed).normal(size=60) * np.where(np.arange(60) < 20, 0.4, 1)
+        result = ivanov.solve(matrix, data, start=data[:20] / np.diag(matrix), estimate_noise=True)
         assert result.reason == "prior_fits" and not result.x.any(), seed
 
 

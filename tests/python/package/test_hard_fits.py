@@ -167,10 +167,11 @@ def test_second_derivatives_do_not_hold_back_a_run_in_a_curved_valley():
         if not result.converged:
             continue
         steps.append(result.summary["steps"])
-        pull = result.multiplier * result.x
-        slope = np.exp(result.x) * (matrix.T @ (matrix @ np.exp(result.x) - data)) + pull
-        left = np.where(result.x < 0.4, slope, np.maximum(slope, 0))
-        assert result.reason == "boundary" and np.linalg.norm(left) <= 1e-2 * np.linalg.norm(pull), seed
+        # The gradient may be rounding error, so a dense Gauss-Newton step in the box is the judge.
+        x, root = result.x, np.sqrt(result.multiplier)
+        stacked, left = np.r_[matrix * np.exp(x), root * np.eye(50)], np.r_[data - matrix @ np.exp(x), -root * x]
+        step = scipy.optimize.lsq_linear(stacked / root, left / root, (-np.inf, 0.4 - x), method="bvls", tol=1e-14).x
+        assert result.reason == "boundary" and np.linalg.norm(step) <= 5e-3 * np.linalg.norm(x), seed
     assert len(steps) >= 7 and np.median(steps) < 100
 
 
