@@ -234,11 +234,12 @@ def in_a_seminorm(seed, decades, share):
     return result, exact.x, metric
 
 
-def test_a_slope_along_the_null_space_counts_for_what_it_moves():
+@pytest.mark.parametrize("share", [0.01, 3])
+def test_a_slope_along_the_null_space_counts_for_what_it_moves(share):
     for seed in range(20):
-        result, exact, metric = in_a_seminorm(seed, 6, 0.01)
+        result, exact, metric = in_a_seminorm(seed, 6, share)
         assert result.reason == "boundary", seed
-        assert (result.x - exact) @ metric @ (result.x - exact) <= 0.02**2 * result.rho, seed
+        assert (result.x - exact) @ metric @ (result.x - exact) <= 3e-3**2 * result.rho, seed
 
 
 def test_a_trust_region_in_a_seminorm_keeps_to_the_valley():
