@@ -69,10 +69,15 @@ BoxPoint BoxModel::moved(const BoxPoint& from, Vec step, Vec image) const {
   return to;
 }
 
-Face BoxModel::face(const BoxPoint& point) const {
+Face BoxModel::unsolved_face(const BoxPoint& point) const {
   const Ref<Vec> gradient = point.merit_gradient(point.choice);
   Face face{box_.unblocked(point.step, -1, gradient)};
   face.residual = masked(gradient, face.mask);
+  return face;
+}
+
+Face BoxModel::face(const BoxPoint& point) const {
+  Face face = unsolved_face(point);
   face.direction =
       entries_.solved_on(face.mask, face.residual, sigma_ > 0 ? sigma_ / point.choice.multiplier : 0);
   face.norm = std::sqrt(std::abs(dot(face.residual, face.direction)));

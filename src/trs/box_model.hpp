@@ -58,6 +58,8 @@ class BoxModel {
   /// The point at this step, by the model's matrix or given a matrix times the way there.
   BoxPoint moved(const BoxPoint& from, Vec step, Vec image = nullptr) const;
   Face face(const BoxPoint& point) const;
+  /// The same without the direction and the norm, which take a solve.
+  Face unsolved_face(const BoxPoint& point) const;
   ModelStep describe(const BoxPoint& point) const;
 
   /// Adds x, which lets a solution follow a change of lambda, and the null space, which no preconditioner

@@ -205,15 +205,17 @@ double BoxSearch::advance(const Request& request) {
   return 0;
 }
 
-long BoxSearch::minimise(const Request& request, long iterations, double tolerance) {
+long BoxSearch::minimise(const Request& request, long iterations, double tolerance, double stake) {
   double total = 0;
   long taken = 0;
   while (true) {
     const double gain = advance(request);
     total += gain;
     // A gain counts while it is above the share of the curvature that the model only guesses.
-    const double doubt = std::min(least_share, model_.floor() / std::max(choice().multiplier, 1e-300));
-    if (++taken >= iterations || !(gain > std::max(doubt, std::sqrt(epsilon)) * total)) break;
+    const double shift = std::max(choice().multiplier + choice().damping, 1e-300);
+    const double doubt = std::min(least_share, model_.floor() / shift);
+    if (++taken >= iterations || !(gain > std::max(doubt, std::sqrt(epsilon)) * std::min(total, stake)))
+      break;
     face_ = model_.face(point_);
     if (face_.norm <= tolerance) {
       ++taken;
@@ -243,9 +245,9 @@ void BoxSearch::land(double squared_radius, double gain) {
     point_ = landed;
 }
 
-BoxPoint BoxSearch::solve(const BoxPoint& point, const Request& request) {
+BoxPoint BoxSearch::solve(const BoxPoint& point, const Request& request, double stake) {
   propose(point, whole_.face(point), request);
-  minimise(request, most_iterations);
+  minimise(request, most_iterations, 0, stake);
   BoxPoint end = space_.entries().mask() ? whole_.moved(point, step()) : point_;
   end.choice = choice();
   return end;

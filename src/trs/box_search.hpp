@@ -28,13 +28,14 @@ class BoxSearch {
 
   /// Starts a search. Returns the solution on the search space, which is not yet clamped.
   ModelStep propose(const BoxPoint& point, const Face& face, const Request& request);
-  /// Goes on for at most so many iterations, while they gain much. Returns how many it took.
-  long minimise(const Request& request, long iterations, double tolerance = 0);
+  /// Goes on for at most so many iterations, while they gain much beside the gain of all, or beside `stake`
+  /// if that is less. Returns how many it took.
+  long minimise(const Request& request, long iterations, double tolerance = 0, double stake = infinity);
   /// Where that has led.
   Ref<Vec> step() const { return space_.entries().spread(point_.step, start_); }
   const ModelStep& choice() const { return point_.choice; }
   /// All of these.
-  BoxPoint solve(const BoxPoint& point, const Request& request);
+  BoxPoint solve(const BoxPoint& point, const Request& request, double stake = infinity);
 
  private:
   struct Proposal {

@@ -61,8 +61,8 @@ void BoxSolver::start(const Anchor& anchor) {
   centre_gradient_ = slope + anchor.multiplier * std::sqrt(origin_.squared_norm);
 }
 
-void BoxSolver::update_model() {
-  model_.set_matrix(*subspace_.low_rank(), floor_, subspace_.scale(), rounding());
+void BoxSolver::update_model(double shift) {
+  model_.set_matrix(*subspace_.low_rank(), floor_ + shift, subspace_.scale(), rounding());
   model_.set_shift(sigma_);
 }
 
@@ -276,24 +276,32 @@ ModelStep BoxSolver::solve(const Request& asked) {
   }
 }
 
+// The wall that a step has climbed may be decades higher than the gain that is at stake.
+double BoxSolver::bend_from(const BoxPoint& point, double shift, const Request& request) {
+  const double growth = straight_.squared_norm - origin_.squared_norm;
+  update_model(shift);
+  answer_ =
+      search_.solve(point, request, std::abs(straight_.change + straight_.choice.multiplier * growth / 2));
+  update_model();
+  return std::sqrt(ball_.squared_norm(displaced(answer_.step, -1, straight_.step)));
+}
+
+// The straight step's residual is left out: it may move x far along the valley, and so up the wall again.
 std::optional<double> BoxSolver::bend(Vec change, const Request& request) {
   if (!subspace_.hessian().factored()) return std::nullopt;
   const Ref<Vec> weighted = duplicate(change);
   subspace_.hessian().factors->weight(change, weighted);
   BoxPoint point = straight_;
-  point.gradient = displaced(point.gradient, 1, subspace_.explained(weighted));
+  point.gradient = displaced(point.gradient, -1, model_.unsolved_face(point).residual);
+  check(VecAXPY(point.gradient, 1, subspace_.explained(weighted)));
   check(VecAXPY(point.gradient, -1, subspace_.low_rank()->times(answer_.step)));
-  answer_ = search_.solve(point, request);
-  return std::sqrt(ball_.squared_norm(displaced(answer_.step, -1, straight_.step)));
+  return bend_from(point, 0, request);
 }
 
 double BoxSolver::correct(Vec gradient, double shift, const Request& request) {
   BoxPoint point = answer_;
   point.gradient = gradient;
-  model_.set_matrix(*subspace_.low_rank(), floor_ + shift, subspace_.scale(), rounding());
-  answer_ = search_.solve(point, request);
-  update_model();
-  return std::sqrt(ball_.squared_norm(displaced(answer_.step, -1, straight_.step)));
+  return bend_from(point, shift, request);
 }
 
 }  // namespace ivanov

@@ -36,12 +36,14 @@ class BoxSolver : public SubproblemSolver {
   bool flat() const;
   double rounding() const { return subspace_.rounding() * anchor_.misfit_norm; }
   Ref<Vec> learn(Vec direction);
-  void update_model();
+  /// The shift is added to all curvatures.
+  void update_model(double shift = 0);
   double least_multiplier(const Request& request) const;
   Request limited(Request request, double residual, double stride) const;
   ModelStep describe(const BoxPoint& point) const;
   bool solves(const Request& request, const Face& face, ModelStep& step);
   void verify(Vec step, const ModelStep& choice);
+  double bend_from(const BoxPoint& point, double shift, const Request& request);
 
   const Ball& ball_;
   Subspace& subspace_;
