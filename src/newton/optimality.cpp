@@ -12,6 +12,7 @@ namespace {
 constexpr double few_roundings = 8 * epsilon;
 /// A model's own arithmetic, and a subspace that misses the largest curvature, may hide this factor.
 constexpr double rounding_allowance = 16;
+constexpr double spare_digit = 0.1;
 
 double square(double value) { return value * value; }
 
@@ -24,6 +25,9 @@ double gradient_rounding(const Position& position, const ModelStep& step, const 
 
 /// The gradient that the step has not accounted for.
 double unexplored(const ModelStep& step) { return std::hypot(step.residual, step.blind); }
+
+/// The same, or what rounding may hide.
+double doubtful(const ModelStep& step) { return std::max(unexplored(step), step.rounding); }
 
 /// Whether a gain is nothing beside what the first step could gain. Where x is huge, its rounding is not.
 bool is_trifle(double gain, const Position& position, const ModelStep& step, const Gauge& gauge) {
@@ -56,7 +60,7 @@ std::optional<Optimality> inside(const Position& position, const ModelStep& step
   const bool has_converged = short_step && gain <= share * rtol * std::abs(point.misfit);
   const bool cannot_improve = stuck && (low_gain || (short_step && is_trifle(gain, position, step, gauge)));
   if (!gain_is_rounding && !has_converged && !cannot_improve) return std::nullopt;
-  const double bound = gain + std::max(unexplored(step), step.rounding) * gauge.reach;
+  const double bound = gain + doubtful(step) * gauge.reach;
   const bool bounded = bound <= std::max(2 * rtol * rtol * std::abs(point.misfit), point.noise);
   return Optimality{0, bounded ? bound : gain, distance, !bounded};
 }
@@ -64,8 +68,8 @@ std::optional<Optimality> inside(const Position& position, const ModelStep& step
 /// However roughly a convex model is solved, it has no more to gain than the step does, and the slope at the
 /// step's end across the ball.
 std::optional<Optimality> by_slope(const Position& position, const ModelStep& step, const Gauge& gauge) {
-  const double slope = std::max(unexplored(step), step.rounding) + step.damping * step.length +
-                       step.multiplier * std::sqrt(step.squared_norm);
+  const double slope =
+      doubtful(step) + step.damping * step.length + step.multiplier * std::sqrt(step.squared_norm);
   const double bound = std::abs(step.change) + slope * gauge.reach;
   const bool negligible = bound <= square(position.options.rtol) * std::abs(position.current().misfit);
   return negligible && !step.nonconvex ? std::optional(Optimality{0, bound}) : std::nullopt;
@@ -80,7 +84,7 @@ std::optional<Optimality> by_decrement(const Position& position, const ModelStep
   const double rtol = position.rtol(step.multiplier, point.squared_norm);
   const double gain = std::abs(step.slope + step.multiplier * step.anchor_slope) / 2;
   const double tolerance = rtol * rtol * (std::abs(point.misfit) + step.multiplier * point.squared_norm);
-  const double doubt = std::max(unexplored(step), step.rounding);
+  const double doubt = doubtful(step);
   const bool located = doubt <= rtol * step.multiplier * gauge.offset;
   const bool resolved = located || doubt * gauge.offset <= tolerance;
   const bool short_step = std::max(step.length, few_roundings * gauge.offset) <= rtol * gauge.offset;
@@ -128,7 +132,7 @@ bool residual_is_rounding(const Position& position, const ModelStep& step, const
 
 double gap_share(const Position& position) {
   const Evaluator& evaluator = position.level.evaluator;
-  return evaluator.sharp() && !evaluator.convex() && !position.ball.sharp() ? 0.1 : 1;
+  return evaluator.sharp() && !evaluator.convex() && !position.ball.sharp() ? spare_digit : 1;
 }
 
 bool residual_misleads(const Position& position, const ModelStep& step, const Gauge& gauge) {

@@ -102,7 +102,7 @@ void BoxModel::add_essentials(SearchSpace& space, const BoxPoint& point, Vec mas
 }
 
 DiagonalForm BoxModel::form_on(const SearchSpace& space, const SearchSpace::Modes& modes,
-                               const BoxPoint& point, Vec mask, double shift, Coordinates* along) const {
+                               const BoxPoint& point, Vec mask, double shift) const {
   const Block& directions = space.directions();
   const Coordinates gradient = directions.dots(masked(point.gradient, mask));
   const Coordinates normal = directions.dots(masked(point.normal, mask));
@@ -114,13 +114,18 @@ DiagonalForm BoxModel::form_on(const SearchSpace& space, const SearchSpace::Mode
   form.highest = matrix_->free > 0 ? highest_ : std::max(form.highest, highest_);
   form.change = point.change - form.probe.squaredNorm() / 2;
   form.outside = point.squared_norm - form.anchor.squaredNorm();
-  if (!along) return form;
-  *along = modes.spectrum.vectors.transpose() * directions.dots(masked(point.step_normal, mask));
-  form.outside_step = std::max(0.0, point.squared_length - along->squaredNorm());
-  form.change -= along->dot(form.gradient - form.curvature.cwiseProduct(*along) / 2);
-  form.gradient -= form.curvature.cwiseProduct(*along);
-  form.anchor -= *along;
   return form;
+}
+
+Coordinates recentre(DiagonalForm& form, const SearchSpace& space, const SearchSpace::Modes& modes,
+                     const BoxPoint& point, Vec mask) {
+  Coordinates along =
+      modes.spectrum.vectors.transpose() * space.directions().dots(masked(point.step_normal, mask));
+  form.outside_step = std::max(0.0, point.squared_length - along.squaredNorm());
+  form.change -= along.dot(form.gradient - form.curvature.cwiseProduct(along) / 2);
+  form.gradient -= form.curvature.cwiseProduct(along);
+  form.anchor -= along;
+  return along;
 }
 
 DiagonalForm BoxModel::form(const BoxPoint& point, Vec probe) const {
@@ -135,8 +140,8 @@ DiagonalForm BoxModel::form(const BoxPoint& point, Vec probe) const {
   // Those columns are nearly dependent, and only what comes after them is sure to stay in the span.
   model.add_essentials(space, part, all);
   const SearchSpace::Modes modes = space.modes(highest_);
-  Coordinates along;
-  DiagonalForm form = model.form_on(space, modes, part, all, 0, &along);
+  DiagonalForm form = model.form_on(space, modes, part, all, 0);
+  const Coordinates along = recentre(form, space, modes, part, all);
   // B lies below A, and would make too much of the point's residual.
   const double multiplier = point.choice.multiplier;
   const Coordinates residual =

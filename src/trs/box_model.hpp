@@ -65,10 +65,10 @@ class BoxModel {
   /// Adds x, which lets a solution follow a change of lambda, and the null space, which no preconditioner
   /// knows.
   void add_essentials(SearchSpace& space, const BoxPoint& point, Vec mask) const;
-  /// The form of B + shift M on the space, about the point. Given `along`, it is about the anchor, and
-  /// `along` gets the point's coordinates. Its `probe` is the merit's gradient along the modes that are free.
+  /// The form of B + shift M on the space, about the point. Its `probe` is the merit's gradient along the
+  /// modes that are free.
   DiagonalForm form_on(const SearchSpace& space, const SearchSpace::Modes& modes, const BoxPoint& point,
-                       Vec mask, double shift, Coordinates* along) const;
+                       Vec mask, double shift) const;
   /// The form of B on the face of the point, about the anchor. It takes a solve for each column of G.
   DiagonalForm form(const BoxPoint& point, Vec probe) const;
 
@@ -84,5 +84,9 @@ class BoxModel {
   double highest_ = 0;
   double rounding_ = 0;
 };
+
+/// Turns a form about the point into one about the anchor. Returns the point's coordinates in it.
+Coordinates recentre(DiagonalForm& form, const SearchSpace& space, const SearchSpace::Modes& modes,
+                     const BoxPoint& point, Vec mask);
 
 }  // namespace ivanov

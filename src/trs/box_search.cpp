@@ -30,16 +30,11 @@ double fall(const BoxPoint& from, const BoxPoint& to) {
 }
 
 // Along a mode with no curvature, rounding error in the gradient would send a move across the ball. Such
-// modes get Levenberg and Marquardt's shift, which vanishes with the residual. `along` is the present point.
-void damp_flat_modes(DiagonalForm& form, const Coordinates& curvatures, const Coordinates& along,
-                     double residual, double radius) {
-  const double shift = residual / radius;
-  for (Index i = 0; i < along.size(); ++i) {
-    const double slope = form.gradient[i] + form.curvature[i] * along[i];
-    if (std::abs(curvatures[i]) > form.flat || std::abs(slope) > basis_error * residual) continue;
-    form.curvature[i] += shift;
-    form.gradient[i] -= shift * along[i];
-    form.change += shift * along[i] * along[i] / 2;
+// modes get Levenberg and Marquardt's shift, which vanishes with the residual.
+void damp_flat_modes(DiagonalForm& form, const Coordinates& curvatures, double residual, double radius) {
+  for (Index i = 0; i < curvatures.size(); ++i) {
+    if (std::abs(curvatures[i]) <= form.flat && std::abs(form.gradient[i]) <= basis_error * residual)
+      form.curvature[i] += residual / radius;
   }
 }
 
@@ -116,10 +111,10 @@ void BoxSearch::extend(const Request& request) {
 BoxSearch::Proposal BoxSearch::project(const BoxPoint& point, Vec mask, Request request, bool bounded) const {
   const double highest = model_.highest();
   const SearchSpace::Modes modes = space_.modes(highest);
-  Coordinates along = Coordinates::Zero(modes.spectrum.values.size());
-  DiagonalForm form = model_.form_on(space_, modes, point, mask, model_.floor() + caution_,
-                                     request.max_length < infinity ? &along : nullptr);
-  damp_flat_modes(form, modes.spectrum.values, along, face_.norm, std::sqrt(request.squared_radius));
+  DiagonalForm form = model_.form_on(space_, modes, point, mask, model_.floor() + caution_);
+  damp_flat_modes(form, modes.spectrum.values, face_.norm, std::sqrt(request.squared_radius));
+  const Coordinates along = request.max_length < infinity ? recentre(form, space_, modes, point, mask)
+                                                          : Coordinates::Zero(form.curvature.size()).eval();
   // The held entries alone may fill the ball. A larger multiplier then frees some.
   const Coordinates inside = form.anchor + along;
   if (const double least = form.outside + inside.squaredNorm() / 4; least > request.squared_radius) {
@@ -190,7 +185,8 @@ double BoxSearch::advance(const Request& request) {
     if (length == 0 || promised <= std::max(model_.rounding() * length, std::sqrt(epsilon) * first_promise)) {
       const double negligible =
           std::max(best.choice.multiplier, model_.floor()) / 4 + epsilon * model_.highest();
-      caution_ = caution_ > negligible ? caution_ / 4 : 0;
+      // Caution that has not helped would only hold back the next request.
+      caution_ = best_gain > 0 && caution_ > negligible ? caution_ / 4 : 0;
       last_move_ = displaced(best.step, -1, point_.step);
       point_ = best;
       return best_gain;

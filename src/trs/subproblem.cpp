@@ -63,35 +63,39 @@ ModelStep Subproblem::solve_heeding_box(Request request) {
 
 // The null space follows each move, which may make the step far longer than the part that the solver limits.
 // More damping shortens it, and still takes the large curvatures and the null space's own step in full.
-ModelStep Subproblem::damp_further(ModelStep step, Request& request) {
+double Subproblem::damp_further(ModelStep& step, Request& request) {
   constexpr int most_rounds = 4;
   constexpr double margin = 0.9;  // The whole step does not shrink in proportion.
   const double allowed = request.max_length;
-  const auto whole_length = [&] { return std::sqrt(ball_.metric.squared_norm(solver_->step())); };
-  request.max_products = 0;
-  for (int round = 0; step.length > 0; ++round) {
-    const double length = whole_length();
-    if (length <= allowed) break;
-    request.max_length = round < most_rounds ? margin * step.length * allowed / length : allowed;
+  double length = whole_length();
+  const auto too_long = [&] { return length > allowed && step.length > 0; };
+  const auto solve_within = [&](double limit) {
+    request.max_length = limit;
+    request.max_products = 0;
     step = solver_->solve(request);
-    if (round == most_rounds) break;
-  }
-  return step;
+    length = whole_length();
+  };
+  for (int round = 0; round < most_rounds && too_long(); ++round)
+    solve_within(margin * step.length * allowed / length);
+  // The null space's own step is too long, so the damping has only cost the rest its share.
+  if (too_long()) solve_within(allowed);
+  return length;
 }
 
 /// Damping does not reach the null space's own step, and a solve in a box that is cut short may leave the
 /// ball.
-void Subproblem::shorten(ModelStep& step, const Request& request) {
-  const Ref<Vec> whole = solver_->step();
+void Subproblem::shorten(ModelStep& step, double length, const Request& request) {
   const double squared_length = step.growth - 2 * step.anchor_slope;
-  step.length = std::sqrt(ball_.metric.squared_norm(whole));
+  step.length = length;
   if (step.length > request.max_length) {
     share_ = request.max_length / step.length;
     step.damping += (1 / share_ - 1) * step.highest;
   }
-  if (in_box() && step.squared_norm > request.squared_radius * (1 + 1e-12))
+  if (in_box() && step.squared_norm > request.squared_radius * (1 + 1e-12)) {
+    const Ref<Vec> whole = solver_->step();
     share_ = std::min(
         share_, ball_.reach(anchor_.point ? anchor_.point : duplicate(whole), whole, request.squared_radius));
+  }
   if (share_ == 1) return;
   step.change = share_ * (step.slope + share_ * (step.change - step.slope));
   for (double* linear : {&step.slope, &step.anchor_slope, &step.length}) *linear *= share_;
@@ -106,8 +110,10 @@ ModelStep Subproblem::solve(const Request& request) {
   ModelStep step = boxed_ ? solve_heeding_box(request) : solver_->solve(request);
   const bool seminorm = !ball_.metric.null_space().empty();
   Request damped = request;
-  if (seminorm && !classic_ && request.max_length < infinity) step = damp_further(step, damped);
-  if (in_box() || seminorm) shorten(step, request);
+  if (in_box() || seminorm) {
+    const double length = seminorm && !classic_ ? damp_further(step, damped) : whole_length();
+    shorten(step, length, request);
+  }
   last_ = request.squared_radius < infinity ? request : request_at(step.multiplier);
   last_.max_length = damped.max_length;
   last_.convex = request.convex;

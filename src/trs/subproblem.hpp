@@ -1,6 +1,7 @@
 // The trust-region subproblem in a ball, and in its box if it has one.
 #pragma once
 
+#include <cmath>
 #include <functional>
 #include <optional>
 #include <string>
@@ -52,9 +53,11 @@ class Subproblem {
  private:
   ModelStep solve_heeding_box(Request request);
   bool leaves_box();
-  /// Leaves the limit on the solver's part of the step in `request`.
-  ModelStep damp_further(ModelStep step, Request& request);
-  void shorten(ModelStep& step, const Request& request);
+  /// Of the solver's step, with its part in any null space.
+  double whole_length() { return std::sqrt(ball_.metric.squared_norm(solver_->step())); }
+  /// Returns the whole length, and leaves the limit on the solver's part of the step in `request`.
+  double damp_further(ModelStep& step, Request& request);
+  void shorten(ModelStep& step, double length, const Request& request);
 
   const Ball& ball_;
   Subspace& subspace_;
