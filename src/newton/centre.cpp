@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "petsc/errors.hpp"
+#include "trs/request.hpp"
 
 namespace ivanov {
 namespace {
@@ -61,7 +62,20 @@ Ref<Vec> fit_null_space(Level& level, Ref<Vec> offset) {
   return offset;
 }
 
-void weigh_null_space(Level& level, Vec gradient, bool must_be_seen) {
+void weigh_null_space(InnerProduct& metric, const NullFit& fit, double curvature, double multiplier) {
+  if (fit.empty() || fit.directions.count() < metric.null_space().count()) return;
+  // The curvature that the null space takes counts too. Through it, a gradient along the null space moves the
+  // rest of x.
+  for (Index j = 0; j < fit.duals.count(); ++j)
+    curvature += metric.ball_squared_norm(metric.solved(fit.duals.vector(j), 1e-2));
+  // A bound couples them as well, and then through the penalty.
+  const double root = std::sqrt(curvature + std::min(multiplier, ample_ratio * curvature));
+  const Block& free = metric.null_space().columns();
+  if (std::isnormal(root))
+    metric.weigh_null_space(free.dots(fit.duals) / root, free.dots(fit.directions) * root);
+}
+
+void weigh_null_space_at_start(Level& level, Vec gradient, double multiplier, bool must_be_seen) {
   InnerProduct& metric = level.ball.metric;
   const Hessian hessian = level.evaluator.hessian(Curvature::safe);
   const NullFit fit(hessian, metric);
@@ -74,15 +88,9 @@ void weigh_null_space(Level& level, Vec gradient, bool must_be_seen) {
   fit.project_dual(direction);
   direction = metric.solved(direction);
   fit.project(direction);
-  double curvature = std::abs(curvature_along(hessian, direction)) / metric.ball_squared_norm(direction);
-  // The curvature that the null space takes counts too. Through it, a gradient along the null space moves the
-  // rest of x.
-  for (Index j = 0; j < fit.duals.count(); ++j)
-    curvature += metric.ball_squared_norm(metric.solved(fit.duals.vector(j)));
-  const double root = std::sqrt(curvature);
-  const Block& free = metric.null_space().columns();
-  if (std::isnormal(root))
-    metric.weigh_null_space(free.dots(fit.duals) / root, free.dots(fit.directions) * root);
+  const double curvature =
+      std::abs(curvature_along(hessian, direction)) / metric.ball_squared_norm(direction);
+  weigh_null_space(metric, fit, curvature, multiplier);
 }
 
 }  // namespace ivanov

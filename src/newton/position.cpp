@@ -61,11 +61,6 @@ Position::Sample Position::sample(Vec offset, double misfit) {
   constexpr double tolerance_for_cycles = 1e-3;
   taken.residual = ball.metric.solved(gradient, level.recycling.cycles() ? tolerance_for_cycles : 0);
   next.residual_norm = std::sqrt(std::abs(dot(gradient, taken.residual)));
-  // The metric weighs a null space as it was at the start. The last step's model may couple it far more.
-  if (const NullFit& fit = level.subspace->null_fit(); !fit.empty() && !ball.sharp()) {
-    const double coupled = std::sqrt(level.subspace->scale()) * fit.directions.dots(gradient).norm();
-    next.residual_norm = std::max(next.residual_norm, coupled);
-  }
   // Residuals count relative to lambda times the norm, which for R stands for the size of its gradient.
   if (ball.sharp() && next.squared_norm > 0) {
     const Ref<Vec> normal = copy_of(ball.normal(offset));

@@ -93,3 +93,12 @@ def assert_stationary(result):
 def blurring(data, unknowns, width):
     """A Gaussian kernel on the unit interval."""
     return np.exp(-(np.subtract.outer(np.linspace(0, 1, data), np.linspace(0, 1, unknowns)) / width) ** 2)
+
+
+def decaying(seed, data, unknowns, decades):
+    """A matrix with smooth singular vectors, a smooth x, and unit noise."""
+    random = np.random.default_rng(seed)
+    line, rank = (np.arange(unknowns) + 0.5) / unknowns, min(data, unknowns)
+    left = np.linalg.qr(random.normal(size=(data, rank)))[0]
+    right = np.linalg.qr(np.cos(np.pi * np.outer(line, np.arange(rank))))[0]
+    return left * np.logspace(0, -decades, rank) @ right.T, np.sin(7 * line + seed) / 2, random.normal(size=data)

@@ -4,18 +4,9 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse as sparse
-from problems import alone, blurring
+from problems import alone, blurring, decaying
 
 pytestmark = [alone, pytest.mark.filterwarnings("ignore::ivanov.RunWarning")]
-
-
-def decaying(seed, data, unknowns, decades):
-    """A matrix with smooth singular vectors, a smooth x, and unit noise."""
-    random = np.random.default_rng(seed)
-    line, rank = (np.arange(unknowns) + 0.5) / unknowns, min(data, unknowns)
-    left = np.linalg.qr(random.normal(size=(data, rank)))[0]
-    right = np.linalg.qr(np.cos(np.pi * np.outer(line, np.arange(rank))))[0]
-    return left * np.logspace(0, -decades, rank) @ right.T, np.sin(7 * line + seed) / 2, random.normal(size=data)
 
 
 def differences(unknowns, order):
@@ -245,6 +236,28 @@ def test_a_slope_along_the_null_space_counts_for_what_it_moves(share):
         result, exact, metric = in_a_seminorm(seed, 6, share)
         assert result.reason == "boundary", seed
         assert (result.x - exact) @ metric @ (result.x - exact) <= 3e-3**2 * result.rho, seed
+
+
+@pytest.mark.parametrize("seed", [2, 11, 14, 17, 52])
+def test_a_fixed_entry_ties_the_null_space_to_the_penalty(seed):
+    """The data hardly see what the ball holds, so lambda is far above their curvature there."""
+    matrix, truth, noise = decaying(seed, 6, 4, 6)
+    data, metric, free = matrix @ truth + 1e-3 * noise, differences(4, 2), np.arange(4) != 1
+    result = ivanov.solve(
+        matrix, data, sigma=1e-3, misfit="lp", lp_exponent=1.2, metric=metric, rho=0.1 * truth @ metric @ truth,
+        nullspace=np.c_[np.ones(4), np.arange(4)], lower=np.where(free, -np.inf, truth),
+        upper=np.where(free, np.inf, truth),
+    )
+
+    def merit(entries):
+        x = np.insert(entries, 1, truth[1])
+        error, pull = (matrix @ x - data) / 1e-3, result.multiplier * metric @ x
+        slope = matrix.T @ (np.sign(error) * abs(error) ** 0.2) / 1e-3 + pull
+        return np.sum(abs(error) ** 1.2) / 1.2 + x @ pull / 2, slope[free]
+
+    exact = scipy.optimize.minimize(merit, result.x[free], jac=True, method="BFGS", options=dict(gtol=1e-10)).x
+    error = result.x - np.insert(exact, 1, truth[1])
+    assert result.reason == "boundary" and error @ metric @ error <= 3e-3**2 * result.rho
 
 
 def test_a_trust_region_in_a_seminorm_keeps_to_the_valley():
