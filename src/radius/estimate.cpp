@@ -18,6 +18,12 @@ constexpr double worst_undercount = 16;
 constexpr double level_share = 0.04;
 /// A rise in the cost counts beyond this many standard errors.
 constexpr double doubtful_errors = 3;
+/// A level is wrong if it is off by this factor. One so much too high is significantly less likely only if
+/// the fit leaves so many degrees of freedom.
+constexpr double wrong_factor = 4;
+constexpr double least_freedom = 6;
+/// Of fewer data, less certainty is asked in proportion.
+constexpr double many_data = 24;
 
 /// The path with the mean of several probes.
 class Probed {
@@ -48,10 +54,12 @@ class Probed {
   std::vector<Path> each_;
 };
 
-/// With fewer than six degrees of freedom, four times the level is not significantly less likely. A fit to
-/// very few data need only leave a quarter of them.
-bool leaves_enough(double spent, double data_count) {
-  return spent < interpolating_share * data_count && data_count - spent >= std::min(6.0, data_count / 4);
+/// Whether the data rule out levels that are `wrong_factor` too high or too low. A prior that suits the truth
+/// badly lets a closer fit be nearly as likely, however many data the likeliest leaves.
+bool is_determined(const Path& path, double least_multiplier, double spent, double data_count) {
+  const double strictness = std::min(1.0, data_count / many_data);
+  return spent < interpolating_share * data_count && data_count - spent >= strictness * least_freedom &&
+         path.rise_with_noise(1 / wrong_factor, least_multiplier) >= strictness * significant_cost;
 }
 
 /// The misfit of the fit that spends half of the data.
@@ -117,7 +125,7 @@ Estimate estimate_noise(Scan& scan, double data_count, double least_level) {
       const Estimate estimate = scan.in_box()
                                     ? estimate_at(scan, likeliest, complete ? 1 : most_probes)
                                     : Estimate{path.mean.shown(likeliest), path.mean.spent(likeliest), true};
-      if (leaves_enough(estimate.spent, data_count)) return estimate;
+      if (is_determined(path.mean, multiplier, estimate.spent, data_count)) return estimate;
     }
     return {cautious_level(path.mean, multiplier, data_count), path.mean.spent(multiplier), false};
   }

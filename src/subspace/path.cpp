@@ -135,6 +135,13 @@ double Path::difference(double first, double second) const {
   return agreed(comm_, first < second ? values[0] - values[1] : values[1] - values[0]);
 }
 
+double Path::rise_with_noise(double factor, double least) const {
+  const double best = likeliest(least);
+  const Path other = knowing(factor * (2 * misfit(best) + best * squared_norm(best)) / data_count_);
+  return agreed(comm_, data_count_ * (std::log(factor) + 1 / factor - 1)) +
+         other.difference(other.likeliest(least), best);
+}
+
 double Path::multiplier_for(double level, double least) const {
   double multiplier = std::max(least, epsilon * epsilon * highest());
   while (misfit(multiplier) < level && multiplier < far_above * highest()) multiplier *= fine_step;

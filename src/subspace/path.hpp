@@ -69,6 +69,9 @@ class Path {
   double difference(double first, double second) const;
   /// How far the cost at this multiplier lies above its least at larger ones.
   double rise(double multiplier) const { return difference(multiplier, likeliest(multiplier)); }
+  /// How far the cost rises if the noise has this multiple of its likeliest variance, and the multiplier,
+  /// from `least` on, follows.
+  double rise_with_noise(double factor, double least) const;
 
  private:
   struct Piece : DiagonalForm {

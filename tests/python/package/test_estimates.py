@@ -3,7 +3,7 @@ import ivanov
 import numpy as np
 import pytest
 import scipy.sparse as sparse
-from problems import alone, blurring
+from problems import alone, blurring, decaying
 
 pytestmark = [alone, pytest.mark.filterwarnings("ignore::ivanov.RunWarning", "ignore::ivanov.ConvergenceWarning")]
 
@@ -70,3 +70,32 @@ def test_a_fit_that_leaves_few_data_gives_no_level():
     few = ivanov.solve(matrix, matrix @ truth + noise, estimate_noise=True)
     assert few.reason == "stalled" and "do not show their noise" in few.summary["message"]
     assert ivanov.solve(matrix[:, :30], matrix[:, :30] @ truth[:30] + noise, estimate_noise=True).converged
+
+
+@pytest.mark.parametrize("seed", [29, 30, 35, 36])
+def test_a_flat_likelihood_gives_no_level(seed):
+    """The truth is rougher than the prior, so its tail may as well be noise."""
+    random, sizes = np.random.default_rng(seed), np.logspace(0, -2, 50)
+    matrix, noise = np.eye(60, 50) * sizes, 0.02 * random.normal(size=60)
+    data = matrix @ (random.normal(size=50) * sizes**-0.4) + noise
+    noises, priors = np.logspace(-6, 0, 301), np.logspace(-1, 3, 101)
+    variances = noises[:, None, None] + priors[:, None] * np.r_[sizes**2, np.zeros(10)]
+    profile = (np.log(variances) + data**2 / variances).sum(axis=2).min(axis=1)
+    assert np.interp(noises[profile.argmin()] / 4, noises, profile) < profile.min() + 3
+    result = ivanov.solve(matrix, data, estimate_noise=True)
+    assert result.reason == "stalled" and "do not show their noise" in result.summary["message"]
+
+
+def test_a_search_in_a_box_recovers_from_a_multiplier_at_rounding():
+    """The data hardly see more than a line, so the scan goes far down the path, and then back."""
+    steps = np.diff(np.eye(4), 2, axis=0)
+    for seed in range(30):
+        matrix, truth, noise = decaying(seed, 60, 4, 7)
+        lower, noise = np.quantile(truth, 0.3), 1e-4 * noise
+        result = ivanov.solve(
+            lambda x: matrix @ np.exp(x), matrix @ np.exp(np.maximum(truth, lower)) + noise, prior=np.zeros(4),
+            jacobian=lambda x: matrix * np.exp(x), start=np.random.default_rng(seed).normal(size=4) / 2, lower=lower,
+            metric=steps.T @ steps, nullspace=np.c_[np.ones(4), np.arange(4)], estimate_noise=True,
+        )
+        assert result.converged, seed
+        assert result.summary["delta_estimate"] == pytest.approx(noise @ noise / 2, rel=0.3), seed
