@@ -249,9 +249,12 @@ void Newton::take(const Trial& trial, Outcome& outcome) {
   const Iterate point = position_.current();
   outcome.decrease = point.misfit - trial.misfit;
   outcome.length = std::sqrt(position_.ball.metric.squared_norm(displaced(trial.offset, -1, point.offset)));
-  if (Subspace& subspace = *level_.subspace; !subspace.null_fit().empty() && !position_.ball.sharp())
-    weigh_null_space(position_.ball.metric, subspace.null_fit(), subspace.highest(),
-                     outcome.model.multiplier);
+  if (Subspace& subspace = *level_.subspace; !subspace.null_fit().empty() && !position_.ball.sharp()) {
+    // If the null space alone passes the target, the multiplier is only the largest that was allowed.
+    const ModelStep& step = outcome.model;
+    const double multiplier = step.on_target || step.short_of_target ? step.multiplier : 0;
+    weigh_null_space(position_.ball.metric, subspace.null_fit(), subspace.highest(), multiplier);
+  }
   outcome.moved = position_.move_to(trial.offset);
   probation_.note(outcome.full_hessian, point.residual_norm, position_.current().residual_norm);
   last_misfit_ = point.misfit;
