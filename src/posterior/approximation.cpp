@@ -219,6 +219,23 @@ bool Approximation::resolve_spectrum() {
   return spectrum_resolved_;
 }
 
+// C times a random vector lies mostly along the least curvatures, where a fresh product is the more accurate.
+double Approximation::measure_inverse_error() {
+  double energy = 0;
+  double error = 0;
+  for (int probe = 0; probe < least_samples; ++probe) {
+    const Ref<Vec> noise = metric().noise(probe_seed_++);
+    const Ref<Vec> dual = free_ ? masked(noise, free_) : noise;
+    const Ref<Vec> solution = covariance_->times(dual);
+    const Ref<Vec> residual = duplicate(solution);
+    subspace_->hessian().product(solution, residual);
+    check(VecAXPBYPCZ(residual, multiplier_, -1, 1, metric().ball_image(solution), dual));
+    energy += dot(dual, solution);
+    error += dot(residual, covariance_->times(residual));
+  }
+  return energy > 0 ? std::sqrt(std::abs(error) / energy) : 0;
+}
+
 bool Approximation::span_sensors(double most_solves) {
   if (enriched_for_ == 0 || !level_.evaluator.has_factors())
     return enriched_for_ == 0 && level_.recycling.active();
@@ -275,6 +292,7 @@ void Approximation::resolve(double multiplier) {
   const bool sufficient = resolve_variance(std::numeric_limits<Index>::max());
   require(sufficient || factored, "the Hessian has more large eigenvalues than -ivanov_cache_size ",
           capacity(), " can hold, which error bars for an objective need");
+  if (!factored) inverse_error_ = measure_inverse_error();
   ready_for_ = multiplier;
   if (sufficient) sufficient_for_ = multiplier;
 }

@@ -48,6 +48,9 @@ class Approximation {
   Ref<Vec> draw(std::uint64_t seed);
   /// The parameters that the data determine. It does not call the model.
   double spent() const { return covariance_->spent(); }
+  /// For an objective, the relative error of C as an inverse, in the norm of the Hessian. It does not call
+  /// the model.
+  double inverse_error() const { return inverse_error_; }
   bool has_directions() const { return spectrum_resolved_; }
   std::vector<Direction> directions();
 
@@ -67,6 +70,7 @@ class Approximation {
   bool resolve_spectrum();
   /// Spends a product on a direction of negative curvature that may be none. False if there is no such.
   bool mend_frontier();
+  double measure_inverse_error();
   /// Makes recycled products exact, if that takes at most so many solves. Returns whether they are.
   bool span_sensors(double most_solves);
   /// Enriches the recycled basis until it serves. False if it does not catch up.
@@ -100,6 +104,7 @@ class Approximation {
   double sufficient_for_ = infinity;
   double enriched_for_ = infinity;
   bool spectrum_resolved_ = false;
+  double inverse_error_ = 0;
   long iterations_ = 0;  ///< Of the last solve with the Hessian.
   std::uint64_t probe_seed_ = 0x960beULL << 40U;
 };

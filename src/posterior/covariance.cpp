@@ -55,7 +55,9 @@ Covariance::Covariance(const Subspace& subspace, double multiplier, bool held, V
   for (Index j = 0; j < spectrum.values.size(); ++j) {
     const bool negative = !held && spectrum.values[j] < -subspace.hessian().error * spectrum.radius();
     const double curvature = negative ? -spectrum.values[j] : spectrum.values[j];
-    if (curvature > std::max(rounding, metric_tolerance * multiplier)) kept.push_back(j);
+    // A curvature near rounding must not decide whether C exists, but is a better guess than zero.
+    const double doubt = negative || multiplier == 0 ? rounding : 0;
+    if (curvature > std::max(doubt, metric_tolerance * multiplier)) kept.push_back(j);
   }
   modes_ = spectrum.vectors(Eigen::indexing::all, kept);
   precisions_ = spectrum.values(kept).array() + multiplier;

@@ -20,6 +20,8 @@ namespace {
 
 /// Far below what the bars can tell.
 constexpr Accuracy inner_accuracy{1e-8, 1e-5};
+/// A covariance that is off by this share gets a warning. Its deviations are off by about half as much.
+constexpr double most_inverse_error = 0.25;
 /// The monitor shows a line after each so many products or samples.
 constexpr long pauses_of_a_line = 50;
 
@@ -104,6 +106,12 @@ void Laplace::resolved(double multiplier, const std::function<void()>& work) {
     work();
   };
   approximation_.suffices(multiplier) ? both() : with_model(both);
+  if (!warning_.empty() || approximation_.inverse_error() <= most_inverse_error) return;
+  warning_ = text(
+      "Warning: the error bars are unreliable, as fresh products with the objective's Hessian do not confirm "
+      "its least curvatures. Those are below its rounding error",
+      held() > 0 ? ", or negative where bounds hold x" : "", ". A model and data give reliable bars.");
+  print_notice(comm_of(x_.get()), warning_);
 }
 
 void Laplace::pause() {

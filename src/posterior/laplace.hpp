@@ -27,6 +27,8 @@ class Laplace {
   Ref<Vec> sample(std::uint64_t seed);
   std::vector<Direction> directions();
   Counts counts() const;
+  /// Empty, unless the bars so far are unreliable. It has been printed.
+  const std::string& warning() const { return warning_; }
 
   /// If it returns true on any rank, the work ends in an InputError.
   std::function<bool()> interrupt;
@@ -65,6 +67,7 @@ class Laplace {
   Ref<Vec> variance_;
   Ref<Vec> error_;
   Counts counts_;
+  std::string warning_;
   bool in_model_ = false;
   long pauses_ = 0;
 };

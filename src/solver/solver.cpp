@@ -121,7 +121,9 @@ Summary Solver::run_real(const std::vector<Problem>& levels, Vec x, bool from_gu
     // Whatever keeps the bars from being had must not lose the solution.
     try {
       require(inversion.has_value(), "the run did not reach a minimiser");
-      posterior_ = Posterior(inversion->error_bars(summary));
+      const std::shared_ptr<Laplace> laplace = inversion->error_bars(summary);
+      posterior_ = Posterior(laplace);
+      if (!laplace->warning().empty()) summary.message += " " + laplace->warning();
       summary.error_bar_counts = posterior_->counts();
     } catch (const Error& error) {
       why_no_posterior_ = error.what();
