@@ -214,6 +214,33 @@ def test_an_objective_follows_a_curved_valley(lower):
     assert steps < 500  # Straight steps take 800 to 1,100.
 
 
+@pytest.mark.parametrize("seed", [0, 2, 3, 4, 8, 14])
+def test_the_last_steps_of_an_objective_may_gain_less_than_its_rounding(seed):
+    """The value is a sum of squares that cancel, so it has far fewer digits than it shows."""
+    matrix, truth, noise = decaying(seed, 60, 40, 6)
+    data, metric = matrix @ np.exp(truth) + 1e-5 * noise, 4 * differences(40, 1) + np.eye(40) / 40
+    result = ivanov.solve(
+        exponential_fit(matrix, data)[0], prior=np.zeros(40), metric=metric, rho=3 * truth @ metric @ truth
+    )
+    x, root = result.x, np.sqrt(result.multiplier) * np.linalg.cholesky(metric).T
+    step = np.linalg.lstsq(np.r_[matrix * np.exp(x), root], np.r_[data - matrix @ np.exp(x), -root @ x], rcond=None)[0]
+    assert result.reason == "boundary" and step @ metric @ step <= 5e-3**2 * result.rho
+
+
+@pytest.mark.parametrize("seed", [92, 171, 185, 191])
+def test_a_window_that_has_been_reached_is_not_given_up(seed):
+    """The start fits. The metric suits it so badly that the data seem to show far more noise."""
+    matrix, truth = blurring(15, 80, 0.02), np.sin(np.linspace(0, 7, 80) + seed) / 2
+    random, clean = np.random.default_rng(seed), matrix @ np.exp(truth)
+    noise = 1e-4 * random.normal(size=15) * np.linalg.norm(clean) / 4
+    result = ivanov.solve(
+        lambda x: matrix @ np.exp(x), clean + noise, jacobian=lambda x: matrix * np.exp(x), prior=np.zeros(80),
+        start=truth, delta=noise @ noise / 2, metric=np.diag(np.exp(random.uniform(-2, 2, 80))),
+    )
+    left = matrix @ np.exp(result.x) - clean - noise
+    assert result.reason == "discrepancy" and 1 <= left @ left / (noise @ noise) <= 1.1
+
+
 def in_a_seminorm(seed, decades, share):
     """Lines are free, and explain nearly all that the data see of four unknowns."""
     matrix, truth, noise = decaying(seed, 15, 4, decades)
@@ -300,6 +327,18 @@ def test_the_error_bars_of_an_objective_after_many_steps(seed):
     jacobian = matrix * np.exp(result.x)
     hessian = jacobian.T @ jacobian + np.diag(gradient(result.x)) + result.multiplier * dense
     assert result.deviation() == pytest.approx(np.sqrt(np.diag(np.linalg.inv(hessian))), rel=0.05)
+
+
+@pytest.mark.parametrize("decades, reliable", [(3, True), (7, True), (11, False)])
+def test_error_bars_below_the_rounding_of_an_objective_come_with_a_warning(decades, reliable):
+    sizes, data = np.logspace(0, -decades, 12), np.random.default_rng(0).normal(size=12)
+    precisions = sizes**2 + sizes[-1] ** 2
+    start = sizes * data / precisions
+    objective = least_squares(np.diag(sizes), data, True)
+    result = ivanov.solve(objective, prior=np.zeros(12), start=start, rho=start @ start, error_bars=True)
+    error = np.linalg.norm(result.deviation() - precisions**-0.5) / np.linalg.norm(precisions**-0.5)
+    assert result.converged and (error < 0.1) == reliable
+    assert ("the error bars are unreliable" in result.summary["message"]) != reliable
 
 
 @pytest.mark.parametrize("second", [-2.0, -2.2, -2.5])
