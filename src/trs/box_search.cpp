@@ -213,7 +213,9 @@ long BoxSearch::minimise(const Request& request, long iterations, double toleran
     if (++taken >= iterations || !(gain > std::max(doubt, std::sqrt(epsilon)) * std::min(total, stake)))
       break;
     face_ = model_.face(point_);
-    if (face_.norm <= tolerance) {
+    // A bound may have stopped the point short of the sphere, and the new face has another multiplier.
+    const bool astray = choice().on_sphere && !on_sphere(point_.squared_norm, request.squared_radius);
+    if (face_.norm <= tolerance && !astray) {
       ++taken;
       break;
     }
@@ -237,7 +239,7 @@ void BoxSearch::land(double squared_radius, double gain) {
   BoxPoint landed = model_.moved(point_, box.moved(point_.step, change, tangent));
   landed.choice.multiplier += change;
   // The tangent is that of the last face, and may be far from the present one's.
-  if (-fall(point_, landed) <= kept_share * gain + point_.choice.multiplier * std::abs(excess))
+  if (-fall(point_, landed) <= kept_share * gain + std::abs(change * excess))
     point_ = landed;
 }
 

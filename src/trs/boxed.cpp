@@ -28,17 +28,24 @@ constexpr double flat_share = 3e-3;
 /// in the box falls as the multiplier rises, so bisection ends that.
 class Bracket {
  public:
-  /// Hears of a point and its residual, and returns the least multiplier for the next move.
-  double least_after(const BoxPoint& point, double residual, double squared_radius) {
+  /// Hears of a point and its residual, and limits the request for the next move.
+  void steer(const BoxPoint& point, double residual, Request& request) {
     const double multiplier = point.choice.multiplier;
-    if (point.choice.damping > 0 || point.choice.nonconvex) return 0;
-    const double excess = std::sqrt(point.squared_norm) - std::sqrt(squared_radius);
+    if (point.choice.damping > 0 || point.choice.nonconvex) return;
+    const double excess = std::sqrt(point.squared_norm) - std::sqrt(request.squared_radius);
     const bool sure = multiplier * std::abs(excess) > 2 * residual;
-    const bool returned = sure && excess > 0 && multiplier <= 2 * outside_;
+    const bool back_outside = sure && excess > 0 && multiplier <= 2 * outside_;
+    const bool back_inside = sure && excess < 0 && point.choice.on_sphere && multiplier >= (1 - 1e-2) * inside_;
     if (sure) (excess > 0 ? outside_ : inside_) = multiplier;
-    swings_ = swings_ || returned;
-    if (returned) return std::sqrt(outside_ * std::min(inside_, first_stride * outside_));
-    return swings_ ? outside_ : 0;
+    swings_ = swings_ || back_outside;
+    double least = swings_ ? outside_ : 0;
+    if (back_outside) least = std::sqrt(outside_ * std::min(inside_, first_stride * outside_));
+    if (back_inside) {
+      // Only without the sphere can the multiplier be less than its own.
+      least = std::sqrt(inside_ * std::max(outside_, inside_ / 4));
+      request.squared_radius = infinity;
+    }
+    request.min_multiplier = std::max(request.min_multiplier, least);
   }
 
  private:
@@ -250,8 +257,7 @@ ModelStep BoxSolver::solve(const Request& asked) {
     const Face face = model_.face(known_);
     free_count_ = sum(face.mask);
     Request next = limited(request, face.norm, stride);
-    next.min_multiplier = std::max(
-        next.min_multiplier, bracket.least_after(known_, norm_ratio_ * face.norm, request.squared_radius));
+    bracket.steer(known_, norm_ratio_ * face.norm, next);
     ModelStep step = search_.propose(known_, face, next);
     step.converged = solves(request, face, step);
     const bool spent = turn >= request.max_products || request.interrupted();
