@@ -213,20 +213,18 @@ long BoxSearch::minimise(const Request& request, long iterations, double toleran
     if (++taken >= iterations || !(gain > std::max(doubt, std::sqrt(epsilon)) * std::min(total, stake)))
       break;
     face_ = model_.face(point_);
-    // A bound may have stopped the point short of the sphere, and the new face has another multiplier.
-    const bool astray = choice().on_sphere && !on_sphere(point_.squared_norm, request.squared_radius);
-    if (face_.norm <= tolerance && !astray) {
+    if (face_.norm <= tolerance) {
       ++taken;
       break;
     }
     extend(request);
   }
-  land(request.squared_radius, total);
+  land(request.squared_radius);
   return taken;
 }
 
 /// Mends what clamping has done to the norm of a point that belongs on the sphere.
-void BoxSearch::land(double squared_radius, double gain) {
+void BoxSearch::land(double squared_radius) {
   if (!point_.choice.on_sphere || proposal_.tangent.size() != space_.directions().count()) return;
   const Box& box = model_.box();
   const Ref<Vec> tangent = masked(space_.directions().expanded(proposal_.tangent), box.inside(point_.step));
@@ -238,9 +236,9 @@ void BoxSearch::land(double squared_radius, double gain) {
   if (!(std::abs(change) < point_.choice.multiplier / 2)) return;
   BoxPoint landed = model_.moved(point_, box.moved(point_.step, change, tangent));
   landed.choice.multiplier += change;
-  // The tangent is that of the last face, and may be far from the present one's.
-  if (-fall(point_, landed) <= kept_share * gain + std::abs(change * excess))
-    point_ = landed;
+  // Along the path, the merit for the new multiplier falls. The tangent is that of the last face, and if it
+  // is far from the present one's, it would undo the iterations.
+  if (fall(point_, landed) >= 0) point_ = landed;
 }
 
 BoxPoint BoxSearch::solve(const BoxPoint& point, const Request& request, double stake) {

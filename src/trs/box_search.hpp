@@ -48,7 +48,7 @@ class BoxSearch {
   void extend(const Request& request);
   Proposal project(const BoxPoint& point, Vec mask, Request request, bool bounded = false) const;
   double advance(const Request& request);
-  void land(double squared_radius, double gain);
+  void land(double squared_radius);
 
   const BoxModel& whole_;
   Ref<Vec> start_;

@@ -16,6 +16,8 @@ constexpr long iterations_of_a_product = 3;
 constexpr double path_share = 0.1;
 /// The multiplier moves by at most this factor for each product.
 constexpr double first_stride = 1e3;
+/// A search that keeps ending inside the sphere looks for its multiplier within this factor.
+constexpr double inward_stride = 4;
 /// A solve ends after this many products in a row that have neither halved the residual, nor found a
 /// curvature of this share of lambda.
 constexpr int most_idle = 24;
@@ -35,14 +37,14 @@ class Bracket {
     const double excess = std::sqrt(point.squared_norm) - std::sqrt(request.squared_radius);
     const bool sure = multiplier * std::abs(excess) > 2 * residual;
     const bool back_outside = sure && excess > 0 && multiplier <= 2 * outside_;
-    const bool back_inside = sure && excess < 0 && point.choice.on_sphere && multiplier >= (1 - 1e-2) * inside_;
+    const bool back_inside = sure && excess < 0 && point.choice.on_sphere && 2 * multiplier >= inside_;
     if (sure) (excess > 0 ? outside_ : inside_) = multiplier;
     swings_ = swings_ || back_outside;
     double least = swings_ ? outside_ : 0;
     if (back_outside) least = std::sqrt(outside_ * std::min(inside_, first_stride * outside_));
     if (back_inside) {
       // Only without the sphere can the multiplier be less than its own.
-      least = std::sqrt(inside_ * std::max(outside_, inside_ / 4));
+      least = std::sqrt(inside_ * std::max(outside_, inside_ / inward_stride));
       request.squared_radius = infinity;
     }
     request.min_multiplier = std::max(request.min_multiplier, least);

@@ -71,6 +71,20 @@ def test_two_faces_do_not_send_the_multiplier_to_and_fro(seed):
     assert np.sum((steps @ expected) ** 2) == pytest.approx(rho, rel=5e-3)
 
 
+@pytest.mark.parametrize("seed", [33, 66, 109, 165, 494, 621, 771])
+def test_bounds_that_stop_a_move_short_of_the_sphere(seed):
+    matrix, truth, noise = decaying(seed, 15, 20, 5)
+    metric, (lower, upper) = np.eye(20) / 20 + differences(20, 1), np.quantile(truth, [0.3, 0.8])
+    truth = np.clip(truth, lower, upper)
+    data, rho = matrix @ truth + 1e-3 * noise, (1 + seed % 3) * truth @ metric @ truth
+    result = ivanov.solve(matrix, data, rho=rho, lower=lower, upper=upper, metric=metric)
+    stacked = np.r_[matrix / np.sqrt(result.multiplier), np.linalg.cholesky(metric).T]
+    right = np.r_[data / np.sqrt(result.multiplier), np.zeros(20)]
+    error = result.x - scipy.optimize.lsq_linear(stacked, right, (lower, upper), method="bvls", tol=1e-14).x
+    assert result.reason == "boundary" and result.x @ metric @ result.x == pytest.approx(rho, rel=1e-6)
+    assert error @ metric @ error <= 3e-3**2 * rho
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_bounds_alone_regularise_an_ill_conditioned_fit(seed):
     matrix, truth, noise = decaying(seed, 30, 20, 7)
