@@ -139,7 +139,7 @@ DiagonalForm BoxModel::form(const BoxPoint& point, Vec probe) const {
   space.add(columns.count(), [&](Index j) { return inside.solved_on(all, columns.vector(j)); });
   // Those columns are nearly dependent, and only what comes after them is sure to stay in the span.
   model.add_essentials(space, part, all);
-  const SearchSpace::Modes modes = space.modes(highest_);
+  const SearchSpace::Modes modes = space.modes(std::max(highest_, point.choice.multiplier));
   DiagonalForm form = model.form_on(space, modes, part, all, 0);
   const Coordinates along = recentre(form, space, modes, part, all);
   // B lies below A, and would make too much of the point's residual.

@@ -110,7 +110,7 @@ void BoxSearch::extend(const Request& request) {
 
 BoxSearch::Proposal BoxSearch::project(const BoxPoint& point, Vec mask, Request request, bool bounded) const {
   const double highest = model_.highest();
-  const SearchSpace::Modes modes = space_.modes(highest);
+  const SearchSpace::Modes modes = space_.modes(std::max(highest, point_.choice.multiplier));
   DiagonalForm form = model_.form_on(space_, modes, point, mask, model_.floor() + caution_);
   damp_flat_modes(form, modes.spectrum.values, face_.norm, std::sqrt(request.squared_radius));
   const Coordinates along = request.max_length < infinity ? recentre(form, space_, modes, point, mask)
