@@ -198,6 +198,17 @@ def test_few_data_in_a_box_and_a_loose_ball():
         assert result.misfit == pytest.approx(best.cost, rel=1e-5, abs=1e-20), seed
 
 
+@pytest.mark.parametrize("seed", [27, 117, 123, 197, 206])
+def test_a_slope_that_gains_nothing_across_the_ball_proves_a_flat_minimum(seed):
+    """The bounds keep the data from being met, and the kernel's tails leave curvatures at every scale."""
+    random, matrix = np.random.default_rng(seed), blurring(6, 50, 0.03) + 1e-3
+    weights, truth = np.exp(random.uniform(-2, 2, 50)), np.clip(np.sin(np.linspace(0, 7, 50) + seed), -0.4, 0.6)
+    data = matrix @ truth + 1e-2 * random.normal(size=6)
+    best = scipy.optimize.lsq_linear(matrix, data, (-0.4, 0.6), method="bvls", tol=1e-14)
+    result = ivanov.solve(matrix, data, rho=3 * weights @ truth**2, metric=np.diag(weights), lower=-0.4, upper=0.6)
+    assert result.reason == "interior" and result.misfit == pytest.approx(best.cost, rel=1e-5)
+
+
 def exponential_fit(matrix, data):
     """Half the squared distance of A exp(x) from the data, and its gradient."""
     def gradient(x):
@@ -299,6 +310,22 @@ def test_a_fixed_entry_ties_the_null_space_to_the_penalty(seed):
     exact = scipy.optimize.minimize(merit, result.x[free], jac=True, method="BFGS", options=dict(gtol=1e-10)).x
     error = result.x - np.insert(exact, 1, truth[1])
     assert result.reason == "boundary" and error @ metric @ error <= 3e-3**2 * result.rho
+
+
+@pytest.mark.parametrize("seed", [17, 22, 34, 37, 42])
+def test_a_face_may_hold_a_direction_that_is_nearly_free(seed):
+    """Its norm is nothing beside its curvature, but lambda is far above all that the ball holds."""
+    matrix, truth, noise = decaying(seed, 15, 4, 8)
+    steps, lower, free = np.diff(np.eye(4), 2, axis=0), np.quantile(truth, 0.3), np.arange(4) != seed % 4
+    truth = np.maximum(truth, lower)
+    data, rho = matrix @ truth + 1e-3 * noise, 0.3 * np.sum((steps @ truth) ** 2)
+    result = ivanov.solve(
+        matrix, data, rho=rho, lower=np.where(free, lower, truth), upper=np.where(free, np.inf, truth),
+        metric=steps.T @ steps, nullspace=np.c_[np.ones(4), np.arange(4)],
+    )
+    stacked, exact = np.r_[matrix, np.sqrt(result.multiplier) * steps], np.where(free, lower, truth)
+    exact[free] += scipy.optimize.nnls(stacked[:, free], np.r_[data, 0, 0] - stacked @ exact)[0]
+    assert result.reason == "boundary" and np.sum((steps @ (result.x - exact)) ** 2) <= 3e-3**2 * rho
 
 
 def test_a_trust_region_in_a_seminorm_keeps_to_the_valley():
