@@ -102,3 +102,8 @@ def decaying(seed, data, unknowns, decades):
     left = np.linalg.qr(random.normal(size=(data, rank)))[0]
     right = np.linalg.qr(np.cos(np.pi * np.outer(line, np.arange(rank))))[0]
     return left * np.logspace(0, -decades, rank) @ right.T, np.sin(7 * line + seed) / 2, random.normal(size=data)
+
+
+def differences(unknowns, order):
+    steps = np.diff(np.eye(unknowns), order, axis=0)
+    return steps.T @ steps
