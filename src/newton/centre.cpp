@@ -75,7 +75,7 @@ void weigh_null_space(InnerProduct& metric, const NullFit& fit, double curvature
     metric.weigh_null_space(free.dots(fit.duals) / root, free.dots(fit.directions) * root);
 }
 
-void weigh_null_space_at_start(Level& level, Vec gradient, double multiplier, bool must_be_seen) {
+void weigh_null_space_afresh(Level& level, Vec gradient, double multiplier, bool must_be_seen) {
   InnerProduct& metric = level.ball.metric;
   const Hessian hessian = level.evaluator.hessian(Curvature::safe);
   const NullFit fit(hessian, metric);

@@ -13,8 +13,8 @@ Ref<Vec> fit_null_space(Level& level, Ref<Vec> offset);
 /// Lengths and residuals then do not depend on the units of the null space. `curvature` is the largest of the
 /// misfit once the null space is eliminated. Nothing changes if the fit lacks a direction.
 void weigh_null_space(InnerProduct& metric, const NullFit& fit, double curvature, double multiplier);
-/// The same before any step has built a model. With `must_be_seen`, throws if the misfit has no curvature
+/// The same from products of its own. With `must_be_seen`, throws if the misfit has no curvature
 /// along a free direction. The model must hold a point with this gradient and multiplier.
-void weigh_null_space_at_start(Level& level, Vec gradient, double multiplier, bool must_be_seen);
+void weigh_null_space_afresh(Level& level, Vec gradient, double multiplier, bool must_be_seen);
 
 }  // namespace ivanov

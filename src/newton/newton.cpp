@@ -245,17 +245,29 @@ Newton::Trial Newton::best_part(const Trial& trial, double squared_radius, doubl
   return part;
 }
 
+/// The residual at the new point is measured with the null space's weight from the step's model.
+bool Newton::move_in_seminorm(Vec offset, const Outcome& outcome) {
+  // If the null space alone passes the target, the multiplier is only the largest that was allowed.
+  const ModelStep& step = outcome.model;
+  const double multiplier = step.on_target || step.short_of_target ? step.multiplier : 0;
+  weigh_null_space(position_.ball.metric, level_.subspace->null_fit(), level_.subspace->highest(),
+                   multiplier);
+  if (!position_.move_to(offset)) return false;
+  // After a long step that weight may be far off, and no verdict may rest on it.
+  const Iterate& point = position_.current();
+  if (level_.evaluator.quadratic() || outcome.length <= careful * point.norm() || !position_.stationary())
+    return true;
+  weigh_null_space_afresh(level_, position_.gradient(), point.multiplier, false);
+  position_.move_to(offset);
+  return true;
+}
+
 void Newton::take(const Trial& trial, Outcome& outcome) {
   const Iterate point = position_.current();
   outcome.decrease = point.misfit - trial.misfit;
   outcome.length = std::sqrt(position_.ball.metric.squared_norm(displaced(trial.offset, -1, point.offset)));
-  if (Subspace& subspace = *level_.subspace; !subspace.null_fit().empty() && !position_.ball.sharp()) {
-    // If the null space alone passes the target, the multiplier is only the largest that was allowed.
-    const ModelStep& step = outcome.model;
-    const double multiplier = step.on_target || step.short_of_target ? step.multiplier : 0;
-    weigh_null_space(position_.ball.metric, subspace.null_fit(), subspace.highest(), multiplier);
-  }
-  outcome.moved = position_.move_to(trial.offset);
+  const bool seminorm = !level_.subspace->null_fit().empty() && !position_.ball.sharp();
+  outcome.moved = seminorm ? move_in_seminorm(trial.offset, outcome) : position_.move_to(trial.offset);
   probation_.note(outcome.full_hessian, point.residual_norm, position_.current().residual_norm);
   last_misfit_ = point.misfit;
   last_squared_norm_ = point.squared_norm;

@@ -73,6 +73,7 @@ class Newton {
   Trial bent_trial(LocalModel& model, const ModelStep& step, double squared_radius, double weight);
   Trial best_part(const Trial& trial, double squared_radius, double weight);
   void search(LocalModel& model, double squared_radius, Outcome& outcome);
+  bool move_in_seminorm(Vec offset, const Outcome& outcome);
   void take(const Trial& trial, Outcome& outcome);
 
   Position& position_;

@@ -348,8 +348,8 @@ void Stage::begin(Ref<Vec> offset, Start start) {
     run_.start(offset);
   }
   if (!position.ball.metric.null_space().empty()) {
-    weigh_null_space_at_start(run_.level, position.gradient(), run_.current().multiplier,
-                              index_ == 0 && start != Start::checkpoint);
+    weigh_null_space_afresh(run_.level, position.gradient(), run_.current().multiplier,
+                            index_ == 0 && start != Start::checkpoint);
     run_.start(run_.current().offset);
   }
   if (start != Start::checkpoint) run_.record({});

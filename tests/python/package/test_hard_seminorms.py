@@ -49,10 +49,9 @@ def test_huber_far_from_the_data_finds_the_median_along_a_null_space(seed):
     assert result.summary["steps"] < 40 and np.isfinite(result.deviation()).all()
 
 
-def in_a_seminorm(seed, decades, share):
+def in_a_seminorm(matrix, truth, noise, share):
     """Lines are free, and explain nearly all that the data see of four unknowns."""
-    matrix, truth, noise = decaying(seed, 15, 4, decades)
-    data, metric = matrix @ np.exp(truth) + 1e-3 * noise, differences(4, 2)
+    data, metric = matrix @ np.exp(truth) + noise, differences(4, 2)
     result = ivanov.solve(
         lambda x: matrix @ np.exp(x), data, jacobian=lambda x: matrix * np.exp(x), prior=np.zeros(4), metric=metric,
         nullspace=np.c_[np.ones(4), np.arange(4)], rho=share * truth @ metric @ truth,
@@ -68,7 +67,17 @@ def in_a_seminorm(seed, decades, share):
 @pytest.mark.parametrize("share", [0.01, 3])
 def test_a_slope_along_the_null_space_counts_for_what_it_moves(share):
     for seed in range(20):
-        result, exact, metric = in_a_seminorm(seed, 6, share)
+        matrix, truth, noise = decaying(seed, 15, 4, 6)
+        result, exact, metric = in_a_seminorm(matrix, truth, 1e-3 * noise, share)
+        assert result.reason == "boundary", seed
+        assert (result.x - exact) @ metric @ (result.x - exact) <= 3e-3**2 * result.rho, seed
+
+
+def test_a_long_step_may_couple_the_null_space_anew():
+    """About a constant x, the data keep lines and parabolas apart. About a parabola, they do not."""
+    for seed in range(20):
+        matrix, _, noise = decaying(seed, 30, 4, 8)
+        result, exact, metric = in_a_seminorm(matrix, np.array([0.1, -0.1, -0.1, 0.1]), 1e-5 * noise, 0.3)
         assert result.reason == "boundary", seed
         assert (result.x - exact) @ metric @ (result.x - exact) <= 3e-3**2 * result.rho, seed
 
@@ -114,7 +123,8 @@ def test_a_face_may_hold_a_direction_that_is_nearly_free(seed):
 def test_a_trust_region_in_a_seminorm_keeps_to_the_valley():
     steps = 0
     for seed in range(20):
-        result, exact, _ = in_a_seminorm(seed, 4, 3)
+        matrix, truth, noise = decaying(seed, 15, 4, 4)
+        result, exact, _ = in_a_seminorm(matrix, truth, 1e-3 * noise, 3)
         assert result.converged and result.x == pytest.approx(exact, abs=1e-2), seed
         steps += result.summary["steps"]
     assert steps < 300
