@@ -57,7 +57,9 @@ Scan::Scan(Run& run)
     : run_(run),
       model_(run.newton.scanner()),
       path_(comm_of(run.level.layout.get()), run.current().misfit, free_data(run.level),
-            run.position.ball.least_squared_norm) {}
+            run.position.ball.least_squared_norm) {
+  if (run.current().central) path_.start_at_centre();
+}
 
 Scan::Scan(Run& run, Purpose purpose) : Scan(run) {
   const bool enriches = purpose >= Purpose::probing && run.level.recycling.active() && !exact();

@@ -81,7 +81,7 @@ double Path::squared_norm_on(const DiagonalForm& form, double multiplier) const 
 }
 
 double Path::misfit(double multiplier) const {
-  return std::max(joined(&Path::misfit_on, multiplier), epsilon * misfit_);
+  return std::max(std::min(joined(&Path::misfit_on, multiplier), most_misfit_), epsilon * misfit_);
 }
 
 double Path::squared_norm(double multiplier) const { return joined(&Path::squared_norm_on, multiplier); }
@@ -108,9 +108,12 @@ double Path::highest() const {
   return highest;
 }
 
+double Path::merit(double multiplier) const {
+  return std::min(2 * misfit(multiplier) + multiplier * squared_norm(multiplier), 2 * most_misfit_);
+}
+
 double Path::cost(const Piece& form, double multiplier) const {
-  const double merit = 2 * misfit(multiplier) + multiplier * squared_norm(multiplier);
-  double sum = variance_ > 0 ? merit / variance_ : data_count_ * std::log(merit);
+  double sum = variance_ > 0 ? merit(multiplier) / variance_ : data_count_ * std::log(merit(multiplier));
   for (const double curvature : form.curvature) sum += std::log1p(curvature / multiplier);
   for (const Mode& mode : modes_of(form)) sum += mode.count * std::log1p(mode.curvature / multiplier);
   return sum;
@@ -137,7 +140,7 @@ double Path::difference(double first, double second) const {
 
 double Path::rise_with_noise(double factor, double least) const {
   const double best = likeliest(least);
-  const Path other = knowing(factor * (2 * misfit(best) + best * squared_norm(best)) / data_count_);
+  const Path other = knowing(factor * merit(best) / data_count_);
   return agreed(comm_, data_count_ * (std::log(factor) + 1 / factor - 1)) +
          other.difference(other.likeliest(least), best);
 }

@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "petsc/vectors.hpp"
 #include "subspace/diagonal_form.hpp"
 
 namespace ivanov {
@@ -38,6 +39,9 @@ class Path {
   /// Keeps what a probe found the latest form to lack.
   void note_probe(const std::vector<Mode>& modes) { forms_[latest_].lacked = modes; }
   void clear() { forms_.clear(); }
+  /// Hears that the anchor is the centre. No point of the path then has a higher misfit or merit, although a
+  /// face's form may have, far above its own multiplier.
+  void start_at_centre() { most_misfit_ = misfit_; }
   /// The same path, on which these modes count besides those of the forms. An earlier form knew fewer, so
   /// one that had a probe of its own counts that instead.
   Path with(std::vector<Mode> modes) const;
@@ -88,12 +92,15 @@ class Path {
   /// Its value on the form below, with a factor that lets it meet the form above.
   double joined(Quantity quantity, double multiplier) const;
   double squared_norm(double multiplier) const;
+  /// 2 r + lambda rho
+  double merit(double multiplier) const;
   double cost(const Piece& form, double multiplier) const;
   /// L for each of these multipliers, which ascend.
   std::vector<double> costs(const std::vector<double>& multipliers) const;
 
   MPI_Comm comm_;
   double misfit_;
+  double most_misfit_ = infinity;
   double data_count_;
   double least_squared_norm_;
   std::map<double, Piece> forms_;

@@ -142,3 +142,15 @@ def test_a_null_space_may_fit_the_data_in_another_valley(second):
     )
     assert result.reason == "prior_fits" and result.misfit <= 1.1
     assert result.x[0] == pytest.approx(result.x[1], abs=1e-12) and result.x[0] == pytest.approx(-2.1038, abs=0.02)
+
+
+@pytest.mark.parametrize("seed", [338, 571, 971, 1052, 1274])
+def test_a_line_that_fits_above_a_bound_is_the_prior(seed):
+    """A face of the box holds no such line, and its path would show a clear signal."""
+    matrix, truth, noise = decaying(seed, 6, 40, 5)
+    clean, lines = matrix @ np.maximum(truth + 0.4, 0.1), np.c_[np.linspace(1, 0, 40), np.linspace(0, 1, 40)]
+    sigma = 0.3 * np.std(clean)
+    data = clean + sigma * noise
+    result = ivanov.solve(matrix, data, sigma=sigma, lower=0.1, metric=differences(40, 2), nullspace=lines)
+    ends = scipy.optimize.lsq_linear(matrix @ lines, data, (0.1, np.inf), method="bvls").x
+    assert result.reason == "prior_fits" and result.x == pytest.approx(lines @ ends, abs=1e-8)
