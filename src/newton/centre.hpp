@@ -10,8 +10,8 @@ namespace ivanov {
 Ref<Vec> fit_null_space(Level& level, Ref<Vec> offset);
 
 /// Has the metric weigh each free direction by its curvature, as if it were the stiffest that the ball holds.
-/// Lengths and residuals then do not depend on the units of the null space. `curvature` is the largest of the
-/// misfit once the null space is eliminated. Nothing changes if the fit lacks a direction.
+/// Lengths and residuals then do not depend on the units of the null space. `curvature` is the largest that
+/// has been met in the ball. Nothing changes if the fit lacks a direction.
 void weigh_null_space(InnerProduct& metric, const NullFit& fit, double curvature, double multiplier);
 /// The same from products of its own. With `must_be_seen`, throws if the misfit has no curvature
 /// along a free direction. The model must hold a point with this gradient and multiplier.

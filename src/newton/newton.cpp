@@ -250,8 +250,7 @@ bool Newton::move_in_seminorm(Vec offset, const Outcome& outcome) {
   // If the null space alone passes the target, the multiplier is only the largest that was allowed.
   const ModelStep& step = outcome.model;
   const double multiplier = step.on_target || step.short_of_target ? step.multiplier : 0;
-  weigh_null_space(position_.ball.metric, level_.subspace->null_fit(), level_.subspace->highest(),
-                   multiplier);
+  weigh_null_space(position_.ball.metric, level_.subspace->null_fit(), step.highest, multiplier);
   if (!position_.move_to(offset)) return false;
   // After a long step that weight may be far off, and no verdict may rest on it.
   const Iterate& point = position_.current();
