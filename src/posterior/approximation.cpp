@@ -188,9 +188,12 @@ bool Approximation::resolve_variance(Index most_rank) {
       if (2 * std::max<double>(least_samples, ratio * ratio) * static_cast<double>(iterations_) <= present)
         return false;
     }
-    if (explore(failed)) continue;
+    const long products = subspace_->products();
+    const bool had_room = explore(failed).has_value();
+    if (had_room && subspace_->products() > products) continue;
+    // If the probe's direction has had its product, the probe shows only the products' own error.
     update_covariance();
-    return false;
+    return had_room;
   }
 }
 

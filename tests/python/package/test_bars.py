@@ -3,7 +3,8 @@ import ivanov
 import numpy as np
 import pytest
 import scipy.sparse as sparse
-from problems import aij, alone, mat, vec, whole
+from problems import aij, alone, decaying, mat, vec, whole
+from scipy.sparse.linalg import LinearOperator
 from test_aims import METRIC, Blur
 
 pytestmark = pytest.mark.filterwarnings("ignore::ivanov.RunWarning")
@@ -92,3 +93,16 @@ def test_the_monitor_shows_the_bars_progress(capsys):
     matrix = np.diag(np.geomspace(1, 1e-2, 200))
     ivanov.solve(matrix, matrix @ np.ones(200), sigma=1e-3, multiplier=1, error_bars=True, monitor=True).error()
     assert "error bars: rank" in capsys.readouterr().out
+
+
+@alone
+@pytest.mark.parametrize("seed", range(4))
+def test_the_bars_end_once_all_directions_have_had_a_product(seed):
+    """The adjoint has single precision, so a probe of what the subspace lacks never comes out small."""
+    matrix, truth, noise = decaying(seed, 30, 8, 9)
+    model = LinearOperator(
+        matrix.shape, lambda x: matrix @ x, lambda w: (matrix.T @ w).astype(np.float32).astype(float), dtype=float
+    )
+    result = ivanov.solve(model, matrix @ truth + 1e-9 * noise, sigma=1e-9, multiplier=1)
+    expected = np.linalg.norm(np.linalg.pinv(np.r_[matrix / 1e-9, np.eye(8)]), axis=1)
+    assert distance(result.deviation(), expected) < 0.05
