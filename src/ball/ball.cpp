@@ -6,6 +6,9 @@
 namespace ivanov {
 namespace {
 
+/// The relative thickness of the sphere. The subspace's basis is orthonormal to far better than this.
+constexpr double sphere_slack = 1e-9;
+
 Ref<Vec> unless_full(const Ref<Vec>& mask) {
   return sum(mask) < static_cast<double>(size(mask)) ? mask : nullptr;
 }
@@ -13,8 +16,7 @@ Ref<Vec> unless_full(const Ref<Vec>& mask) {
 }  // namespace
 
 bool on_sphere(double squared_norm, double squared_radius) {
-  constexpr double slack = 1e-9;  // The subspace's basis is orthonormal to far better than this.
-  return squared_norm >= squared_radius * (1 - slack);
+  return squared_norm >= squared_radius * (1 - sphere_slack);
 }
 
 double Ball::penalty_rise(Vec from, Vec to) const {
@@ -37,7 +39,8 @@ double Ball::reach(Vec offset, Vec direction, double squared_radius) const {
 
 // It moves straight towards a point of least norm, so it stays in the box.
 Ref<Vec> Ball::confined(Vec offset, double squared_radius) const {
-  if (squared_norm(offset) <= squared_radius) return offset;
+  // A solution may lie outside by rounding. To shrink it would lift its entries off their bounds.
+  if (squared_norm(offset) <= squared_radius * (1 + sphere_slack)) return offset;
   const Ref<Vec> hub = nearest ? nearest
                        : box   ? duplicate(offset)
                                : displaced(offset, -1, metric.ball_part(offset));

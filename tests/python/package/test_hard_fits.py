@@ -34,6 +34,14 @@ def test_bounds_that_stop_a_move_short_of_the_sphere(seed):
     assert error @ metric @ error <= 3e-3**2 * rho
 
 
+def test_a_start_that_is_outside_the_ball_by_rounding_stays_on_its_bounds():
+    matrix, truth, noise = decaying(0, 30, 40, 3)
+    data, given = matrix @ truth + 1e-3 * noise, dict(lower=-0.3, upper=0.3, rtol=1e-6)
+    x = ivanov.solve(matrix, data, rho=2, **given).x
+    again = ivanov.solve(matrix, data, rho=x @ x * (1 - 1e-13), start=x, **given | dict(rtol=1e-3))
+    assert (abs(x) == 0.3).sum() >= 5 and again.reason == "boundary" and np.array_equal(again.x, x)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_bounds_alone_regularise_an_ill_conditioned_fit(seed):
     matrix, truth, noise = decaying(seed, 30, 20, 7)
