@@ -176,7 +176,9 @@ bool Aiming::review() {
     return false;
   }
   const ModelStep middle = scan.towards(window.target());
-  const bool doubts = !middle.on_target || (guard_.open() && !waits_ && rises(scan, middle.multiplier));
+  // A recycled basis that has been emptied shows no curvature, and the path then has no end.
+  const bool doubts = !middle.on_target || middle.highest == 0 ||
+                      (guard_.open() && !waits_ && rises(scan, middle.multiplier));
   if (doubts) {
     if (!std::exchange(waits_, true)) reviews_ = 0;
     return false;
