@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "model/correlated.hpp"
+#include "model/gradient_differences.hpp"
 #include "model/misfits.hpp"
 #include "petsc/complex.hpp"
 #include "petsc/ensemble.hpp"
@@ -273,34 +274,17 @@ void Evaluator::model_hessian(Curvature curvature, Vec v, Vec out) {
 double Evaluator::difference_step() const { return std::sqrt(std::max(epsilon, accuracy_.state)); }
 
 Product Evaluator::differenced_hessian() {
-  const Ref<Vec> origin = copy_of(x_);
-  const Ref<Vec> first = duplicate(x_);
-  gradient(first);
-  const double size = norm(origin);
-  const double length = difference_step() * (size > 0 ? size : 1);
-  // Adds the change of the gradient along `part`, over the distance. False if the model refuses the point.
-  const auto add_difference = [this, origin, first](Vec part, double distance, Vec out) {
-    if (!value(box_ ? box_->moved(origin, distance, part) : displaced(origin, distance, part))) return false;
-    const Ref<Vec> second = duplicate(out);
-    gradient(second);
-    check(VecAXPY(out, 1 / distance, displaced(second, -1, first)));
-    return true;
+  const GradientDifferences::Point origin{copy_of(x_), value_.value(), duplicate(x_)};
+  gradient(origin.gradient);
+  const auto gradient_at = [this](Vec x) {
+    Ref<Vec> out;
+    if (value(x)) gradient(out = duplicate(x));
+    return out;
   };
-  return [=](Vec v, Vec out) {
+  return [this, differences = std::make_shared<GradientDifferences>(gradient_at, origin, difference_step(),
+                                                                    box_)](Vec v, Vec out) {
     ++counts_.products;
-    check(VecZeroEntries(out));
-    const double unit = length / norm(v);
-    if (!std::isfinite(unit)) return;
-    // Entries that a bound blocks are differenced from the other side.
-    const Ref<Vec> inward = box_ ? box_->inward(origin, unit, v) : Ref<Vec>(v);
-    for (const double side : {1, -1}) {
-      const Ref<Vec> part = entrywise(
-          [=](double entry, double allowed) { return side * entry * allowed > 0 ? entry : 0; }, v, inward);
-      if (norm(part) > 0 && !add_difference(part, side * unit, out) && !box_)
-        add_difference(part, -unit, out);
-    }
-    // An entry that equal bounds fix has no column, and so for symmetry no row.
-    if (box_) check(VecPointwiseMult(out, out, entrywise(std::less<>(), box_->lower, box_->upper)));
+    differences->apply(v, out);
   };
 }
 

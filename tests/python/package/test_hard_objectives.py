@@ -140,3 +140,21 @@ def test_error_bars_below_the_rounding_of_an_objective_come_with_a_warning(decad
     error = np.linalg.norm(result.deviation() - precisions**-0.5) / np.linalg.norm(precisions**-0.5)
     assert result.converged and (error < 0.1) == reliable
     assert ("the error bars are unreliable" in result.summary["message"]) != reliable
+
+
+@pytest.mark.parametrize("lower", [-np.inf, -0.2])
+@pytest.mark.parametrize("unit", [1e-20, 1e-10, 1e10, 1e20])
+def test_differences_of_gradients_at_zero_find_the_units_of_x(unit, lower):
+    """The ball has no room, so the answer is the fit of the null space, which starts from x = 0."""
+    matrix, truth, noise = decaying(0, 30, 8, 2)
+    data = matrix @ np.exp(0.5 + truth / 4) + 1e-3 * noise
+    objective, gradient = exponential_fit(matrix, data)
+    scaled = ivanov.Objective(lambda x: objective.value(x / unit), lambda x: gradient(x / unit) / unit)
+    flat = matrix.sum(axis=1)
+    factor = flat @ data / (flat @ flat)
+    result = ivanov.solve(
+        scaled, prior=np.zeros(8), metric=differences(8, 1), nullspace=np.ones((8, 1)), lower=lower * unit,
+        delta=np.sum((factor * flat - data) ** 2) / 2,
+    )
+    assert result.reason == "prior_fits" and result.summary["counts"]["forward"] < 40
+    assert result.x / unit == pytest.approx(np.full(8, np.log(factor)), rel=1e-5)
