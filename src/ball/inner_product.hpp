@@ -44,6 +44,8 @@ class InnerProduct {
   const NullSpace& null_space() const { return null_space_; }
   /// Sets K = R R^T and K^-1 = S S^T.
   void weigh_null_space(const Matrix& root, const Matrix& inverse_root);
+  /// What `NullFit` last measured for each column of the null space, or zero.
+  Coordinates& usual_curvatures() { return usual_curvatures_; }
   /// The vector less its part in the null space.
   Ref<Vec> ball_part(Vec vector) const;
   /// The given matrix times `in`, valid until the next call.
@@ -90,6 +92,7 @@ class InnerProduct {
   Ref<Mat> definite_;  ///< The matrix that the solver inverts.
   Matrix null_root_;
   Matrix null_inverse_root_;
+  Coordinates usual_curvatures_ = Coordinates::Zero(null_space_.count());
   std::optional<Ref<Vec>> diagonal_;
   std::optional<std::optional<FaceSolver>> face_solver_;
   Ref<Vec> image_;

@@ -14,23 +14,14 @@ constexpr int most_steps = 30;
 /// A curvature below this share of the usual is no more than a model's entries in single precision leave.
 constexpr double unseen_share = 1e-12;
 
-double curvature_along(const Hessian& hessian, Vec direction) {
-  const Ref<Vec> image = duplicate(direction);
-  hessian.product(direction, image);
-  return dot(direction, image);
-}
-
-/// The least curvature along the null space, over that along the same entries with random signs. Without a
-/// model and data, curvature says nothing of whether the misfit slopes, and the share is one.
+/// The least curvature along the null space, over the usual one. Without a model and data, curvature says
+/// nothing of whether the misfit slopes, and the share is one.
 double seen_share(const Hessian& hessian, const NullFit& fit) {
   double share = 1;
   if (!hessian.semidefinite) return share;
   if (fit.flaw) return 0;
-  for (Index j = 0; j < fit.directions.count(); ++j) {
-    const Ref<Vec> random = fit.directions.vector(j);
-    fill_normal(random, 9);
-    share = std::min(share, 1 / std::abs(curvature_along(hessian, masked(random, fit.directions.vector(j)))));
-  }
+  for (Index j = 0; j < fit.directions.count(); ++j)
+    share = std::min(share, 1 / usual_curvature(hessian, fit.directions.vector(j)));
   return share;
 }
 
@@ -88,8 +79,9 @@ void weigh_null_space_afresh(Level& level, Vec gradient, double multiplier, bool
   fit.project_dual(direction);
   direction = metric.solved(direction);
   fit.project(direction);
-  const double curvature =
-      std::abs(curvature_along(hessian, direction)) / metric.ball_squared_norm(direction);
+  const Ref<Vec> image = duplicate(direction);
+  hessian.product(direction, image);
+  const double curvature = std::abs(dot(direction, image)) / metric.ball_squared_norm(direction);
   weigh_null_space(metric, fit, curvature, multiplier);
 }
 

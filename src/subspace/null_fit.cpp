@@ -4,6 +4,14 @@
 
 namespace ivanov {
 
+double usual_curvature(const Hessian& hessian, Vec direction) {
+  const Ref<Vec> image = duplicate(direction);
+  fill_normal(image, 9);
+  const Ref<Vec> random = masked(image, direction);
+  hessian.product(random, image);
+  return std::abs(dot(random, image));
+}
+
 // Gram and Schmidt's method, in the inner product of A.
 NullFit::NullFit(const Hessian& hessian, InnerProduct& metric) : NullFit(metric.like()) {
   if (hessian.factors) images.emplace(hessian.factors->range);
@@ -25,7 +33,15 @@ NullFit::NullFit(const Hessian& hessian, InnerProduct& metric) : NullFit(metric.
     project_dual(dual);
     const double curvature = dot(direction, dual);
     if (!std::isfinite(curvature)) throw NotFinite("a product holds NaN or Inf");
-    const bool flat = std::abs(curvature) <= 64 * epsilon * explained;
+    // Other Hessians were refused at the start if they did not see the null space. A nonconvex objective may
+    // not change along it at all, and its curvature there is then rounding error.
+    double usual = 0;
+    if (!hessian.factors && !hessian.semidefinite) {
+      double& known = metric.usual_curvatures()[j];
+      if (known == 0 || std::abs(curvature) <= std::sqrt(epsilon) * known)
+        usual = known = usual_curvature(hessian, direction);
+    }
+    const bool flat = std::abs(curvature) <= 64 * epsilon * (explained + usual);
     if ((flat || curvature < 0) && flaw_curvature >= 0) {
       flaw = direction;
       flaw_curvature = flat ? 0 : curvature;

@@ -14,7 +14,7 @@ namespace ivanov {
 class NullFit {
  public:
   explicit NullFit(Vec like) : directions(like), duals(like) {}
-  /// Takes a product for each column of the null space.
+  /// Takes a product for each column of the null space. An objective's first fit takes two.
   NullFit(const Hessian& hessian, InnerProduct& metric);
 
   bool empty() const { return directions.count() == 0; }
@@ -31,5 +31,8 @@ class NullFit {
   Ref<Vec> flaw;
   double flaw_curvature = 0;
 };
+
+/// The size of the curvature along the direction's entries, each times a random number. It takes a product.
+double usual_curvature(const Hessian& hessian, Vec direction);
 
 }  // namespace ivanov

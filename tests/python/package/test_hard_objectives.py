@@ -142,6 +142,7 @@ def test_error_bars_below_the_rounding_of_an_objective_come_with_a_warning(decad
     assert ("the error bars are unreliable" in result.summary["message"]) != reliable
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("lower", [-np.inf, -0.2])
 @pytest.mark.parametrize("unit", [1e-20, 1e-10, 1e10, 1e20])
 def test_differences_of_gradients_at_zero_find_the_units_of_x(unit, lower):
@@ -158,3 +159,21 @@ def test_differences_of_gradients_at_zero_find_the_units_of_x(unit, lower):
     )
     assert result.reason == "prior_fits" and result.summary["counts"]["forward"] < 40
     assert result.x / unit == pytest.approx(np.full(8, np.log(factor)), rel=1e-5)
+
+
+@pytest.mark.parametrize("with_hessian", [False, True])
+@pytest.mark.parametrize("share, reason", [(0.3, "boundary"), (3, "interior")])
+def test_an_objective_that_does_not_change_along_the_null_space(share, reason, with_hessian):
+    """Its slope and curvature there are rounding error, whose quotient must not become a step."""
+    slopes = np.diff(np.eye(8), axis=0)
+    for seed in range(10):
+        random = np.random.default_rng(seed)
+        matrix, data = random.normal(size=(40, 7)), random.normal(size=40)
+        free = np.linalg.lstsq(matrix, data, rcond=None)[0]
+        result = ivanov.solve(
+            least_squares(matrix @ slopes, data, with_hessian), prior=np.zeros(8), metric=slopes.T @ slopes,
+            nullspace=np.ones((8, 1)), rho=share * free @ free,
+        )
+        exact = np.linalg.solve(matrix.T @ matrix + result.multiplier * np.eye(7), matrix.T @ data)
+        assert result.reason == reason and (abs(result.x.mean()) < 1e-6 or not with_hessian), seed
+        assert np.linalg.norm(slopes @ result.x - exact) <= 1e-2 * np.linalg.norm(exact), seed
