@@ -19,6 +19,10 @@ bool on_sphere(double squared_norm, double squared_radius) {
   return squared_norm >= squared_radius * (1 - sphere_slack);
 }
 
+bool within_ball(double squared_norm, double squared_radius) {
+  return squared_norm <= squared_radius * (1 + sphere_slack);
+}
+
 double Ball::penalty_rise(Vec from, Vec to) const {
   const Ref<Vec> move = displaced(to, -1, from);
   return sharp() ? regulariser->rise(from, move) : dot(move, normal(displaced(to, 1, from))) / 2;
@@ -40,7 +44,7 @@ double Ball::reach(Vec offset, Vec direction, double squared_radius) const {
 // It moves straight towards a point of least norm, so it stays in the box.
 Ref<Vec> Ball::confined(Vec offset, double squared_radius) const {
   // A solution may lie outside by rounding. To shrink it would lift its entries off their bounds.
-  if (squared_norm(offset) <= squared_radius * (1 + sphere_slack)) return offset;
+  if (within_ball(squared_norm(offset), squared_radius)) return offset;
   const Ref<Vec> hub = nearest ? nearest
                        : box   ? duplicate(offset)
                                : displaced(offset, -1, metric.ball_part(offset));

@@ -66,5 +66,7 @@ class Ball {
 
 /// Whether a point of this squared norm is on the sphere, but for rounding.
 bool on_sphere(double squared_norm, double squared_radius);
+/// Whether a point is inside, or outside by no more than rounding error.
+bool within_ball(double squared_norm, double squared_radius);
 
 }  // namespace ivanov

@@ -170,7 +170,7 @@ Newton::Trial Newton::evaluate(Vec step, double squared_radius, double weight) {
   const Iterate& point = position_.current();
   Trial trial{ball.moved(point.offset, 1, step)};
   // Only the scaled model, and a bend in a box, can leave the ball.
-  if (equal(trial.offset, point.offset) || !(ball.squared_norm(trial.offset) <= squared_radius * (1 + 1e-9)))
+  if (equal(trial.offset, point.offset) || !within_ball(ball.squared_norm(trial.offset), squared_radius))
     return trial;
   trial.misfit = position_.value_at(trial.offset).value_or(infinity);
   trial.rise = trial.misfit - point.misfit;
